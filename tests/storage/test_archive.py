@@ -1,5 +1,6 @@
 import json
 import pickle
+from contextlib import suppress
 from dataclasses import fields, is_dataclass
 from pathlib import Path
 
@@ -156,3 +157,35 @@ def test_save_replaces_a_saved_result_and_nothing_else(tmp_path):
     assert (tmp_path / "graph.npz").read_bytes() == before
     with pytest.raises(InputError, match="is a folder"):
         scripted_result(data).save(tmp_path)
+
+
+def test_a_flipped_bit_is_refused_or_changes_nothing(tmp_path):
+    # The arrays are longer than one read of a zip file, so a shortened shape stops before the checksum.
+    data = named_path([str(node) for node in range(1900)])
+    result, path = scripted_result(data, solution={"embedding": torch.ones(1900, 3)}), tmp_path / "result.npz"
+    result.save(path)
+    whole = path.read_bytes()
+    shape = whole.index(b"(1900, 3)")
+    listing = whole.rindex(b"PK\x01\x02", 0, whole.rindex(b"embedding.npy"))
+    for place in [*range(shape - 60, shape + 12), *range(listing - 70, listing + 60)]:
+        path.write_bytes(whole[:place] + bytes([whole[place] ^ 1]) + whole[place + 1 :])
+        with suppress(InputError):
+            assert_same(result, load_result(path))
+
+
+@pytest.mark.parametrize(
+    ("header", "arrays"),
+    [
+        ({}, {"probability": np.zeros(2, np.float32)}),
+        ({}, {"edges": np.array([[0, 1, 2], [1, 2, 4]])}),
+        ({}, {"column_edge": np.array([0, 0, 1, 2, 3])}),
+        ({}, {"sparse_x_indices": np.array([[0, 1, 9], [0, 1, 0]])}),
+        ({"node_names": ["a", "b"]}, {}),
+        ({"convergence": []}, {}),
+        ({"arrays": ["score", "embedding_of_old"]}, {}),
+    ],
+)
+def test_parts_that_disagree_are_refused(header, arrays, tmp_path):
+    path = rewritten(SAVED / "version_1.npz", tmp_path / "edited.npz", lambda h: h.update(header), **arrays)
+    with pytest.raises(InputError, match="it is damaged"):
+        load_result(path)

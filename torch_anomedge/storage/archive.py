@@ -13,6 +13,7 @@ from contextlib import contextmanager
 from dataclasses import asdict, fields
 from os import PathLike
 from pathlib import Path
+from tokenize import TokenError
 from typing import Any, BinaryIO
 
 import numpy as np
@@ -31,7 +32,18 @@ FORMAT_VERSION = 1
 RESULT_FILE = "result.npz"
 RUN_FILE = "run.json"
 _FORMAT = "torch_anomedge.result"
-_DAMAGE = (KeyError, ValueError, TypeError, EOFError, NotImplementedError, zipfile.BadZipFile, zlib.error)
+# What zipfile, NumPy, JSON and torch raise on content that is not what it should be.
+_DAMAGE = (
+    AttributeError,
+    EOFError,
+    LookupError,
+    RuntimeError,
+    TokenError,
+    TypeError,
+    ValueError,
+    zipfile.BadZipFile,
+    zlib.error,
+)
 
 
 def save_result(result: Result, path: str | PathLike[str]) -> None:
@@ -49,7 +61,19 @@ def save_result(result: Result, path: str | PathLike[str]) -> None:
 
 
 def load_result(path: str | PathLike[str], *, device: str | torch.device = "cpu") -> Result:
-    """Open a file that `Result.save` wrote, or the `out` folder of a run, and put the result on `device`."""
+    """Open a file that `Result.save` wrote, or the `out` folder of a run, and put the result on `device`.
+
+    No code in the file is run, and a damaged file is refused.
+
+    >>> from tempfile import TemporaryDirectory
+    >>> from torch_anomedge import detect
+    >>> from torch_anomedge.datasets import sbm
+    >>> result = detect(sbm(4, 4))
+    >>> with TemporaryDirectory() as folder:
+    ...     result.save(f"{folder}/mine.npz")
+    ...     load_result(f"{folder}/mine.npz").score.equal(result.score)
+    True
+    """
     path, device = Path(path).expanduser(), resolve_device(device)
     if path.is_dir():
         path = locate(path, RESULT_FILE, seal=RUN_FILE)
@@ -59,8 +83,11 @@ def load_result(path: str | PathLike[str], *, device: str | torch.device = "cpu"
         with _opened(path) as archive:
             header = _header(archive)
             _check_version(header, path)
-            return _assemble(header, archive, device)
-    except InputError:
+            _check_whole(header, archive)
+            result = _assemble(header, archive, device)
+        _check_sizes(result)
+        return result
+    except (InputError, torch.OutOfMemoryError):
         raise
     except OSError as error:
         raise InputError(f"Could not read {path}: {error.strerror or error}. Check the file.") from error
@@ -110,6 +137,7 @@ def write_archive(result: Result, file: BinaryIO) -> None:
         if trial is not None:
             tensors |= {f"{name}_edges": trial.edge_score, f"{name}_decoys": trial.decoy_score}
     arrays: dict[str, Any] = {name: _narrowed(t) for name, t in tensors.items() if t is not None}
+    header["arrays"] = list(arrays)
     np.savez(file, header=np.frombuffer(json.dumps(header, default=plain).encode(), np.uint8), **arrays)
 
 
@@ -146,6 +174,36 @@ def _check_version(header: dict[str, Any], path: Path) -> None:
             f"{path} has format version {header['format_version']}, and this release of torch_anomedge reads "
             f"up to version {FORMAT_VERSION}. Upgrade torch_anomedge to open it."
         )
+
+
+def _check_whole(header: dict[str, Any], archive: NpzFile) -> None:
+    # NumPy reads only as far as an array's stated shape, which may stop short of its checksum.
+    if damaged := archive.zip.testzip():
+        raise ValueError(f"{damaged} fails its checksum")
+    # The list of a zip file's members has no checksum, and an optional array would not be missed.
+    if lost := set(header.get("arrays", ())) - set(archive.files):
+        raise ValueError(f"{sorted(lost)} are missing")
+
+
+def _check_sizes(result: Result) -> None:
+    """Nothing later checks a graph, so arrays that disagree would put scores beside the wrong edges."""
+    graph, solution = result.graph, result.solution
+    edges, nodes = graph.num_edges, graph.num_nodes
+    by_edge = [graph.weight, solution.score, solution.candidates, *solution.reasons.values()]
+    by_edge += [result.edge_probability, result.edge_flagged]
+    by_node = [graph.x, graph.node_names, solution.laplacian, solution.embedding]
+    if not (
+        graph.edges.shape == (2, edges)
+        and all(part is None or part.shape == (edges,) for part in by_edge)
+        and all(part is None or len(part) == nodes for part in by_node)
+        and _within(graph.edges, 0, nodes)
+        and _within(graph.column_edge, -1, edges)
+    ):
+        raise ValueError("the arrays do not fit one graph")
+
+
+def _within(index: Tensor | None, start: int, stop: int) -> bool:
+    return index is None or bool(((index >= start) & (index < stop)).all())
 
 
 def _assemble(header: dict[str, Any], archive: NpzFile, device: torch.device) -> Result:
