@@ -57,3 +57,9 @@ def test_a_workbook_that_is_cut_short_says_so(tmp_path, monkeypatch):
     book = workbook(tmp_path, named_path("abcdef"))
     assert book.sheet_names == ["Worst 2 of 5"]
     assert book.load_sheet(0).to_polars()["target"].to_list() == ["a", "b"]
+
+
+def test_a_column_name_is_never_taken_for_markup(tmp_path):
+    name = "<r><t>x</r>"
+    sheet = workbook(tmp_path, named_path("ab", edges={name: ["kept"]})).load_sheet(0).to_polars()
+    assert sheet[name].to_list() == ["kept"]

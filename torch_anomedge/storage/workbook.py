@@ -30,7 +30,7 @@ def write_workbook(table: pl.DataFrame, total: int, file: BinaryIO) -> None:
                 column = column.cast(pl.String).cast(pl.Float64)
                 column = column.set(~column.is_finite().fill_null(False), None)
             words = column.cast(pl.String)
-            sheet.write_string(0, place, column.name, bold)
+            _write_text(sheet, 0, place, column.name, bold)
             longest = max(len(column.name) + 2, *words.head(200).str.len_chars().drop_nulls(), 0)
             sheet.set_column(place, place, min(_WIDEST, longest + 2))
             for row, (value, word) in enumerate(zip(column, words, strict=True), start=1):
