@@ -71,7 +71,7 @@ def test_a_graph_without_names_or_edges_is_valid_graphml(tmp_path):
 
 
 def test_a_large_graph_gets_no_graphml_and_keeps_no_stale_one(recovered, tmp_path, monkeypatch):
-    monkeypatch.setattr(outputs, "GRAPHML_MAX_EDGES", 3)
+    monkeypatch.setattr(outputs, "GRAPHML_MAX_SIZE", 3)
     write_outputs(tmp_path, scripted_result(named_path(NAMES)), recovered=recovered)
     assert sorted(path.name for path in tmp_path.glob("recovered.*")) == ["recovered.csv", "recovered.pt"]
 

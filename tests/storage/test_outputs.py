@@ -110,3 +110,17 @@ def test_a_result_on_a_gpu_is_brought_to_the_host(tmp_path):
         table = run(tmp_path / "cuda", "cuda")
     assert json.loads((tmp_path / "cuda" / "run.json").read_text())["device"].startswith("cuda")
     assert table["score"].to_list() == pytest.approx(expected["score"].to_list(), abs=1e-3)
+
+
+def test_a_lone_path_counts_as_an_input(tmp_path):
+    write_outputs(tmp_path, RESULT)
+    with pytest.raises(InputError, match="would replace your input"):
+        write_outputs(tmp_path, RESULT, inputs=str(tmp_path / "edges.csv"))
+
+
+def test_a_recovered_graph_must_be_the_results(tmp_path):
+    with pytest.raises(InputError, match="no edge_added"):
+        write_outputs(tmp_path, RESULT, recovered=named_path("abcde"))
+    with pytest.raises(InputError, match="has 3 nodes, but the result has 5"):
+        write_outputs(tmp_path, RESULT, recovered=scripted_recovery(scripted_result(named_path("abc"))))
+    assert contents(tmp_path) == {}

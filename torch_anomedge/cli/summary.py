@@ -12,7 +12,7 @@ from torch_anomedge.cli.terminal import printable
 from torch_anomedge.report.verdict import judge
 from torch_anomedge.report.words import counted
 from torch_anomedge.result import Ranking, Result
-from torch_anomedge.storage.recovered import recovered_edges
+from torch_anomedge.storage.recovered import changes, recovered_edges
 
 _WIDEST_NAME = 40
 _RANKING = {"hit_at_10": "Hit@10", "auc": "AUC", "average_precision": "AP"}
@@ -110,13 +110,15 @@ def _table(header: list[str], rows: list[list[str]], left: int) -> list[str]:
 
 
 def _changes(result: Result, recovered: Data) -> str:
-    pairs, weight, added = recovered_edges(recovered)
-    kept = int(((pairs[0] != pairs[1]) & ~added).sum())
-    text = f"{counted(result.graph.num_edges - kept, 'edge')} removed, {int(added.sum()):,} added"
-    if result.solution.laplacian is None or not added.any():
+    edges = recovered_edges(recovered, result.graph)
+    made = changes(edges, result.graph)
+    text = f"{counted(made.removed, 'edge')} removed, {made.added:,} added"
+    if not made.reweighted:
         return text
     # A recovered Laplacian weakens edges more than it removes them, and its new ones are many and light.
-    return f"{text} with {weight[added].sum() / weight.sum():.1%} of the weight; the rest are reweighted"
+    if made.added:
+        text += f" with {edges.weight[edges.added].sum() / edges.weight.sum():.1%} of the weight"
+    return f"{text}; the rest are reweighted"
 
 
 def _convergence(result: Result) -> str:

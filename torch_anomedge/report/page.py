@@ -16,7 +16,7 @@ from torch_anomedge.report.verdict import judge
 from torch_anomedge.report.words import counted, percent, shorten, spoken
 from torch_anomedge.result import Result
 from torch_anomedge.storage.origin import origin_of
-from torch_anomedge.storage.recovered import RecoveredEdges, recovered_edges
+from torch_anomedge.storage.recovered import changes, recovered_edges
 
 MAX_BYTES = 4_900_000
 
@@ -37,9 +37,15 @@ def render_report(
         recovered: What `recover` returned.
         metrics: What `metrics.evaluate` returned, where the truth is known.
         title: The graph's name.
+
+    >>> from torch_anomedge import detect
+    >>> from torch_anomedge.datasets import sbm
+    >>> data = sbm(4, 4)
+    >>> "<title>Anomalous edges: Blocks</title>" in render_report(detect(data), data, title="Blocks")
+    True
     """
     origin = origin_of(result, data)
-    nominal = None if recovered is None else recovered_edges(recovered)
+    nominal = None if recovered is None else recovered_edges(recovered, result.graph)
     content = Content(result, origin, nominal)
     context = {
         "result": result,
@@ -48,7 +54,7 @@ def render_report(
         "metrics": metrics or {},
         "summary": origin.summary,
         "unshown_columns": 0 if origin.nodes is None else origin.nodes.width - MAX_COLUMNS,
-        "recovery": nominal is not None and _recovery(result, nominal),
+        "recovery": nominal is not None and changes(nominal, result.graph),
         "version": __version__,
     }
     template, count = _templates().get_template("report.html.jinja"), content.listed
@@ -64,12 +70,6 @@ def summary_html(result: Result) -> str:
     """The answer and the five worst edges, as a notebook shows a result."""
     template = _templates().get_template("summary.html.jinja")
     return template.render(result=result, verdict=judge(result), worst=result.ranking()[:5])
-
-
-def _recovery(result: Result, edges: RecoveredEdges) -> dict[str, int]:
-    added = int(edges.added.sum())
-    kept = int((edges.pairs[0] < edges.pairs[1]).sum()) - added
-    return {"kept": kept, "removed": result.graph.num_edges - kept, "added": added}
 
 
 def _value(value: Any) -> str:

@@ -11,8 +11,8 @@ from torch_anomedge.storage.archive import plain
 from torch_anomedge.storage.recovered import RecoveredEdges
 from torch_anomedge.storage.tables import flat, recovered_table, typed
 
-#: Past this, the XML would run to gigabytes that no viewer opens. The table of edges is always written.
-GRAPHML_MAX_EDGES = 1_000_000
+#: Past this many nodes or edges, no viewer would open the XML. The table of edges is always written.
+GRAPHML_MAX_SIZE = 1_000_000
 
 _ENTITIES = {
     "&": "&amp;",

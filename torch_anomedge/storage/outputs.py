@@ -13,7 +13,7 @@ from torch_anomedge.errors import InputError
 from torch_anomedge.result import Result
 from torch_anomedge.storage.archive import RESULT_FILE, RUN_FILE, write_archive
 from torch_anomedge.storage.atomic import Writer, explained, held, replace_files
-from torch_anomedge.storage.graphs import GRAPHML_MAX_EDGES, write_graphml, write_tensors
+from torch_anomedge.storage.graphs import GRAPHML_MAX_SIZE, write_graphml, write_tensors
 from torch_anomedge.storage.origin import origin_of
 from torch_anomedge.storage.record import recorded_files, run_record
 from torch_anomedge.storage.recovered import recovered_edges
@@ -26,7 +26,11 @@ StrPath = str | PathLike[str]
 def check_out(out: StrPath, inputs: Iterable[StrPath] = (), table_format: str = "csv") -> None:
     """Refuse a folder where a run could not write, or would replace an input or a file not of its making.
 
-    Call it before the work starts. It creates nothing.
+    Call it before the work starts. It creates nothing. The arguments are those of `write_outputs`.
+
+    >>> check_out("results", table_format="xls")
+    Traceback (most recent call last):
+    torch_anomedge.errors.InputError: The table format is 'xls'. Set it to csv or parquet.
     """
     out = Path(out).expanduser()
     names = _file_names(table_format)
@@ -66,6 +70,14 @@ def write_outputs(
         report_html: What `render_report` returned.
         inputs: The files that the graph was read from. None of them will be replaced.
         table_format: "csv" or "parquet".
+
+    >>> from tempfile import TemporaryDirectory
+    >>> from torch_anomedge import detect
+    >>> from torch_anomedge.datasets import sbm
+    >>> data = sbm(4, 4)
+    >>> with TemporaryDirectory() as out:
+    ...     [path.name for path in write_outputs(out, detect(data), data)]
+    ['edges.csv', 'result.npz', 'run.json']
     """
     out = Path(out).expanduser()
     _file_names(table_format)
@@ -85,11 +97,11 @@ def write_outputs(
     if report_html is not None:
         files["report.html"] = lambda file: file.write(report_html.encode(errors="replace"))
     if recovered is not None:
-        edges, num_nodes = recovered_edges(recovered), result.graph.num_nodes
+        edges, num_nodes = recovered_edges(recovered, result.graph), result.graph.num_nodes
         files[f"recovered.{table_format}"] = lambda file: write_table(
             recovered_table(edges, ids), table_format, file
         )
-        if max(len(edges.weight), num_nodes) <= GRAPHML_MAX_EDGES:
+        if max(len(edges.weight), num_nodes) <= GRAPHML_MAX_SIZE:
             files["recovered.graphml"] = partial(write_graphml, edges, num_nodes, ids, origin.nodes)
         files["recovered.pt"] = partial(write_tensors, recovered)
     files[RESULT_FILE] = partial(write_archive, result)
@@ -116,6 +128,7 @@ def _replaceable(out: Path, names: list[str], inputs: Iterable[StrPath]) -> list
     recorded = recorded_files(out / RUN_FILE)
     known = {name for table_format in TABLE_FORMATS for name in _file_names(table_format)}
     present = [name for name in sorted(known) if os.path.lexists(out / name)]
+    inputs = [inputs] if isinstance(inputs, str | PathLike) else inputs
     sources = [path for path in (Path(source).expanduser() for source in inputs) if path.exists()]
     for name in (name for name in present if name in names or name in recorded):
         path = out / name
