@@ -44,7 +44,7 @@ def test_gradients_to_features_weights_and_penalties(case):
 
 
 def test_it_gives_the_solvers_scores_and_laplacian_with_or_without_gradients():
-    layer = ADMMLayer(**PENALTIES, feature_weight=2.0, tolerance=1e-8, scale_features=False).double()
+    layer = ADMMLayer(**PENALTIES, feature_weight=2.0, tolerance=1e-8, normalize_features=False).double()
     data = sbm(2, 2, anomalies=3)
     graph = as_graph(data, dtype=torch.float64)
     solution = layer.solver().solve(graph)

@@ -11,7 +11,7 @@ from torch_geometric.nn import GCNConv
 from torch_anomedge import detect
 from torch_anomedge.datasets import sbm
 from torch_anomedge.errors import InputError
-from torch_anomedge.layers import ALSLayer
+from torch_anomedge.layers import ADMMLayer, ALSLayer
 
 pytestmark = pytest.mark.filterwarnings("error::torch_anomedge.errors.ConvergenceWarning")
 GRAPH = random_graph(6, features=2, density=0.6)
@@ -52,11 +52,21 @@ def test_memory_does_not_grow_with_the_sweeps():
 def test_scores_are_the_solvers_and_come_one_a_column():
     data = sbm(4, 4)
     data.edge_index = torch.cat([data.edge_index, torch.tensor([[3], [3]])], dim=1)
-    layer = ALSLayer(scale_features=False)
+    layer = ALSLayer(normalize_features=False)
     score, weight = layer(data.edge_index, data.x)
     torch.testing.assert_close(score, detect(data, layer.solver(), scale_features=False).score)
     assert weight[-1] == 1
     assert ((weight >= 0) & (weight <= 1)).all()
+
+
+@pytest.mark.filterwarnings("ignore::torch_anomedge.errors.ReliabilityWarning")
+@pytest.mark.parametrize("layer", [ALSLayer, ADMMLayer])
+@pytest.mark.parametrize("counts", [False, True])
+def test_detect_gives_the_layers_scores_on_the_layers_features(layer, counts):
+    data, layer = sbm(3, 4), layer()
+    x = torch.nn.functional.one_hot(data.y, 8).to_sparse() if counts else 5 + 100 * data.x
+    result = detect(data, layer.solver(), x=layer.features(x), scale_features=False)
+    torch.testing.assert_close(layer(data.edge_index, x)[0], result.score)
 
 
 def test_a_gcn_trains_through_the_recovered_weights():
@@ -80,7 +90,7 @@ def test_features_that_say_nothing_give_finite_gradients(x):
 
 def test_training_cannot_leave_the_bounded_region():
     layer = ALSLayer()
-    layer.logs["smoothness"].data += 10
+    layer.log_penalties["smoothness"].data += 10
     assert layer.solver().smoothness < layer.solver().sparsity
     with pytest.raises(InputError, match="below sparsity"):
         ALSLayer(sparsity=1.0, smoothness=1.0)

@@ -2,7 +2,7 @@ import pytest
 import torch
 
 from torch_anomedge.errors import ConvergenceWarning
-from torch_anomedge.layers import fixed_point
+from torch_anomedge.layers.fixed_point import fixed_point
 
 
 def linear_map(size=30):

@@ -2,10 +2,5 @@
 
 from torch_anomedge.layers.admm import ADMMLayer
 from torch_anomedge.layers.als import ALSLayer
-from torch_anomedge.layers.fixed_point import fixed_point
 
-__all__ = [
-    "ADMMLayer",
-    "ALSLayer",
-    "fixed_point",
-]
+__all__ = ["ADMMLayer", "ALSLayer"]

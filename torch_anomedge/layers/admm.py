@@ -1,13 +1,10 @@
 """Algorithm 2 as a layer."""
 
-from dataclasses import replace
-from typing import Any
-
 import torch
 from torch import Tensor
 
 from torch_anomedge.devices import free_memory
-from torch_anomedge.errors import InputError, TooLargeError
+from torch_anomedge.errors import TooLargeError
 from torch_anomedge.graph import Graph
 from torch_anomedge.layers.base import SolverLayer
 from torch_anomedge.layers.fixed_point import fixed_point
@@ -22,7 +19,7 @@ _RESTART = 20
 BACKWARD_MATRICES = 3 * _RESTART + 80
 
 
-class ADMMLayer(SolverLayer):
+class ADMMLayer(SolverLayer[ADMM]):
     """Algorithm 2, differentiable in the features, the edge weights and the penalties.
 
     A call returns the score of `ADMM` and the recovered weight −Rᵢⱼ. Gradients are those of the optimum, so
@@ -42,7 +39,7 @@ class ADMMLayer(SolverLayer):
         max_iterations: The most iterations, forwards and backwards.
         tolerance: Where both passes stop.
         prox: "eigh", "products" or "auto", as for `ADMM`.
-        scale_features: Centre the columns of x and give its rows unit length. If False, x is used as it is.
+        normalize_features: Centre the columns of x and give its rows unit length; see `features`.
 
     >>> layer = ADMMLayer()
     >>> x = torch.tensor([[1.0, 0.0], [0.9, 0.1], [0.0, 1.0]], requires_grad=True)
@@ -67,7 +64,7 @@ class ADMMLayer(SolverLayer):
         max_iterations: int = 1000,
         tolerance: float = 1e-3,
         prox: str = "auto",
-        scale_features: bool = True,
+        normalize_features: bool = True,
     ) -> None:
         penalties = {
             "sparsity": sparsity,
@@ -79,17 +76,9 @@ class ADMMLayer(SolverLayer):
             "feature_weight": feature_weight,
         }
         solver = ADMM(**penalties, max_iterations=max_iterations, tolerance=tolerance, prox=prox)
-        if None in solver.settings().values():
-            raise InputError("A layer chooses no settings. Give a number for each, or leave its default.")
-        super().__init__(scale_features=scale_features, **penalties)
-        self._solver = solver
+        super().__init__(solver, list(penalties), normalize_features)
 
-    def solver(self) -> ADMM:
-        """The solver with the present penalties, to pass to `detect` or `recover`."""
-        values: dict[str, Any] = {name: value.item() for name, value in self.penalties().items()}
-        return replace(self._solver, **values)
-
-    def solve(self, graph: Graph, penalties: dict[str, Tensor]) -> tuple[Tensor, Tensor]:
+    def _solve(self, graph: Graph, penalties: dict[str, Tensor]) -> tuple[Tensor, Tensor]:
         inputs = graph.weight, graph.features, *penalties.values()
         learning = torch.is_grad_enabled() and any(tensor.requires_grad for tensor in inputs)
         if learning:

@@ -1,8 +1,5 @@
 """Algorithm 1 as a layer."""
 
-from dataclasses import replace
-from typing import Any
-
 import torch
 from torch import Tensor
 
@@ -18,7 +15,7 @@ from torch_anomedge.solvers.als.shard import Shard
 from torch_anomedge.solvers.penalties import Penalties
 
 
-class ALSLayer(SolverLayer):
+class ALSLayer(SolverLayer[ALS]):
     """Algorithm 1, differentiable in the features, the edge weights and the penalties.
 
     A call returns the score of `ALS` and the recovered weight: what is left of an edge's weight once S has
@@ -35,7 +32,7 @@ class ALSLayer(SolverLayer):
         step: "exact", "linear" or "auto", as for `ALS`.
         max_iterations: The most sweeps, forwards and backwards.
         tolerance: Where both passes stop.
-        scale_features: Centre the columns of x and give its rows unit length. If False, x is used as it is.
+        normalize_features: Centre the columns of x and give its rows unit length; see `features`.
         seed: Fixes the factors that each solve starts from.
 
     >>> layer = ALSLayer(sparsity=0.5, shrinkage=0.2, smoothness=0.45)
@@ -58,7 +55,7 @@ class ALSLayer(SolverLayer):
         step: str = "auto",
         max_iterations: int = 1000,
         tolerance: float = 1e-3,
-        scale_features: bool = True,
+        normalize_features: bool = True,
         seed: int = 0,
     ) -> None:
         solver = ALS(
@@ -70,29 +67,24 @@ class ALSLayer(SolverLayer):
             max_iterations=max_iterations,
             tolerance=tolerance,
         )
-        if None in solver.settings().values():
-            raise InputError("A layer chooses no settings. Give a number for each, or leave its default.")
+        super().__init__(solver, Penalties._fields, normalize_features)
+        self.seed = seed
+
+    def _start(self) -> dict[str, float]:
+        values = super()._start()
+        sparsity, smoothness = values["sparsity"], values["smoothness"]
         if smoothness >= sparsity:
             raise InputError(
                 f"With smoothness {smoothness:g} and sparsity {sparsity:g} the objective may have no "
                 "minimum. Keep smoothness below sparsity."
             )
-        odds = smoothness / (sparsity - smoothness)
-        super().__init__(
-            scale_features=scale_features, sparsity=sparsity, shrinkage=shrinkage, smoothness=odds
-        )
-        self._solver, self.seed = solver, seed
+        return values | {"smoothness": smoothness / (sparsity - smoothness)}
 
     def penalties(self) -> dict[str, Tensor]:
         values = super().penalties()
         return values | {"smoothness": values["sparsity"] * values["smoothness"] / (1 + values["smoothness"])}
 
-    def solver(self) -> ALS:
-        """The solver with the present penalties, to pass to `detect` or `recover`."""
-        values: dict[str, Any] = {name: value.item() for name, value in self.penalties().items()}
-        return replace(self._solver, **values)
-
-    def solve(self, graph: Graph, penalties: dict[str, Tensor]) -> tuple[Tensor, Tensor]:
+    def _solve(self, graph: Graph, penalties: dict[str, Tensor]) -> tuple[Tensor, Tensor]:
         solver, shard = self.solver(), Shard(0, graph.num_nodes, graph.num_nodes)
         found = solver.solve(graph, Runtime(self.seed)).state
         row = torch.stack([penalties[name] for name in Penalties._fields])[None]

@@ -2,6 +2,9 @@
 
 import math
 from abc import ABC, abstractmethod
+from collections.abc import Sequence
+from dataclasses import replace
+from typing import Any, Generic, TypeVar
 
 import torch
 from torch import Tensor, nn
@@ -10,33 +13,66 @@ from torch_geometric.data import Data
 
 from torch_anomedge.canonical import as_graph
 from torch_anomedge.devices import full_precision
+from torch_anomedge.errors import InputError
 from torch_anomedge.graph import Graph
+from torch_anomedge.solvers.base import Solver
+
+SolverT = TypeVar("SolverT", bound=Solver)
 
 
-class SolverLayer(nn.Module, ABC):
+class SolverLayer(nn.Module, ABC, Generic[SolverT]):
     """A solver as a differentiable function of the features, the edge weights and its own penalties.
 
     Each penalty is learnt as its logarithm, so that it stays positive. One that starts at 0 stays 0. Hold
-    them all with `layer.requires_grad_(False)`, or one with `layer.logs[name].requires_grad_(False)`.
+    them all with `layer.requires_grad_(False)`, or one by its name in `layer.log_penalties`.
 
     Args:
-        scale_features: Centre the columns of x and give its rows unit length. If False, x is used as it is.
-        penalties: The values to start from.
+        solver: The solver, with every setting given.
+        penalties: The names of the settings to learn. They start from the solver's values.
+        normalize_features: Whether `features` changes x.
     """
 
-    def __init__(self, *, scale_features: bool, **penalties: float) -> None:
+    def __init__(self, solver: SolverT, penalties: Sequence[str], normalize_features: bool) -> None:
         super().__init__()
-        self.scale_features, self._names = scale_features, tuple(penalties)
-        logs = [(name, torch.tensor(math.log(value))) for name, value in penalties.items() if value > 0]
-        self.logs = nn.ParameterDict(logs)
+        if None in solver.settings().values():
+            raise InputError("A layer chooses no settings. Give a number for each, or leave its default.")
+        self._solver, self._names, self.normalize_features = solver, tuple(penalties), normalize_features
+        logs = [(name, torch.tensor(math.log(value))) for name, value in self._start().items() if value > 0]
+        self.log_penalties = nn.ParameterDict(logs)
+
+    def _start(self) -> dict[str, float]:
+        """The numbers whose logarithms are learnt, at the solver's settings."""
+        return {name: getattr(self._solver, name) for name in self._names}
 
     def penalties(self) -> dict[str, Tensor]:
         """The present values, by the solver's names for them."""
-        zero = next(self.parameters()).new_zeros(())
-        return {name: self.logs[name].exp() if name in self.logs else zero for name in self._names}
+        logs, zero = self.log_penalties, next(self.parameters()).new_zeros(())
+        return {name: logs[name].exp() if name in logs else zero for name in self._names}
+
+    def solver(self) -> SolverT:
+        """The solver with the present penalties, to pass to `detect` or `recover` along with `features`."""
+        values: dict[str, Any] = {name: value.item() for name, value in self.penalties().items()}
+        return replace(self._solver, **values)
+
+    def features(self, x: Tensor) -> Tensor:
+        """The (N, F) matrix `x` as the layer's solver sees it: dense, centred, and with rows of unit length.
+
+        This is not the scaling of `detect`, which picks its method by looking at `x`, and so would jump
+        while `x` is learnt. Give `detect` these features, and its scores are the layer's:
+
+        >>> from torch_anomedge import detect
+        >>> from torch_anomedge.datasets import sbm
+        >>> from torch_anomedge.layers import ALSLayer
+        >>> data, layer = sbm(4, 4), ALSLayer()
+        >>> result = detect(data, layer.solver(), x=layer.features(data.x), scale_features=False)
+        >>> torch.allclose(result.score, layer(data.edge_index, data.x)[0], atol=1e-5)
+        True
+        """
+        x = x.to_dense().to(torch.promote_types(x.dtype, torch.float32))
+        return _unit_rows(x) if self.normalize_features else x
 
     @abstractmethod
-    def solve(self, graph: Graph, penalties: dict[str, Tensor]) -> tuple[Tensor, Tensor]:
+    def _solve(self, graph: Graph, penalties: dict[str, Tensor]) -> tuple[Tensor, Tensor]:
         """(E,) each: the scores and the recovered weights, for a graph with at least one edge.
 
         The features are dense or absent, and the penalties have the graph's dtype and device.
@@ -58,9 +94,8 @@ class SolverLayer(nn.Module, ABC):
         if graph.num_edges == 0:
             return torch.zeros_like(given), given
         if graph.x is not None:
-            dense = graph.x.to_dense()
-            graph = graph.with_features(_unit_rows(dense) if self.scale_features else dense)
-        score, weight = self.solve(graph, {k: v.to(graph.weight) for k, v in self.penalties().items()})
+            graph = graph.with_features(self.features(graph.x))
+        score, weight = self._solve(graph, {k: v.to(graph.weight) for k, v in self.penalties().items()})
         loop = column < 0
         return torch.where(loop, score.min(), score[column]), torch.where(loop, given, weight[column])
 
