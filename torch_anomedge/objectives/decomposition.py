@@ -11,7 +11,7 @@ from torch_anomedge.operators.threshold import soft_threshold
 
 
 class LowRankObjective(Objective):
-    """Equation 2: ‖L̃ − S − R‖² + λ‖S‖₁ + μ‖R‖*.
+    """Equation 2: ‖L̃ − S − R‖² + λ‖S‖₁ + μ‖R‖⁎.
 
     Args:
         laplacian: (..., N, N) L̃.
@@ -30,14 +30,14 @@ class LowRankObjective(Objective):
     def __init__(self, laplacian: Tensor, *, sparsity: Penalty, shrinkage: Penalty) -> None:
         super().__init__(laplacian=laplacian, sparsity=sparsity, shrinkage=shrinkage)
 
-    def terms(self, r: Tensor, s: Tensor | None = None) -> dict[str, Tensor]:
-        """The terms at R and S, both (..., N, N). Without `s`, at the best S for this R."""
-        fit, outliers = _dense_norms(self.laplacian - r, s, self.sparsity)
-        return _weigh(self, fit, outliers, torch.linalg.svdvals(r).sum(-1))
+    def terms(self, nominal: Tensor, sparse: Tensor | None = None) -> dict[str, Tensor]:
+        """The terms at R = `nominal` and S = `sparse`, both (..., N, N). By default S is the best for R."""
+        fit, outliers = _dense_norms(self.laplacian - nominal, sparse, self.sparsity)
+        return _weigh(self, fit, outliers, torch.linalg.svdvals(nominal).sum(-1))
 
 
 class ConvexObjective(Objective):
-    """Equation 4: ‖L̃ − S − R‖² + λ‖S‖₁ + μ‖R‖* + γ Tr(XᵀRX).
+    """Equation 4: ‖L̃ − S − R‖² + λ‖S‖₁ + μ‖R‖⁎ + γ Tr(XᵀRX).
 
     Args:
         laplacian: (..., N, N) L̃.
@@ -45,6 +45,10 @@ class ConvexObjective(Objective):
         sparsity: λ.
         shrinkage: μ.
         smoothness: γ.
+
+    >>> laplacian, x = torch.tensor([[1.0, -1], [-1, 1]]), torch.tensor([[1.0], [0.0]])
+    >>> ConvexObjective(laplacian, x, sparsity=1.0, shrinkage=0.5, smoothness=0.25)(laplacian)
+    tensor(1.2500)
     """
 
     laplacian: Tensor
@@ -60,16 +64,17 @@ class ConvexObjective(Objective):
             laplacian=laplacian, x=x, sparsity=sparsity, shrinkage=shrinkage, smoothness=smoothness
         )
 
-    def terms(self, r: Tensor, s: Tensor | None = None) -> dict[str, Tensor]:
-        """The terms at R and S, both (..., N, N). Without `s`, at the best S for this R."""
-        fit, outliers = _dense_norms(self.laplacian - r, s, self.sparsity)
-        return _weigh(self, fit, outliers, torch.linalg.svdvals(r).sum(-1), total(self.x * (r @ self.x)))
+    def terms(self, nominal: Tensor, sparse: Tensor | None = None) -> dict[str, Tensor]:
+        """The terms at R = `nominal` and S = `sparse`, both (..., N, N). By default S is the best for R."""
+        fit, outliers = _dense_norms(self.laplacian - nominal, sparse, self.sparsity)
+        size, roughness = torch.linalg.svdvals(nominal).sum(-1), total(self.x * (nominal @ self.x))
+        return _weigh(self, fit, outliers, size, roughness)
 
 
 class FactorizedObjective(Objective):
     """Equation 6: ‖L̃ − S − UVᵀ‖² + λ‖S‖₁ + μ(‖U‖² + ‖V‖²) + γ Tr(XᵀUVᵀX).
 
-    At full rank its minimum is that of equation 4 with 2μ, since min ‖U‖² + ‖V‖² is twice ‖UVᵀ‖*.
+    At full rank its minimum is that of equation 4 with 2μ, since min ‖U‖² + ‖V‖² is twice ‖UVᵀ‖⁎.
 
     Args:
         laplacian: (..., N, N) L̃. If it is a sparse COO matrix there is no batch, and nothing N × N is
@@ -99,14 +104,14 @@ class FactorizedObjective(Objective):
             laplacian=laplacian, x=x, sparsity=sparsity, shrinkage=shrinkage, smoothness=smoothness
         )
 
-    def terms(self, u: Tensor, v: Tensor, s: Tensor | None = None) -> dict[str, Tensor]:
-        """The terms at U and V, both (..., N, r), and S, in the layout of L̃. Without `s`, at the best S."""
+    def terms(self, u: Tensor, v: Tensor, sparse: Tensor | None = None) -> dict[str, Tensor]:
+        """The terms at U and V, both (..., N, r), and S = `sparse`, laid out as L̃ is, or else the best S."""
         if not self.laplacian.is_sparse:
-            fit, outliers = _dense_norms(self.laplacian - u @ v.mT, s, self.sparsity)
-        elif s is None:
+            fit, outliers = _dense_norms(self.laplacian - u @ v.mT, sparse, self.sparsity)
+        elif sparse is None:
             fit, outliers = _tiled_norms(self.laplacian.coalesce(), u, v, self.sparsity)
         else:
-            fit, outliers = _sparse_norms(self.laplacian, u, v, s)
+            fit, outliers = _sparse_norms(self.laplacian, u, v, sparse)
         size, roughness = total(u.square()) + total(v.square()), total((self.x.mT @ u) * (self.x.mT @ v))
         return self.weigh(fit, outliers, size, roughness)
 
@@ -120,11 +125,11 @@ def _weigh(objective: Objective, fit: Tensor, *norms: Tensor) -> dict[str, Tenso
     return {"fit": fit} | {name: weighted(getattr(objective, name), norm) for name, norm in penalised}
 
 
-def _dense_norms(residual: Tensor, s: Tensor | None, sparsity: Tensor) -> Tensor:
+def _dense_norms(residual: Tensor, sparse: Tensor | None, sparsity: Tensor) -> Tensor:
     """‖residual − S‖² and ‖S‖₁."""
-    if s is None:
-        s = soft_threshold(residual, sparsity.to(residual.dtype)[..., None, None] / 2)
-    return torch.stack(torch.broadcast_tensors(total((residual - s).square()), total(s.abs())))
+    if sparse is None:
+        sparse = soft_threshold(residual, sparsity.to(residual.dtype)[..., None, None] / 2)
+    return torch.stack(torch.broadcast_tensors(total((residual - sparse).square()), total(sparse.abs())))
 
 
 def _tiled_norms(laplacian: Tensor, u: Tensor, v: Tensor, sparsity: Tensor) -> Tensor:
@@ -140,9 +145,9 @@ def _tiled_norms(laplacian: Tensor, u: Tensor, v: Tensor, sparsity: Tensor) -> T
     return norms
 
 
-def _sparse_norms(laplacian: Tensor, u: Tensor, v: Tensor, s: Tensor) -> Tensor:
+def _sparse_norms(laplacian: Tensor, u: Tensor, v: Tensor, sparse: Tensor) -> Tensor:
     """Both norms at a sparse S, with ‖UVᵀ‖² taken from the two r × r Gram matrices."""
-    kept = (laplacian - s).coalesce()
+    kept = (laplacian - sparse).coalesce()
     values, model = kept.values(), pair_products(u, v, kept.indices())
     fit = (values * (values - 2 * model)).sum() + total((u.mT @ u) * (v.mT @ v))
-    return torch.stack([fit, s.coalesce().values().abs().sum()])
+    return torch.stack([fit, sparse.coalesce().values().abs().sum()])
