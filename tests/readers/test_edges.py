@@ -215,3 +215,19 @@ def test_a_row_of_totals_is_skipped_wherever_its_label_stands(read, footer):
 def test_ids_that_may_not_be_one_node_each_are_pointed_out(read, cell, message):
     with pytest.warns(InputWarning, match=message):
         assert read(f"from,to\nann@x.org,{cell}\n").num_nodes == 2
+
+
+@pytest.mark.parametrize(
+    ("choice", "message"),
+    [
+        ({"header": 0}, "header is 0. Give true or false"),
+        ({"separator": 5}, "separator is 5. Give one character"),
+        ({"separator": r"\s+"}, "or tab, space or comma"),
+        ({"decimal": "tab"}, "Unknown decimal mark 'tab'"),
+        ({"encoding": "rot13"}, "Unknown encoding 'rot13'"),
+        ({"kinds": ["zip"]}, "kinds.zip=category"),
+    ],
+)
+def test_an_argument_of_the_wrong_form_is_refused(read, choice, message):
+    with pytest.raises(InputError, match=message):
+        read("a,b\nb,c\n", **choice)

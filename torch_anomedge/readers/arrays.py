@@ -13,8 +13,9 @@ from torch_anomedge.conversion import as_tensor
 from torch_anomedge.errors import InputError
 from torch_anomedge.names import unknown_name
 from torch_anomedge.readers import limits
+from torch_anomedge.readers.choices import Choices
 from torch_anomedge.readers.columns import plain
-from torch_anomedge.readers.tables import Choices, Network
+from torch_anomedge.readers.tables import Network
 from torch_anomedge.readers.wording import listed, shown
 
 _GRAPHS = ("edgeindex", "adj", "adjacency", "adjmatrix", "adjt", "a", "network", "net", "graph", "w", "edges")

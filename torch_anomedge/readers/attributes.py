@@ -8,20 +8,14 @@ import torch
 from torch import Tensor
 
 from torch_anomedge.readers import limits
-from torch_anomedge.readers.blocks import encode_categories, encode_matrix, encode_numbers, encode_text
+from torch_anomedge.readers.choices import Choices
 from torch_anomedge.readers.columns import TRUTHS, look_up, plain, words
+from torch_anomedge.readers.encoders import encode_categories, encode_matrix, encode_numbers, encode_text
 from torch_anomedge.readers.identifiers import as_text
-from torch_anomedge.readers.runs import as_vectors, find_runs
-from torch_anomedge.readers.tables import Choices, Table
-from torch_anomedge.readers.values import (
-    filled,
-    parse_booleans,
-    parse_dates,
-    parse_numbers,
-)
+from torch_anomedge.readers.tables import Table
+from torch_anomedge.readers.values import filled, parse_booleans, parse_dates, parse_numbers
+from torch_anomedge.readers.vectors import as_vectors, find_runs
 from torch_anomedge.readers.wording import counted, listed, shown, warn
-
-KINDS = ("number", "category", "boolean", "date", "text")
 
 _LABELS = {"y", "label", "labels", "classlabel", "target", "split", *TRUTHS}
 # Whole numbers under a name that ends in one of these stand for categories, and have no order.
@@ -67,11 +61,10 @@ def encode_attributes(table: Table, choices: Choices) -> tuple[Tensor | None, li
     lines = [_line("Node attributes", used), _line("Left out", [use for use in uses if use.block is None])]
     # A matrix alone stays as it is, and so gives what it would give as a tensor. The order of the blocks is
     # that of their names, so that moving a column changes nothing.
-    ordered = sorted(used, key=lambda use: plain(use.label))
     blocks = [
-        encode_matrix(u.block) if u.is_matrix and len(used) > 1 else u.block
-        for u in ordered
-        if u.block is not None
+        encode_matrix(use.block) if use.is_matrix and len(used) > 1 else use.block
+        for use in sorted(used, key=lambda use: plain(use.label))
+        if use.block is not None
     ]
     kept = [block for block in blocks if block is not None]
     return torch.cat(kept, dim=1) if kept else None, [line for line in lines if line]
@@ -171,14 +164,10 @@ def _find_kind(table: Table, name: str, text: pl.Series, choices: Choices) -> tu
             if (values := _parse(table, name, kind, choices)).count() >= _MOST * text.count():
                 return kind, values
     values = _parse(table, name, "category", choices)
-    wordy = (
-        values.str.count_matches(r"[\p{Han}\p{Hiragana}\p{Katakana}]|\S+").sum()
-        >= _WORDS_OF_TEXT * values.count()
-    )
+    length = values.str.count_matches(r"[\p{Han}\p{Hiragana}\p{Katakana}]|\S+").sum()
+    prose = length >= _WORDS_OF_TEXT * values.count() and values.n_unique() > min(64, values.count() / 2)
     tags = dtype.is_nested() or 4 * values.str.contains(r"[;|]|,.*,").sum() >= values.count()
-    return "text" if tags or (
-        wordy and values.n_unique() > min(64, values.count() / 2)
-    ) else "category", values
+    return "text" if tags or prose else "category", values
 
 
 def _is_row_number(values: pl.Series) -> bool:

@@ -2,11 +2,12 @@
 
 import re
 import unicodedata
-from collections.abc import Iterable, Sequence
+from collections.abc import Collection, Iterable, Sequence
 
 from torch_anomedge.errors import InputError
 from torch_anomedge.names import unknown_name
-from torch_anomedge.readers.tables import Column, Table
+from torch_anomedge.readers.choices import Column
+from torch_anomedge.readers.tables import Table
 from torch_anomedge.readers.wording import listed, shown
 
 ENDS = (
@@ -30,6 +31,8 @@ FOOTER = re.compile(
     r"(?i)^(grand )?(totals?|totaa?le?|sum(me|ma|a)?|somme|gesamt\w*|ergebnis|итого|[合总][计計])\b"
     r"|\b\d+ (rows?|records?)\b|^(generated|exported|source:)"
 )
+#: How many of a table's columns are searched by their values, where no name says which is meant.
+SEARCHED_COLUMNS = 50
 
 # These begin the names of many things but ends, such as `start_position`.
 _VAGUE = {"start", "head", "u", "i", "row"}
@@ -66,6 +69,13 @@ def names_superior(name: object) -> bool:
 def first_named(columns: Iterable[str], usual: Sequence[str]) -> str | None:
     found = {plain(column): column for column in reversed(list(columns))}
     return next((found[name] for name in usual if name in found), None)
+
+
+def meant_name(names: Collection[str], typed: object) -> str | None:
+    """The name of a column, a sheet or a matrix as the user typed it, or else in any case and spacing."""
+    if str(typed) in names:
+        return str(typed)
+    return first_named(names, [plain(typed)]) if plain(typed) else None
 
 
 def named_ends(columns: Sequence[str]) -> tuple[str, str] | None:
@@ -112,9 +122,7 @@ def _affixed_ends(columns: Sequence[str]) -> tuple[str, str] | None:
 def look_up(table: Table, choice: Column, setting: str) -> str:
     """The column that the user means by a name, in any case, or by a position counted from 1."""
     columns = table.frame.columns
-    if str(choice) in columns:
-        return str(choice)
-    if plain(choice) and (found := first_named(columns, [plain(choice)])):
+    if found := meant_name(columns, choice):
         return found
     if str(choice).isdecimal() and 1 <= int(choice) <= len(columns):
         return columns[int(choice) - 1]

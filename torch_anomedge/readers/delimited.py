@@ -11,10 +11,11 @@ import polars as pl
 
 from torch_anomedge.errors import InputError
 from torch_anomedge.readers import limits
+from torch_anomedge.readers.choices import Choices
 from torch_anomedge.readers.decoding import decode, wide_encoding
 from torch_anomedge.readers.files import File
 from torch_anomedge.readers.splitting import find_separator, split, split_lines
-from torch_anomedge.readers.tables import Choices, Table
+from torch_anomedge.readers.tables import Table, empty_rows, numbered, trimmed
 
 _HEAD_BYTES = 2**18
 _SAMPLE_LINES = 200
@@ -63,23 +64,18 @@ def _read_regular(file: File, choices: Choices) -> Table | None:
     # Comments further down, runs of spaces and cells of several lines all need the reading line by line.
     if frame.select((first.starts_with("#") | first.starts_with("%")).any()).item():
         return None
-    if separator == " " and (frame[:, :2].null_count().sum_horizontal().item() > 2 * _empty(frame).sum()):
+    if separator == " " and (frame[:, :2].null_count().sum_horizontal().item() > 2 * empty_rows(frame).sum()):
         return None
     places: pl.Series | int = start + 1
     if b'"' in head:
         breaks = frame.select(pl.sum_horizontal(pl.all().str.count_matches("\n", literal=True))).to_series()
         places = (breaks + 1).cum_sum() - breaks + start
-    frame.columns = [f"column_{i + 1}" for i in range(frame.width)]
     comment = _last_comment(file, lines[:start], separator)
-    table = Table(frame, file.origin, places, "line", named=False, separator=separator, comment=comment)
-    table = table.without(_empty(frame))
+    table = Table(
+        numbered(frame), file.origin, places, "line", named=False, separator=separator, comment=comment
+    )
+    table = table.without(empty_rows(frame))
     return table if table.frame.height else None
-
-
-def _empty(frame: pl.DataFrame) -> pl.Series:
-    if not frame.to_series().has_nulls():
-        return pl.Series([False])
-    return frame.select(pl.all_horizontal(pl.all().is_null())).to_series()
 
 
 def _read_irregular(file: File, choices: Choices) -> Table:
@@ -104,7 +100,7 @@ def _read_irregular(file: File, choices: Choices) -> Table:
 
     frame = _as_columns(file, rows["cells"])
     table = Table(frame, file.origin, rows["place"], "line", named=False, separator=separator)
-    table = table.without(_empty(frame))
+    table = table.without(empty_rows(frame))
     if table.frame.height == 0:
         raise InputError(f"{file.origin} holds no rows, only comments and empty cells. Export it again.")
     return replace(table, comment=_last_comment(file, lines[: rows["place"][0] - 1], separator))
@@ -118,8 +114,7 @@ def _as_columns(file: File, rows: pl.Series) -> pl.DataFrame:
         f"{file.origin}, with a row of {width:,} cells among much shorter ones,", "empty cells",
         len(rows) * width - int(lengths.sum()), limits.MAX_SHEET_CELLS, "Give each row the same columns.",
     )  # fmt: skip
-    frame = rows.list.to_struct(fields=[f"column_{i + 1}" for i in range(width)]).struct.unnest()
-    return frame.select(pl.all().str.strip_chars().replace("", None))
+    return trimmed(numbered(rows.list.to_struct(fields=[str(i) for i in range(width)]).struct.unnest()))
 
 
 def _tags_are_ids(sample: list[str], separator: str) -> bool:

@@ -4,13 +4,22 @@ import numpy as np
 import polars as pl
 
 from torch_anomedge.errors import InputError
-from torch_anomedge.readers import columns as usual
-from torch_anomedge.readers.columns import first_named, look_up, names_superior, words
+from torch_anomedge.readers.choices import Choices
+from torch_anomedge.readers.columns import (
+    FOOTER,
+    PEOPLE,
+    THINGS,
+    TRUTHS,
+    first_named,
+    look_up,
+    names_superior,
+    words,
+)
 from torch_anomedge.readers.ends import find_ends
 from torch_anomedge.readers.exports import as_edge_rows
 from torch_anomedge.readers.headers import name_edge_columns
 from torch_anomedge.readers.identifiers import as_text, number_ids, without_float_form
-from torch_anomedge.readers.tables import Choices, Network, Table
+from torch_anomedge.readers.tables import Network, Table
 from torch_anomedge.readers.values import filled, parse_booleans
 from torch_anomedge.readers.weights import find_weight
 from torch_anomedge.readers.wording import counted, listed, shown, warn
@@ -56,10 +65,7 @@ def _without_footer(table: Table, source: str, target: str) -> Table:
         return table
     cells = (table.frame[source][-1], *table.frame.row(-1))
     text = next((cell for cell in cells if isinstance(cell, str) and cell), "")
-    if not usual.FOOTER.search(text):
-        return table
-    last = pl.int_range(table.frame.height, eager=True) == table.frame.height - 1
-    return table.without(last).noting(f"Skipped the last row, {shown(text)}.")
+    return table.without_footer(text) if FOOTER.search(text) else table
 
 
 def _without_roots(table: Table, *ends: str) -> Table:
@@ -98,7 +104,7 @@ def _check_ids(table: Table, names: pl.Series) -> None:
 def _check_sides(table: Table, ends: tuple[str, str], names: pl.Series, index: np.ndarray) -> None:
     """Warn if two kinds of node are each numbered on their own, so that customer 5 would be product 5."""
     kinds = [{word.removesuffix("id") for word in words(end)} for end in ends]
-    sides = [(bool(kind & usual.PEOPLE), bool(kind & usual.THINGS)) for kind in kinds]
+    sides = [(bool(kind & PEOPLE), bool(kind & THINGS)) for kind in kinds]
     if sorted(sides) == [(False, True), (True, False)] and len(both := np.intersect1d(*index)):
         warn(
             f"{table.origin}: {listed(ends)} share {counted(len(both), 'id')}, such as "
@@ -110,9 +116,7 @@ def _check_sides(table: Table, ends: tuple[str, str], names: pl.Series, index: n
 def _find_truth(table: Table, others: list[str], choices: Choices) -> tuple[str | None, np.ndarray | None]:
     if choices.truth is False:
         return None, None
-    name = (
-        first_named(others, usual.TRUTHS) if choices.truth is None else look_up(table, choices.truth, "truth")
-    )
+    name = first_named(others, TRUTHS) if choices.truth is None else look_up(table, choices.truth, "truth")
     if name is None:
         return None, None
     truth = parse_booleans(table.frame[name])

@@ -6,9 +6,11 @@ import numpy as np
 import polars as pl
 
 from torch_anomedge.errors import InputError
+from torch_anomedge.readers.choices import Choices
 from torch_anomedge.readers.columns import (
     IDS,
     ROW_NUMBERS,
+    SEARCHED_COLUMNS,
     TIMES,
     WEIGHTS,
     look_up,
@@ -17,11 +19,10 @@ from torch_anomedge.readers.columns import (
     plain,
 )
 from torch_anomedge.readers.identifiers import as_text
-from torch_anomedge.readers.tables import Choices, Table
+from torch_anomedge.readers.tables import Table, unnamed
 from torch_anomedge.readers.wording import counted, listed, shown
 
 _SAMPLE_ROWS = 100_000
-_SEARCHED_COLUMNS = 50
 # Fewer rows or shared ids than this may form any pattern by chance.
 _ENOUGH = 10
 _REMEDY = "If it is a list of edges, name its columns with source= and target=."
@@ -52,7 +53,7 @@ def find_ends(table: Table, choices: Choices) -> tuple[str, str]:
 
 def _hierarchy(table: Table) -> tuple[str, str] | None:
     """In a table with a row for each node, the column of its id and that of its manager or parent."""
-    names = table.frame.columns[:_SEARCHED_COLUMNS]
+    names = table.frame.columns[:SEARCHED_COLUMNS]
     for above in filter(names_superior, names):
         superiors = as_text(table.frame[above]).drop_nulls().str.strip_suffix(".0")
         for name in names:
@@ -68,12 +69,12 @@ def _id_columns(table: Table) -> list[str]:
     head = table.frame.head(1000)
 
     def could_hold_ids(name: str) -> bool:
-        if table.named and (name == "column_1" or plain(name) in ROW_NUMBERS):
+        if table.named and (name == unnamed(1) or plain(name) in ROW_NUMBERS):
             return not (name == head.columns[0] and head[name].is_unique().all())
         dated = as_text(head[name]).str.contains(r"^\d{4}-\d\d-\d\d|^\d\d?[/.]\d\d?[/.]\d{4}$").all()
         return not dated and plain(name) not in (*WEIGHTS, *TIMES)
 
-    likely = [name for name in head.columns[:_SEARCHED_COLUMNS] if could_hold_ids(name)]
+    likely = [name for name in head.columns[:SEARCHED_COLUMNS] if could_hold_ids(name)]
     return likely if len(likely) > 1 else head.columns
 
 

@@ -10,6 +10,7 @@ from torch import Tensor
 from torch_anomedge.errors import InputError
 from torch_anomedge.readers import matrices
 from torch_anomedge.readers.arrays import array_network, node_matrix
+from torch_anomedge.readers.choices import Choices
 from torch_anomedge.readers.decoding import wide_encoding
 from torch_anomedge.readers.delimited import read_delimited
 from torch_anomedge.readers.edges import edge_network
@@ -18,7 +19,7 @@ from torch_anomedge.readers.frames import frame_table, read_arrow, read_parquet
 from torch_anomedge.readers.gml import read_gml
 from torch_anomedge.readers.markup import read_xml
 from torch_anomedge.readers.saved import read_saved
-from torch_anomedge.readers.tables import Choices, Network, Table
+from torch_anomedge.readers.tables import Network, Table
 from torch_anomedge.readers.workbooks import read_edge_sheets, read_node_sheet
 
 _TABLES = {"parquet": read_parquet, "arrow": read_arrow}

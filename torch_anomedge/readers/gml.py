@@ -6,10 +6,11 @@ from collections.abc import Collection
 import polars as pl
 
 from torch_anomedge.readers import limits
+from torch_anomedge.readers.choices import Choices
 from torch_anomedge.readers.decoding import decode
 from torch_anomedge.readers.files import File, parsing
 from torch_anomedge.readers.frames import series_of
-from torch_anomedge.readers.tables import Choices, Table
+from torch_anomedge.readers.tables import Table
 
 _DRAWING = {"graphics", "LabelGraphics"}
 _ODD_NUMBER = r'"[^"]*"|(?<=\s)(?:([-+]?(?:NaN|Inf))|([-+]?\d+)([eE][-+]?\d+))\b'

@@ -7,9 +7,10 @@ from dataclasses import replace
 
 import polars as pl
 
+from torch_anomedge.readers.choices import Choices
 from torch_anomedge.readers.columns import IDS, named_ends, names_superior, plain
 from torch_anomedge.readers.identifiers import tidy_ids
-from torch_anomedge.readers.tables import Choices, Table
+from torch_anomedge.readers.tables import Table, unnamed
 from torch_anomedge.readers.wording import counted, listed, shown, warn
 
 Row = Sequence[str | None]
@@ -172,7 +173,7 @@ def distinct_names(header: Sequence[object]) -> list[str]:
     """
     names: dict[str, None] = {}
     for place, cell in enumerate(header, 1):
-        name = ("" if cell is None else str(cell).strip()) or f"column_{place}"
+        name = ("" if cell is None else str(cell).strip()) or unnamed(place)
         while name in names:
             name += f"_{place}"
         names[name] = None

@@ -69,7 +69,7 @@ def number_ids(columns: Sequence[pl.Series]) -> tuple[pl.Series, np.ndarray]:
     distinct = cells.gather(rows)
     tidy = tidy_ids(distinct)
     names = in_order(tidy.drop_nulls() if tidy is distinct else tidy.drop_nulls().unique())
-    place = places(tidy, names).astype(np.int32)
+    place = index_in(tidy, names).astype(np.int32)
     by_blocks(lambda block: np.copyto(index[block], place.take(index[block], mode="clip")), len(index))
     return names, index
 
@@ -84,7 +84,7 @@ def in_order(names: pl.Series) -> pl.Series:
     return pl.DataFrame({"number": numbers, "id": names}).sort("number", "id")["id"]
 
 
-def places(ids: pl.Series, names: pl.Series) -> np.ndarray:
+def index_in(ids: pl.Series, names: pl.Series) -> np.ndarray:
     """The place of each of `ids` among the distinct `names`; -1 where it has none."""
     rows, codes = factorize(pl.concat([names.alias("id"), ids.alias("id")]))
     place = np.full(len(rows), -1)

@@ -2,18 +2,16 @@
 
 from dataclasses import replace
 
-import numpy as np
 import polars as pl
 from torch import Tensor
 
 from torch_anomedge.errors import InputError
-from torch_anomedge.readers.columns import FOOTER, IDS, look_up, plain
+from torch_anomedge.readers.choices import Choices
+from torch_anomedge.readers.columns import FOOTER, IDS, SEARCHED_COLUMNS, look_up, plain
 from torch_anomedge.readers.headers import name_node_columns
-from torch_anomedge.readers.identifiers import in_order, places, tidy_ids, without_float_form
-from torch_anomedge.readers.tables import Choices, Network, Table
+from torch_anomedge.readers.identifiers import in_order, index_in, tidy_ids, without_float_form
+from torch_anomedge.readers.tables import Network, Table, unnamed
 from torch_anomedge.readers.wording import counted, listed, shown, warn
-
-_SEARCHED_COLUMNS = 50
 
 
 def join_nodes(network: Network, table: Table, choices: Choices) -> tuple[Network, Table]:
@@ -41,13 +39,13 @@ def join_nodes(network: Network, table: Table, choices: Choices) -> tuple[Networ
         if plain(column) != "id":
             table = table.noting(f"Node ids are in column {shown(column)}.")
 
-    isolated = ids.filter(places(ids, network.names) < 0)
+    isolated = ids.filter(index_in(ids, network.names) < 0)
     if len(isolated) == len(ids) and len(network.names):
         raise _no_match(table, ids, network)
     if len(isolated):
         names = in_order(pl.concat([network.names.alias("id"), isolated.alias("id")]))
-        network = replace(network, names=names, index=places(network.names, names)[network.index])
-    rows = pl.Series(places(network.names, ids)).replace(-1, None)
+        network = replace(network, names=names, index=index_in(network.names, names)[network.index])
+    rows = pl.Series(index_in(network.names, ids)).replace(-1, None)
     if rows.has_nulls():
         lacking = network.names.filter(rows.is_null())
         count = counted(len(lacking), "node")
@@ -70,7 +68,9 @@ def join_matrix(network: Network, x: Tensor, origin: str) -> Network:
         *network.notes,
         f"The rows of {origin} are the nodes from {names[0]} up, with {x.shape[1]:,} features.",
     )
-    return replace(network, names=names, index=places(network.names, names)[network.index], x=x, notes=notes)
+    return replace(
+        network, names=names, index=index_in(network.names, names)[network.index], x=x, notes=notes
+    )
 
 
 def _find_id(table: Table, names: pl.Series) -> str | None:
@@ -84,9 +84,9 @@ def _find_id(table: Table, names: pl.Series) -> str | None:
     best = max(usual, key=shared, default=None)
     if best is not None and 2 * shared(best) >= len(names):
         return best
-    others = [c for c in frame.columns[:_SEARCHED_COLUMNS] if not frame[c].dtype.is_nested()]
+    others = [c for c in frame.columns[:SEARCHED_COLUMNS] if not frame[c].dtype.is_nested()]
     distinct = [c for c in others if 2 * frame[c].n_unique() > frame.height]
-    index = frame.columns[:1] if table.named and frame.columns[:1] in (["column_1"], ["index"]) else []
+    index = frame.columns[:1] if table.named and frame.columns[:1] in ([unnamed(1)], ["index"]) else []
     if not names.cast(pl.Int64, strict=False).has_nulls():
         # Any column of small numbers shares some with numbered nodes, so it has to lead or to hold most.
         leading = frame.columns[: 1 + len(index)]
@@ -126,8 +126,7 @@ def _distinct_rows(table: Table, column: str, names: pl.Series) -> tuple[Table, 
             ids.is_null().arg_true()[0], f"column {shown(column)} is empty. Give the node its id."
         )
     if len(ids) > 1 and FOOTER.search(ids[-1]) and ids[-1] not in names:
-        table = table.without(pl.Series(np.arange(len(ids)) == len(ids) - 1))
-        table, ids = table.noting(f"Skipped the last row, {shown(ids[-1])}."), ids[:-1]
+        table, ids = table.without_footer(ids[-1]), ids[:-1]
     if ids.n_unique() < len(ids):
         copies = ~table.frame.select(pl.struct(pl.all()).is_first_distinct()).to_series()
         table = table.without(copies).noting(f"Merged {counted(int(copies.sum()), 'repeated node row')}.")

@@ -1,6 +1,5 @@
 """`read_graph`: the way from files or data frames to a PyG `Data`."""
 
-import codecs
 from collections.abc import Mapping, Sequence
 from typing import Any
 
@@ -9,14 +8,12 @@ from torch_geometric.data import Data
 
 from torch_anomedge.errors import InputError
 from torch_anomedge.graph import pair_keys
-from torch_anomedge.names import unknown_name
-from torch_anomedge.readers.attributes import KINDS, encode_attributes
+from torch_anomedge.readers.attributes import encode_attributes
+from torch_anomedge.readers.choices import checked_choices
 from torch_anomedge.readers.formats import read_network, read_nodes
 from torch_anomedge.readers.nodes import join_matrix, join_nodes
 from torch_anomedge.readers.summary import describe_edges
-from torch_anomedge.readers.tables import Choices, Column, Tables
-
-_MARKS = {"comma": ",", "point": ".", "semicolon": ";", "tab": "\t", "\\t": "\t", "space": " ", "pipe": "|"}
+from torch_anomedge.readers.tables import Tables
 
 
 def read_graph(
@@ -55,7 +52,8 @@ def read_graph(
         ignore: Node columns to leave out.
         kinds: For any node column, "number", "category", "boolean", "date" or "text".
         header: Whether the edge table's first row names its columns.
-        separator: What parts the cells of text files: one character, or "tab", "space", "comma", "semicolon".
+        separator: What parts the cells of text files: one character, or "tab", "space", "comma",
+            "semicolon" or "pipe".
         decimal: "point" or "comma".
         encoding: The code page of text files that are not Unicode.
         day_first: Whether 01/02/2024 is in February.
@@ -74,23 +72,22 @@ def read_graph(
     >>> data.tables.summary[-1]
     "Node attributes: 'age' (number, 1 empty)."
     """
-    choices = Choices(
+    choices = checked_choices(
         source=source,
         target=target,
-        weight=None if weight is True else weight,
+        weight=weight,
         id=id,
-        truth=None if truth is True else truth,
-        attributes=None if attributes is None else _as_list(attributes),
-        ignore=_as_list(ignore or ()),
-        kinds=dict(kinds or {}),
+        truth=truth,
+        attributes=attributes,
+        ignore=ignore,
+        kinds=kinds,
         header=header,
-        separator=separator and _MARKS.get(separator, separator),
-        decimal=decimal and _MARKS.get(decimal, decimal),
+        separator=separator,
+        decimal=decimal,
         encoding=encoding,
         day_first=day_first,
-        sheet=None if sheet is None else str(sheet),
+        sheet=sheet,
     )
-    _check(choices)
     network = read_network(edges, choices)
     table = network.nodes if nodes is None else read_nodes(nodes, choices)
     if isinstance(table, torch.Tensor):
@@ -116,26 +113,3 @@ def read_graph(
     raw = table.frame if table is not None and table.frame.width else None
     data.tables = Tables(network.columns, raw, (*describe_edges(network), *notes))
     return data
-
-
-def _as_list(columns: Sequence[Column] | Column) -> list[Column]:
-    return [columns] if isinstance(columns, str | int) else list(columns)
-
-
-def _check(choices: Choices) -> None:
-    for kind in choices.kinds.values():
-        if kind not in KINDS:
-            raise unknown_name("kind", kind, KINDS)
-    if choices.decimal not in (None, ".", ","):
-        raise unknown_name("decimal mark", choices.decimal, ["point", "comma"])
-    if choices.separator is not None and (
-        len(choices.separator.encode()) != 1 or choices.separator in '"\r\n'
-    ):
-        raise InputError(f"separator is {choices.separator!r}. Give one character, or tab, space or comma.")
-    for name, value in (("header", choices.header), ("day_first", choices.day_first)):
-        if value not in (None, True, False):
-            raise InputError(f"{name} is {value!r}. Give true or false.")
-    try:
-        codecs.encode("", choices.encoding or "utf-8")
-    except (LookupError, TypeError):
-        raise InputError(f"Unknown encoding {choices.encoding!r}. Give one such as cp1252 or gbk.") from None

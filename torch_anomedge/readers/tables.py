@@ -1,15 +1,13 @@
 """What the readers hand to one another, and what they hand back beside the graph."""
 
-from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, replace
 
 import numpy as np
 import polars as pl
 from torch import Tensor
 
 from torch_anomedge.errors import InputError
-
-Column = str | int
+from torch_anomedge.readers.wording import shown
 
 
 @dataclass(frozen=True, eq=False)
@@ -20,6 +18,11 @@ class Tables:
         edges: A row for each column of `edge_index`, with all columns but the two ends.
         nodes: A row for each node, with all columns but the id; None where there was no node table.
         summary: A few lines on what was read, and how each column was used.
+
+    >>> from torch_anomedge import read_graph
+    >>> tables = read_graph({"from": ["Ann", "Bo"], "to": ["Bo", "Cy"], "note": ["lunch", "tennis"]}).tables
+    >>> tables.edges["note"].to_list(), tables.nodes
+    (['lunch', 'tennis'], None)
     """
 
     edges: pl.DataFrame
@@ -28,26 +31,6 @@ class Tables:
 
     def __repr__(self) -> str:
         return f"Tables(edges={self.edges.shape}, nodes={None if self.nodes is None else self.nodes.shape})"
-
-
-@dataclass(frozen=True, kw_only=True)
-class Choices:
-    """The keyword arguments of `read_graph`."""
-
-    source: Column | None = None
-    target: Column | None = None
-    weight: Column | None = None
-    id: Column | None = None
-    truth: Column | None = None
-    attributes: Sequence[Column] | None = None
-    ignore: Sequence[Column] = ()
-    kinds: Mapping[str, str] = field(default_factory=dict)
-    header: bool | None = None
-    separator: str | None = None
-    decimal: str | None = None
-    encoding: str | None = None
-    day_first: bool | None = None
-    sheet: str | None = None
 
 
 @dataclass(frozen=True, eq=False)
@@ -92,8 +75,37 @@ class Table:
             places = pl.int_range(places, places + len(drop), eager=True)
         return replace(self, frame=self.frame.filter(~drop), places=places.filter(~drop))
 
+    def without_footer(self, text: str) -> "Table":
+        """Without the last row, which reads `text`."""
+        places = self.places if isinstance(self.places, int) else self.places[:-1]
+        table = replace(self, frame=self.frame[:-1], places=places)
+        return table.noting(f"Skipped the last row, {shown(text)}.")
+
     def noting(self, note: str) -> "Table":
         return replace(self, notes=(*self.notes, note))
+
+
+def numbered(cells: pl.DataFrame) -> pl.DataFrame:
+    """The cells of a text file or a sheet, under names that give the places of their columns."""
+    cells = cells.clone()
+    cells.columns = [unnamed(place) for place in range(1, cells.width + 1)]
+    return cells
+
+
+def unnamed(place: int) -> str:
+    """What to call a column that has no name."""
+    return f"column_{place}"
+
+
+def trimmed(cells: pl.DataFrame) -> pl.DataFrame:
+    return cells.select(pl.all().cast(pl.String).str.strip_chars().replace("", None))
+
+
+def empty_rows(cells: pl.DataFrame) -> pl.Series:
+    if not cells.to_series().has_nulls():
+        # Spares a long file the pass over its other columns.
+        return pl.Series([False])
+    return cells.select(pl.all_horizontal(pl.all().is_null())).to_series()
 
 
 @dataclass(frozen=True, eq=False)

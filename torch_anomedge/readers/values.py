@@ -2,8 +2,9 @@
 
 import polars as pl
 
+from torch_anomedge.readers.choices import Choices
 from torch_anomedge.readers.identifiers import as_text
-from torch_anomedge.readers.tables import Choices, Table
+from torch_anomedge.readers.tables import Table
 from torch_anomedge.readers.wording import shown
 
 _GAPS = [

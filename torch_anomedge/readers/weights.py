@@ -3,11 +3,14 @@
 import numpy as np
 import polars as pl
 
-from torch_anomedge.readers import columns as usual
-from torch_anomedge.readers.columns import first_named, look_up
-from torch_anomedge.readers.tables import Choices, Table
+from torch_anomedge.readers.choices import Choices
+from torch_anomedge.readers.columns import LIKELY_WEIGHTS, WEIGHTS, first_named, look_up
+from torch_anomedge.readers.tables import Table
 from torch_anomedge.readers.values import filled, parse_numbers
 from torch_anomedge.readers.wording import counted, shown, warn
+
+# NetworkX ends each line of an edge list with a dictionary.
+_NETWORKX_WEIGHT = r"'weight': (?:np\.\w+\()?([^,})]+)"
 
 
 def find_weight(
@@ -17,24 +20,18 @@ def find_weight(
     if choices.weight is False:
         return None, None, ""
     name = (
-        first_named(others, usual.WEIGHTS)
-        if choices.weight is None
-        else look_up(table, choices.weight, "weight")
+        first_named(others, WEIGHTS) if choices.weight is None else look_up(table, choices.weight, "weight")
     )
     if name is not None:
         return name, _checked_weight(table, name, parse_numbers(table, name, choices)), ""
-    name = first_named(others, usual.LIKELY_WEIGHTS) if table.named else next(iter(others), None)
+    name = first_named(others, LIKELY_WEIGHTS) if table.named else next(iter(others), None)
     if name is None:
         return None, None, ""
     if table.frame[name].dtype == pl.String and table.frame[name].str.contains(r"^\{.*\}$").all():
-        written = (
-            table.frame[name].str.extract(r"'weight': (?:np\.\w+\()?([^,})]+)").cast(pl.Float64, strict=False)
-        )
-        return (
-            (name, _checked_weight(table, name, written.fill_null(1)), "")
-            if written.count()
-            else (None, None, "")
-        )
+        written = table.frame[name].str.extract(_NETWORKX_WEIGHT).cast(pl.Float64, strict=False)
+        if written.count() == 0:
+            return None, None, ""
+        return name, _checked_weight(table, name, written.fill_null(1)), ""
     numbers = parse_numbers(table, name, choices)
     if numbers.count() == 0:
         return None, None, ""

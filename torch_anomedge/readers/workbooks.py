@@ -4,14 +4,13 @@ import re
 import zipfile
 
 import fastexcel
-import polars as pl
 
 from torch_anomedge.errors import InputError
 from torch_anomedge.names import unknown_name
 from torch_anomedge.readers import limits
-from torch_anomedge.readers.columns import first_named, plain
+from torch_anomedge.readers.columns import first_named, meant_name, plain
 from torch_anomedge.readers.files import File, parsing
-from torch_anomedge.readers.tables import Table
+from torch_anomedge.readers.tables import Table, empty_rows, numbered, trimmed
 from torch_anomedge.readers.wording import listed, shown
 
 _EDGE_SHEETS = ("edges", "edge", "edgelist", "links", "ties", "connections", "relationships")
@@ -26,7 +25,9 @@ def read_edge_sheets(file: File, sheet: str | None) -> tuple[Table, Table | None
         edges = first_named(sheets, _EDGE_SHEETS) or _only(
             file, [name for name in sheets if name != nodes], "edges", "Name it with sheet=NAME."
         )
-    elif (edges := sheet if sheet in sheets else first_named(sheets, [plain(sheet)]) or "") == "":
+    elif found := meant_name(sheets, sheet):
+        edges = found
+    else:
         raise InputError(f"{file.origin}: {unknown_name('sheet', sheet, sheets)}")
     return sheets[edges], sheets[nodes] if nodes and nodes != edges else None
 
@@ -54,11 +55,10 @@ def _sheets(file: File) -> dict[str, Table]:
             sheet = workbook.load_sheet(name, header_row=None, skip_rows=0, dtypes="string")
             if sheet.visible != "visible" or sheet.width < 2:
                 continue
-            frame = sheet.to_polars().select(pl.all().cast(pl.String).str.strip_chars().replace("", None))
-            frame.columns = [f"column_{i + 1}" for i in range(frame.width)]
-            empty = frame.select(pl.all_horizontal(pl.all().is_null())).to_series()
-            if not empty.all():
-                tables[name] = Table(frame, f"{file.origin}, sheet {shown(name)}", named=False).without(empty)
+            frame = trimmed(numbered(sheet.to_polars()))
+            table = Table(frame, f"{file.origin}, sheet {shown(name)}", named=False)
+            if (table := table.without(empty_rows(frame))).frame.height:
+                tables[name] = table
     if not tables:
         raise InputError(
             f"{file.origin} has no visible sheet with two columns. Put each field in its own column."

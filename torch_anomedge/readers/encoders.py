@@ -12,7 +12,7 @@ from torch import Tensor
 
 from torch_anomedge.features import scale_features
 
-CATEGORY_WIDTH = 64
+_CATEGORY_WIDTH = 64
 _MARKS_A_CATEGORY = 4
 # A rare value would be blown up by the scaling, and would be all that its nodes are known by.
 _LEAST_VARIANCE = 0.125
@@ -38,12 +38,12 @@ def encode_categories(values: pl.Series) -> Tensor:
     """A column for each category. Where there are too many, each marks a few columns, drawn at random."""
     level = torch.from_numpy(values.rank("dense").fill_null(0).cast(pl.Int64).to_numpy(writable=True)) - 1
     count = int(level.max()) + 1
-    if count <= CATEGORY_WIDTH:
+    if count <= _CATEGORY_WIDTH:
         return _standardise(torch.eye(count)[level], level >= 0)
     random = np.random.default_rng(0)
-    band = CATEGORY_WIDTH // _MARKS_A_CATEGORY
+    band = _CATEGORY_WIDTH // _MARKS_A_CATEGORY
     marks = random.integers(band, size=(count, _MARKS_A_CATEGORY)) + band * np.arange(_MARKS_A_CATEGORY)
-    codes = np.zeros((count, CATEGORY_WIDTH), np.float32)
+    codes = np.zeros((count, _CATEGORY_WIDTH), np.float32)
     np.put_along_axis(codes, marks, random.choice([-1.0, 1.0], marks.shape), axis=1)
     return _standardise(torch.from_numpy(codes)[level], level >= 0)
 

@@ -9,7 +9,8 @@ import torch
 from torch import Tensor
 
 from torch_anomedge.readers import limits
-from torch_anomedge.readers.tables import Choices, Table
+from torch_anomedge.readers.choices import Choices
+from torch_anomedge.readers.tables import Table
 from torch_anomedge.readers.values import filled, may_group_by_points, parse_booleans, parse_numbers
 
 #: How many columns make one matrix: numbered ones (`emb_0`, `emb_1`), counts or flags, and any numbers.
