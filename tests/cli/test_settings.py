@@ -41,6 +41,12 @@ def test_the_data_set_follows_the_seed_unless_it_has_its_own(command):
     assert command.settings("seed=4 dataset.seed=9")["dataset"]["seed"] == 9
 
 
+def test_a_kind_of_anomaly_needs_an_amount(command):
+    assert "Set plant.count or plant.share" in command.refusal("plant.kind=across")
+    for amount in ("plant.count=3", "plant.share=null"):
+        assert command.settings(f"plant.kind=across {amount}")["plant"]["kind"] == "across"
+
+
 def test_a_folder_of_the_users_own_adds_names(command):
     Path("my conf, 2/solver").mkdir(parents=True)
     Path("my conf, 2/solver/small.yaml").write_text("defaults: [als, _self_]\nrank: 3\n")

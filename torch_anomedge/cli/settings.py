@@ -64,7 +64,9 @@ def compose(overrides: Sequence[Override], config_dir: str | None = None) -> tup
         if override.literal:
             _put(settings, override.key, override.text)
     _check(settings, sections, targets, texts)
-    return _one_source(settings, texts), own
+    settings = _one_source(settings, texts)
+    _check_plant(settings, texts)
+    return settings, own
 
 
 def _for_hydra(overrides: Sequence[Override], config_dir: str | None) -> list[str]:
@@ -168,3 +170,11 @@ def _one_source(settings: Settings, texts: dict[str, str]) -> Settings:
             f"{given[0]} is for reading files, but no edge file was given. Name one first{hint}."
         )
     return {key: value for key, value in settings.items() if key not in unused}
+
+
+def _check_plant(settings: Settings, texts: dict[str, str]) -> None:
+    """A kind alone plants nothing. An amount of null is let by, as a sweep may begin with the clean graph."""
+    if "plant" in settings and "plant.kind" in texts:
+        amounts = ("count", "share")
+        if all(settings["plant"][key] is None and f"plant.{key}" not in texts for key in amounts):
+            raise InputError("plant.kind alone plants nothing. Set plant.count or plant.share too.")
