@@ -178,6 +178,7 @@ def _check_version(header: dict[str, Any], path: Path) -> None:
 
 def _check_whole(header: dict[str, Any], archive: NpzFile) -> None:
     # NumPy reads only as far as an array's stated shape, which may stop short of its checksum.
+    assert archive.zip is not None
     if damaged := archive.zip.testzip():
         raise ValueError(f"{damaged} fails its checksum")
     # The list of a zip file's members has no checksum, and an optional array would not be missed.
