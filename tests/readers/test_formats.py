@@ -230,3 +230,41 @@ def test_our_own_outputs_are_read_back(tmp_path, table_format):
     assert len(graphs) >= 4
     for path in graphs:
         assert undirected(read_graph(path)).keys() == undirected(data).keys(), path.name
+
+
+PATH = np.array([[0, 1, 2], [1, 2, 3]])
+
+
+@pytest.mark.parametrize("name", ["edges", "edge_index"])
+@pytest.mark.parametrize("edges", [PATH, PATH.T.copy()])
+def test_an_array_of_edges_may_lie_either_way(tmp_path, name, edges):
+    np.savez(tmp_path / "a.npz", **{name: edges})
+    index = read_graph(tmp_path / "a.npz").edge_index
+    assert index.tolist() == PATH.tolist()
+    assert index.is_contiguous()
+
+
+@pytest.mark.parametrize(
+    ("beside", "names"),
+    [
+        ({"num_nodes": 5}, "01234"),
+        ({"node_names": list("abcde")}, "abcde"),
+        ({"node_names": np.array(list("abcd"), "S")}, "abcd"),
+        ({"x": X.T}, "0123"),
+    ],
+)
+def test_the_arrays_beside_an_edge_list_tell_its_nodes(tmp_path, beside, names):
+    np.savez(tmp_path / "a.npz", edge_index=PATH, **beside)
+    assert read_graph(tmp_path / "a.npz").node_names == list(names)
+
+
+def test_arrays_that_are_not_used_are_named(tmp_path):
+    np.savez(tmp_path / "a.npz", edge_index=PATH, strength=[1, 2, 3], edge_anomalous=[0, 0, 1])
+    assert "without weights; 'strength' not used." in summary(read_graph(tmp_path / "a.npz"))
+    with pytest.raises(InputError, match="no columns to name"):
+        read_graph(tmp_path / "a.npz", truth="strength")
+
+
+def test_a_vector_is_one_feature(tmp_path):
+    np.save(tmp_path / "x.npy", X[:, 0])
+    assert np.array_equal(read_graph({"u": PATH[0], "v": PATH[1]}, tmp_path / "x.npy").x, X[:, :1])

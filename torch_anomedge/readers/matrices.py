@@ -14,15 +14,14 @@ import scipy.sparse
 
 from torch_anomedge.errors import InputError
 from torch_anomedge.readers import limits
+from torch_anomedge.readers.arrays import Arrays
 from torch_anomedge.readers.decoding import decode
 from torch_anomedge.readers.files import File, parsing
-
-Matrices = dict[str, Any]
 
 _MAT_MATRIX, _MAT_COMPRESSED = 14, 15
 
 
-def read_matrix_market(file: File) -> Matrices:
+def read_matrix_market(file: File) -> Arrays:
     text = decode(file, "latin-1").replace("\u00a0", " ")
     # Network Repository's files begin with one per cent sign.
     content = re.sub(r"(?i)^\s*%+\s*MatrixMarket", "%%MatrixMarket", text, count=1).encode() + b"\n"
@@ -33,14 +32,14 @@ def read_matrix_market(file: File) -> Matrices:
         return {"matrix": scipy.io.mmread(io.BytesIO(content))}
 
 
-def read_npy(file: File) -> Matrices:
+def read_npy(file: File) -> Arrays:
     with parsing(file, "a NumPy array of numbers"), file.open() as stream:
         return {"matrix": np.load(stream, allow_pickle=False)}
 
 
-def read_npz(file: File) -> Matrices:
+def read_npz(file: File) -> Arrays:
     """The arrays by name, with the parts of each sparse matrix put together."""
-    arrays: Matrices = {}
+    arrays: Arrays = {}
     with (
         parsing(file, "a NumPy archive"),
         file.open() as stream,
@@ -62,7 +61,7 @@ def read_npz(file: File) -> Matrices:
     return arrays
 
 
-def read_mat(file: File) -> Matrices:
+def read_mat(file: File) -> Arrays:
     """The variables by name; the fields of a struct as `struct.field`."""
     if file.read(10) == b"MATLAB 7.3":
         raise InputError(f"{file.origin} is in MATLAB's HDF5 format. Save it again with save(..., '-v7').")
@@ -99,7 +98,7 @@ def _check_nesting(file: File, variable: bytes, order: str) -> None:
             place += size + -size % 8
 
 
-def _flatten(fields: Matrices, prefix: str) -> Iterator[tuple[str, Any]]:
+def _flatten(fields: Arrays, prefix: str) -> Iterator[tuple[str, Any]]:
     for name, value in fields.items():
         if isinstance(value, np.ndarray) and value.dtype.names and math.prod(value.shape) == 1:
             inner = {field: value[field].item() for field in value.dtype.names}

@@ -64,13 +64,9 @@ def join_matrix(network: Network, x: Tensor, origin: str) -> Network:
             f"The {len(x):,} rows of {origin} do not fit the ids in {network.origin} "
             f"({listed(network.names, 3)}). Number the nodes from 0, or give a table with a column of ids."
         )
-    notes = (
-        *network.notes,
-        f"The rows of {origin} are the nodes from {names[0]} up, with {x.shape[1]:,} features.",
-    )
-    return replace(
-        network, names=names, index=index_in(network.names, names)[network.index], x=x, notes=notes
-    )
+    network = replace(network, names=names, index=index_in(network.names, names)[network.index], x=x)
+    features = counted(x.shape[1], "feature")
+    return network.noting(f"The rows of {origin} are the nodes from {names[0]} up, with {features}.")
 
 
 def _find_id(table: Table, names: pl.Series) -> str | None:

@@ -12,6 +12,7 @@ from torch_geometric.data import HeteroData
 
 from torch_anomedge.conversion import as_tensor
 from torch_anomedge.errors import InputError
+from torch_anomedge.readers.arrays import Arrays
 from torch_anomedge.readers.files import File, parsing
 
 # The format before torch 1.6 cannot be searched for names. These are in every `Data`.
@@ -34,7 +35,7 @@ class _Inert:
             vars(self).update(state)
 
 
-def read_saved(file: File) -> dict[str, Any]:
+def read_saved(file: File) -> Arrays:
     """The attributes of the graph, with tensors as NumPy or SciPy arrays."""
     with parsing(file, "a saved PyG graph"), file.open() as stream, warnings.catch_warnings():
         warnings.simplefilter("ignore")

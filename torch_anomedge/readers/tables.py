@@ -133,3 +133,6 @@ class Network:
     x: Tensor | None = None
     nodes: Table | None = None
     notes: tuple[str, ...] = ()
+
+    def noting(self, note: str) -> "Network":
+        return replace(self, notes=(*self.notes, note))

@@ -9,6 +9,9 @@ from torch_anomedge.readers.tables import Table
 from torch_anomedge.readers.values import filled, parse_numbers
 from torch_anomedge.readers.wording import counted, shown, warn
 
+WEIGHT_RULE = (
+    "Weights are finite numbers, and not negative: mend it, or read the graph without them with weight=false."
+)
 # NetworkX ends each line of an edge list with a dictionary.
 _NETWORKX_WEIGHT = r"'weight': (?:np\.\w+\()?([^,})]+)"
 
@@ -69,11 +72,8 @@ def _checked_weight(table: Table, name: str, numbers: pl.Series) -> np.ndarray:
         wrong |= numbers.is_null() & filled(table.frame[name]).is_not_null()
     if wrong.any():
         row = wrong.arg_true()[0]
-        raise table.error(
-            row,
-            f"the weight in column {shown(name)} is {shown(table.frame[name][row])}. Weights are finite "
-            "numbers, and not negative: mend it, or read the graph without them with weight=false.",
-        )
+        cell = shown(table.frame[name][row])
+        raise table.error(row, f"the weight in column {shown(name)} is {cell}. {WEIGHT_RULE}")
     if numbers.has_nulls():
         first = table.place(numbers.is_null().arg_true()[0])
         edges = counted(numbers.null_count(), "edge")
