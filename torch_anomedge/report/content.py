@@ -66,7 +66,7 @@ class Content:
         if result.graph.num_edges == 0:
             return []
         count = int(np.clip(self._flagged.sum() + _BEYOND_FLAGS, _LEAST_LISTED, _MOST_LISTED))
-        worst: Any = result.ranking()[:count]
+        worst = result.ranking()[:count]
         column, ends = worst.column.cpu(), origin.ends(worst)
         reasons = [
             (result.solution.reasons[name][worst.edge] - reason.typical).tolist()

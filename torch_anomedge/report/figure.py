@@ -1,6 +1,6 @@
 """A result as a Matplotlib figure."""
 
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 from torch_anomedge.report.distribution import histogram
 from torch_anomedge.report.layout import Layout, lay_out
@@ -36,8 +36,7 @@ def plot_result(result: Result) -> "Figure":
 
 
 def _draw_worst(axes: "Axes", result: Result) -> None:
-    worst: Any = result.ranking()[:_LISTED]
-    rows = list(worst)
+    rows = list(result.ranking()[:_LISTED])
     places, scores = range(len(rows)), [row.score for row in rows]
     axes.scatter(scores, places, c=[_FLAGGED if row.flagged else _EDGE for row in rows], zorder=2)
     labels = [f"{shorten(row.source, 16)} – {shorten(row.target, 16)}" for row in rows]

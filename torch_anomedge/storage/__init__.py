@@ -1,6 +1,6 @@
 """Write a run's files, and open a saved result again."""
 
-from torch_anomedge.storage.archive import FORMAT_VERSION, load_result, save_result
+from torch_anomedge.storage.archive import FORMAT_VERSION, load_result
 from torch_anomedge.storage.outputs import check_out, write_outputs
 
-__all__ = ["FORMAT_VERSION", "check_out", "load_result", "save_result", "write_outputs"]
+__all__ = ["FORMAT_VERSION", "check_out", "load_result", "write_outputs"]

@@ -90,7 +90,7 @@ def write_outputs(
         )
     }
     if ids is not None:
-        worst: Any = ranking[:MAX_ROWS]
+        worst = ranking[:MAX_ROWS]
         files["edges.xlsx"] = lambda file: write_workbook(
             ranked_table(result, worst, ids, origin), len(ranking), file
         )
