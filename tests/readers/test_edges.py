@@ -231,3 +231,16 @@ def test_ids_that_may_not_be_one_node_each_are_pointed_out(read, cell, message):
 def test_an_argument_of_the_wrong_form_is_refused(read, choice, message):
     with pytest.raises(InputError, match=message):
         read("a,b\nb,c\n", **choice)
+
+
+@pytest.mark.parametrize("text", ["target,weight\nBo,1.5\nCy,2\n", "user,year\nBo,2024\nCy,2023\n"])
+def test_a_weight_or_a_time_does_not_stand_in_for_a_missing_end(read, text):
+    with pytest.raises(InputError, match=r"lacks a column for one end.*source= and target="):
+        read(text)
+    assert read(text, source=1, target=2).num_edges == 2
+
+
+def test_positions_count_from_one_and_include_empty_columns(read):
+    assert pairs(read("a,,b,x\nb,,c,y\n", source=1, target=3)) == [("a", "b"), ("b", "c")]
+    with pytest.raises(InputError, match=r"source=0: .*Positions count from 1"):
+        read("a,b\nb,c\n", source=0, target=1)

@@ -2,6 +2,7 @@
 
 import datetime as dt
 import gzip
+import tarfile
 
 import networkx as nx
 import numpy as np
@@ -136,6 +137,7 @@ def test_gml_may_repeat_edges_and_hold_accents(read):
         (IGRAPH_GRAPHML.replace(' target="n2"', ""), "line 12: column 'target' is empty"),
         (IGRAPH_GRAPHML[:-20], "line 12: the XML is broken"),
         ("<html><body>Sign in</body></html>", "not GraphML or GEXF"),
+        (IGRAPH_GML.replace("weight 1", "weight -1"), "line 10: the weight"),
         (IGRAPH_GML.replace("age 61", "age ?"), "cannot be read as GML.*line 8"),
         ("%%MatrixMarket matrix coordinate real general\n2 2 1\n1 x 1\n", "Matrix Market: Line 3"),
     ],
@@ -268,3 +270,45 @@ def test_arrays_that_are_not_used_are_named(tmp_path):
 def test_a_vector_is_one_feature(tmp_path):
     np.save(tmp_path / "x.npy", X[:, 0])
     assert np.array_equal(read_graph({"u": PATH[0], "v": PATH[1]}, tmp_path / "x.npy").x, X[:, :1])
+
+
+def test_gml_keeps_the_order_and_the_direction_of_its_edges(read):
+    edges = [("3", "2"), ("1", "3"), ("2", "1")]
+    text = "".join(f"node [ id {i} ] " for i in "123")
+    text += "".join(f"edge [ source {u} target {v} ] " for u, v in edges)
+    data = read(f"graph [ directed 0 {text}]", name="g.gml")
+    assert (pairs(data), data.tables.edges.columns, data.tables.nodes) == (edges, [], None)
+
+
+@pytest.mark.parametrize(("cell", "name"), [("Zoë".encode(), "Zoë"), (b"\xff", r"b'\xff'")])
+def test_bytes_are_text_if_they_can_be(cell, name):
+    assert pairs(read_graph({"source": [cell], "target": [b"Bo"]})) == [(name, "Bo")]
+
+
+@pytest.mark.parametrize(
+    ("name", "text", "message"),
+    [
+        ("g.txt", "digraph G {\n a -> b;\n}\n", "DOT language"),
+        ("g.txt", "nodedef>name,label\na,Ann\nb,Bo\nedgedef>node1,node2\na,b\n", "GDF"),
+        ("g.txt", "dl n=3\nformat = edgelist1\ndata:\n1 2\n", "UCINET"),
+        ("g.tgf", "1 Ann\n2 Bo\n#\n1 2\n", "Trivial Graph Format"),
+        ("g.csv", "{\\rtf1\\ansi\na,b\\\nb,c}", "rich text"),
+    ],
+)
+def test_other_formats_are_not_taken_for_edge_lists(read, name, text, message):
+    with pytest.raises(InputError, match=message):
+        read(text, name=name)
+
+
+@pytest.mark.parametrize("values", ["{}", "{'weight': 2}"])
+def test_a_node_may_be_called_graph(read, values):
+    assert pairs(read(f"graph tree {values}\ntree leaf {values}\n")) == [("graph", "tree"), ("tree", "leaf")]
+
+
+@pytest.mark.parametrize("form", [tarfile.GNU_FORMAT, tarfile.PAX_FORMAT])
+def test_a_tar_archive_is_to_be_unpacked(tmp_path, form):
+    (tmp_path / "out.path").write_text("1 2\n2 3\n")
+    with tarfile.open(tmp_path / "path.tar.bz2", "w:bz2", format=form) as archive:
+        archive.add(tmp_path / "out.path", "out.path")
+    with pytest.raises(InputError, match=r"is a tar archive\. Unpack it"):
+        read_graph(tmp_path / "path.tar.bz2")

@@ -88,3 +88,22 @@ def test_the_example_files_hold_the_voters_of_figure_1():
     ages = torch.tensor(data.tables.nodes["age"].cast(float))
     torch.testing.assert_close((ages - ages.mean()) / ages.std(), paper.x[:, 0])
     assert data.tables.nodes["state"].to_dummies().rows() == list(map(tuple, paper.x[:, 1:].tolist()))
+
+
+@pytest.mark.parametrize(
+    "choice",
+    [{"ignore": 2}, {"attributes": [3]}, {"ignore": ["name", "age"]}, {"attributes": ["name", "state"]}],
+)
+def test_the_column_of_ids_counts_in_positions_and_may_be_named(read, choice):
+    data = read(EDGES, "name,age,state\nAnn,30,CA\nBo,41,NV\nCy,52,CA\n", **choice)
+    assert data.tables.summary[-2:] == (
+        "Node attributes: 'state' (2 categories).",
+        "Left out: 'age' (as asked).",
+    )
+
+
+def test_the_summary_says_that_a_node_table_displaces_the_files_own_features(tmp_path):
+    torch.save({"edge_index": torch.tensor([[0, 1], [1, 2]]), "x": torch.eye(3)}, tmp_path / "a.pt")
+    data = read_graph(tmp_path / "a.pt", {"id": [0, 1, 2], "age": [30, 41, 52]})
+    assert data.x.shape == (3, 2)
+    assert "take the place of the attributes in" in summary(data)

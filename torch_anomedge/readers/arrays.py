@@ -68,7 +68,10 @@ def node_matrix(origin: str, arrays: Arrays) -> Tensor:
     """The features in a file that is given in place of a node table."""
     if len(arrays) == 1:
         # A lone vector is one feature.
-        arrays = {name: v[:, None] if _is_numeric(v) and v.ndim == 1 else v for name, v in arrays.items()}
+        arrays = {
+            name: value[:, None] if isinstance(value, np.ndarray) and value.ndim == 1 else value
+            for name, value in arrays.items()
+        }
     matrices = _matrices(arrays)
     name = next(iter(matrices)) if len(matrices) == 1 else _named(matrices, _FEATURES)
     if name is None:

@@ -1,6 +1,6 @@
 """From a node table to features: find the kind of each column, and encode it by that kind."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 import polars as pl
@@ -41,18 +41,28 @@ class _Use:
     is_matrix: bool = False
 
 
+def look_up_attributes(table: Table, choices: Choices) -> Choices:
+    """`choices` with each column in `attributes`, `ignore` and `kinds` under the table's own name for it."""
+    asked = choices.attributes
+    return replace(
+        choices,
+        attributes=asked and [look_up(table, column, "attributes") for column in asked],
+        ignore=[look_up(table, column, "ignore") for column in choices.ignore],
+        kinds={look_up(table, column, "kinds"): kind for column, kind in choices.kinds.items()},
+    )
+
+
 def encode_attributes(table: Table, choices: Choices) -> tuple[Tensor | None, list[str]]:
     """The features of a table that has a row for each node, and the summary's lines on its columns."""
-    kinds = {look_up(table, name, "kinds"): kind for name, kind in choices.kinds.items()}
-    names, uses = _choose(table, choices, kinds)
-    for run, matrix in find_runs(table, [name for name in names if name not in kinds], choices):
+    names, uses = _choose(table, choices)
+    for run, matrix in find_runs(table, [name for name in names if name not in choices.kinds], choices):
         label = f"{shown(run[0])} to {shown(run[-1])}"
         uses.append(_Use(label, f"one matrix of {len(run):,} columns", matrix, is_matrix=True))
         taken = set(run)
         names = [name for name in names if name not in taken]
     width = 0
     for name in names:
-        uses.append(use := _encode(table, name, kinds.get(name), choices))
+        uses.append(use := _encode(table, name, choices.kinds.get(name), choices))
         width += 0 if use.block is None else use.block.shape[1]
         cells = width * table.frame.height
         limits.check(table.origin, "cells once encoded", cells, limits.MAX_CELLS, "Use fewer attributes=.")
@@ -76,16 +86,16 @@ def _line(title: str, uses: list[_Use]) -> str:
     return f"{title}: {parts}{rest}." if uses else ""
 
 
-def _choose(table: Table, choices: Choices, kinds: dict[str, str]) -> tuple[list[str], list[_Use]]:
+def _choose(table: Table, choices: Choices) -> tuple[list[str], list[_Use]]:
     columns = table.frame.columns
-    ignored = {look_up(table, name, "ignore") for name in choices.ignore}
+    ignored = set(columns).intersection(choices.ignore)
     labels = []
     if choices.attributes is not None:
-        ignored |= set(columns) - {look_up(table, name, "attributes") for name in choices.attributes}
+        ignored |= set(columns).difference(choices.attributes)
     elif len(columns) < _VOCABULARY or not _is_vocabulary(table):
         coordinates = {"y"} if "x" in map(plain, columns) else set()
         labels = [c for c in columns if plain(c) in _LABELS - coordinates or words(c)[-1:] == ["mask"]]
-    labels = [name for name in labels if name not in ignored and name not in kinds]
+    labels = [name for name in labels if name not in ignored and name not in choices.kinds]
     uses = [_Use(shown(name), "a label; name it in attributes= to use it") for name in labels]
     if ignored:
         uses.append(_Use(listed([name for name in columns if name in ignored], 3), "as asked"))

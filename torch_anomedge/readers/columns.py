@@ -7,7 +7,7 @@ from collections.abc import Collection, Iterable, Sequence
 from torch_anomedge.errors import InputError
 from torch_anomedge.names import unknown_name
 from torch_anomedge.readers.choices import Column
-from torch_anomedge.readers.tables import Table
+from torch_anomedge.readers.tables import Table, unnamed
 from torch_anomedge.readers.wording import listed, shown
 
 ENDS = (
@@ -124,9 +124,14 @@ def look_up(table: Table, choice: Column, setting: str) -> str:
     columns = table.frame.columns
     if found := meant_name(columns, choice):
         return found
-    if str(choice).isdecimal() and 1 <= int(choice) <= len(columns):
-        return columns[int(choice) - 1]
-    if len(columns) > 30:
+    if str(choice).isdecimal():
+        # Empty columns are gone by now, but those without a header still bear their places in the file.
+        if not table.named and unnamed(int(choice)) in columns:
+            return unnamed(int(choice))
+        if table.named and 1 <= int(choice) <= len(columns):
+            return columns[int(choice) - 1]
+        problem = f"There is no such column among {listed(columns)}. Positions count from 1."
+    elif len(columns) > 30:
         problem = f"There is no column {shown(choice)} among {listed(columns)}."
     else:
         problem = str(unknown_name("column", choice, columns))

@@ -48,7 +48,13 @@ def find_ends(table: Table, choices: Choices) -> tuple[str, str]:
     if found:
         return found
     _refuse_other_layouts(table)
-    return _hierarchy(table) or _by_values(table)
+    ends = _hierarchy(table) or _by_values(table)
+    if measures := [name for name in ends if plain(name) in (*WEIGHTS, *TIMES)]:
+        raise InputError(
+            f"{table.origin} lacks a column for one end of the edges, unless {shown(measures[0])} holds "
+            "nodes. Add that column, or name the two with source= and target=."
+        )
+    return ends
 
 
 def _hierarchy(table: Table) -> tuple[str, str] | None:

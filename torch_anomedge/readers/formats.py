@@ -40,6 +40,7 @@ _BY_BYTES = {
     rb"\xd0\xcf\x11\xe0": "excel",
     rb"\x80\x02\x8a\x0a": "pt",
     rb"\x80[\x02-\x05]": "pickle",
+    rb"(?s).{257}ustar {0,2}\0": "tar",
 }
 _BY_TEXT = {
     r"(?i)\s*%+\s*MatrixMarket": "mtx",
@@ -47,13 +48,31 @@ _BY_TEXT = {
     r"\s*+((Creator|Version|#).*+\s++)*+graph\s*\[": "gml",
     r'\s*(\{\s*"|\[\s*[\[{])': "json",
     r"(?i)\s*\*(vertices|network)\b": "pajek",
+    r'(?i)\s*(strict\s+)?(di)?graph\b\s*("[^"]*"|\w+)?\s*\{(?![}\x27])': "dot",
+    r"(?i)\s*nodedef>": "gdf",
+    r"(?i)\s*dl[\s,]+n\s*=": "dl",
+    r"\{\\rtf": "rtf",
     r"version https://git-lfs": "pointer",
 }
-_BY_SUFFIX = {".graphml": "xml", ".gexf": "xml", ".gml": "gml", ".mat": "mat", ".parquet": "parquet"}
+_BY_SUFFIX = {
+    ".graphml": "xml",
+    ".gexf": "xml",
+    ".gml": "gml",
+    ".mat": "mat",
+    ".parquet": "parquet",
+    ".tgf": "tgf",
+}
+_EXPORT = "which is not read. Export it as GraphML or CSV."
 _REFUSED = {
     "pickle": "is a pickle, which could run code and is never opened. Save the graph as CSV or GraphML.",
     "json": "is JSON, which is not read. Save the edges and the nodes as CSV, or pass data frames.",
-    "pajek": "is in Pajek's format, which is not read. Export it as GraphML or CSV.",
+    "pajek": f"is in Pajek's format, {_EXPORT}",
+    "dot": f"is in Graphviz's DOT language, {_EXPORT}",
+    "gdf": f"is in the GDF format, {_EXPORT}",
+    "dl": f"is in UCINET's DL format, {_EXPORT}",
+    "tgf": f"is in the Trivial Graph Format, {_EXPORT}",
+    "rtf": "is rich text. Save it as plain text.",
+    "tar": "is a tar archive. Unpack it, and name the files.",
     "pointer": "is a Git LFS pointer, not the data. Fetch it with git lfs pull.",
     "zip": "is an archive of a kind that is not read. Save it as .xlsx or CSV.",
 }
@@ -98,10 +117,11 @@ def _format(file: File) -> str:
     text = head.decode(wide_encoding(head) or "utf-8-sig", "ignore")
     kinds = [kind for start, kind in _BY_BYTES.items() if re.match(start, head)]
     kinds += [kind for start, kind in _BY_TEXT.items() if re.match(start, text)]
-    kind = _archive_format(file) if head.startswith(b"PK\x03\x04") else next(iter(kinds), None)
+    kinds.append(_BY_SUFFIX.get(file.suffix, "text"))
+    kind = _archive_format(file) if head.startswith(b"PK\x03\x04") else kinds[0]
     if kind in _REFUSED:
         raise InputError(f"{file.origin} {_REFUSED[kind]}")
-    return kind or _BY_SUFFIX.get(file.suffix, "text")
+    return kind
 
 
 def _archive_format(file: File) -> str:

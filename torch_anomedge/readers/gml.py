@@ -13,6 +13,8 @@ from torch_anomedge.readers.frames import series_of
 from torch_anomedge.readers.tables import Table
 
 _DRAWING = {"graphics", "LabelGraphics"}
+_PLACE, _LINE = "anomedgePlace", "anomedgeLine"
+_TOKEN = r'"[^"]*"|#.*|(?:\b(?P<block>graph|node|edge)\s*)?\[|\]'
 _ODD_NUMBER = r'"[^"]*"|(?<=\s)(?:([-+]?(?:NaN|Inf))|([-+]?\d+)([eE][-+]?\d+))\b'
 
 
@@ -21,17 +23,7 @@ def read_gml(file: File, choices: Choices) -> tuple[Table, Table]:
     import networkx  # Slow to import, and needed for nothing else.
 
     limits.check_markup(file.origin, file.size)
-    text = decode(file, choices.encoding)
-    text = re.sub(_ODD_NUMBER, _as_networkx_spells_it, text)
-    depth, start = 0, None
-    for token in re.finditer(r'"[^"]*"|#.*|(?P<graph>\bgraph\s*)?\[|\]', text):
-        if token["graph"] and depth == 0 and start is None:
-            start = token.end()
-        depth += 0 if token[0][0] in '"#' else 1 if token[0][-1] == "[" else -1
-        limits.check(file.origin, "levels of nesting", depth, limits.MAX_NESTING, "Flatten its attributes.")
-    if start is not None:
-        # Real files repeat edges without declaring it, which NetworkX would refuse.
-        text = f"{text[:start]} multigraph 1 {text[start:]}"
+    text = _annotated(file, re.sub(_ODD_NUMBER, _as_networkx_spells_it, decode(file, choices.encoding)))
     with parsing(file, "GML"):
         try:
             graph = networkx.parse_gml(text, label=None)
@@ -42,9 +34,24 @@ def read_gml(file: File, choices: Choices) -> tuple[Table, Table]:
     nodes = [{"id": name[node], **values} for node, values in graph.nodes(data=True)]
     edges = [{"source": name[u], "target": name[v], **values} for u, v, values in graph.edges(data=True)]
     return (
-        _table(file, edges, ["source", "target"], _DRAWING, "edge"),
-        _table(file, nodes, ["id"], _DRAWING | {key}, "node"),
+        _table(file, edges, ["source", "target"], _DRAWING),
+        _table(file, nodes, ["id"], _DRAWING | {key}),
     )
+
+
+def _annotated(file: File, text: str) -> str:
+    """The text with what NetworkX needs to keep the edges as listed: copies, directions, order and lines."""
+    pieces: list[str] = []
+    depth, start, line = 0, 0, 1
+    for token in re.finditer(_TOKEN, text):
+        if depth == {"graph": 0, "node": 1, "edge": 1}.get(token["block"]):
+            line += text.count("\n", start, token.end())
+            note = f" {_PLACE} {len(pieces)} {_LINE} {line} " if depth else " multigraph 1 directed 1 "
+            pieces.append(text[start : token.end()] + note)
+            start = token.end()
+        depth += 0 if token[0][0] in '"#' else 1 if token[0][-1] == "[" else -1
+        limits.check(file.origin, "levels of nesting", depth, limits.MAX_NESTING, "Flatten its attributes.")
+    return "".join([*pieces, text[start:]])
 
 
 def _as_networkx_spells_it(token: re.Match[str]) -> str:
@@ -57,11 +64,12 @@ def _tells_apart(labels: Collection[tuple[object, object]]) -> bool:
     return len(usable - {""}) == len(labels)
 
 
-def _table(file: File, rows: list[dict], first: list[str], unwanted: set[str], unit: str) -> Table:
+def _table(file: File, rows: list[dict], first: list[str], unwanted: set[str]) -> Table:
+    rows = sorted(rows, key=lambda row: row[_PLACE])
+    unwanted = unwanted | {_PLACE, _LINE}
     keys = [
         key for key in dict.fromkeys([*first, *(key for row in rows for key in row)]) if key not in unwanted
     ]
     limits.check_shape(file.origin, len(rows), len(keys))
-    return Table(
-        pl.DataFrame([series_of(key, [row.get(key) for row in rows]) for key in keys]), file.origin, 1, unit
-    )
+    frame = pl.DataFrame([series_of(key, [row.get(key) for row in rows]) for key in keys])
+    return Table(frame, file.origin, pl.Series([row[_LINE] for row in rows], dtype=pl.Int64), "line")

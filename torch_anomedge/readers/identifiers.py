@@ -1,6 +1,7 @@
 """Give each distinct id a number. Ids are text: `007`, `7` and `7.0` are three nodes."""
 
 from collections.abc import Sequence
+from contextlib import suppress
 
 import numpy as np
 import polars as pl
@@ -18,6 +19,10 @@ def as_text(column: pl.Series) -> pl.Series:
         column = column.fill_nan(None)
         whole = column.cast(pl.Int64, strict=False)
         return whole.cast(pl.String).zip_with(whole.eq_missing(column), column.cast(pl.String))
+    if column.dtype == pl.Binary:
+        # Hive and Impala write text to Parquet without marking it as text.
+        with suppress(pl.exceptions.PolarsError):
+            return column.cast(pl.String)
     if column.dtype.is_nested() or column.dtype in (pl.Object, pl.Binary, pl.Duration):
         return pl.Series(column.name, [v if v is None else str(v) for v in column.to_list()], pl.String)
     return column if column.dtype == pl.String else column.cast(pl.String)

@@ -8,7 +8,6 @@ from torch import Tensor
 from torch_anomedge.errors import InputError
 from torch_anomedge.readers.choices import Choices
 from torch_anomedge.readers.columns import FOOTER, IDS, SEARCHED_COLUMNS, look_up, plain
-from torch_anomedge.readers.headers import name_node_columns
 from torch_anomedge.readers.identifiers import in_order, index_in, tidy_ids, without_float_form
 from torch_anomedge.readers.tables import Network, Table, unnamed
 from torch_anomedge.readers.wording import counted, listed, shown, warn
@@ -16,7 +15,6 @@ from torch_anomedge.readers.wording import counted, listed, shown, warn
 
 def join_nodes(network: Network, table: Table, choices: Choices) -> tuple[Network, Table]:
     """The network with any nodes that only the table names, and the table with a row for each node."""
-    table = name_node_columns(table, choices, network.names)
     if table.frame.height == 0:
         raise InputError(f"{table.origin} has no nodes below its header. Export it again, or leave it out.")
     column = _find_id(table, network.names) if choices.id is None else look_up(table, choices.id, "id")

@@ -8,9 +8,10 @@ from torch_geometric.data import Data
 
 from torch_anomedge.errors import InputError
 from torch_anomedge.graph import pair_keys
-from torch_anomedge.readers.attributes import encode_attributes
+from torch_anomedge.readers.attributes import encode_attributes, look_up_attributes
 from torch_anomedge.readers.choices import checked_choices
 from torch_anomedge.readers.formats import read_network, read_nodes
+from torch_anomedge.readers.headers import name_node_columns
 from torch_anomedge.readers.nodes import join_matrix, join_nodes
 from torch_anomedge.readers.summary import describe_edges
 from torch_anomedge.readers.tables import Tables
@@ -63,6 +64,9 @@ def read_graph(
         A `Data` with `edge_index` (a column for each row of the edge table, in its order), `num_nodes`,
         `node_names` and `tables`; and `edge_weight`, `x` and `edge_anomalous` where the input has them.
 
+    Raises:
+        InputError: With the file, the line, the cause and the remedy.
+
     >>> import polars as pl
     >>> friends = pl.DataFrame({"from": ["Ann", "Bo"], "to": ["Bo", "Cy"]})
     >>> people = pl.DataFrame({"name": ["Cy", "Bo", "Ann"], "age": [61, 35, None]})
@@ -90,14 +94,19 @@ def read_graph(
     )
     network = read_network(edges, choices)
     table = network.nodes if nodes is None else read_nodes(nodes, choices)
+    if nodes is not None and (network.x is not None or network.nodes is not None):
+        network = network.noting(f"The given nodes take the place of the attributes in {network.origin}.")
     if isinstance(table, torch.Tensor):
         network, table = join_matrix(network, table, str(nodes)), None
     x, notes = network.x, list(network.notes)
     if table is not None:
+        table = name_node_columns(table, choices, network.names)
+        # Positions count the column of ids, which the join takes away.
+        choices = look_up_attributes(table, choices)
         network, table = join_nodes(network, table, choices)
         x, uses = encode_attributes(table, choices)
         notes += [*table.notes, *uses]
-    elif id is not None or attributes or ignore or kinds:
+    elif id is not None or choices.attributes or choices.ignore or choices.kinds:
         raise InputError("id, attributes, ignore and kinds name columns of a node table. Give one as well.")
     if x is None:
         notes.append("No node attributes are used: edges are judged by the graph's structure alone.")
