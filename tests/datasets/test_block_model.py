@@ -90,3 +90,8 @@ def test_a_graph_that_cannot_fit_is_refused_at_once():
 def test_bad_arguments_are_named(arguments, message):
     with pytest.raises(InputError, match=message):
         sbm(**arguments)
+
+
+def test_anomalies_may_be_planted_within_a_community_too():
+    data = sbm(1, p=0.3, anomalies=4, anomaly_kind="uniform")
+    assert int(data.edge_anomalous.sum()) == 8

@@ -85,8 +85,16 @@ def test_a_random_class_follows_the_seed_and_leaves_the_global_state():
         ({"name": "WebKB/Harvard"}, r"Cannot make WebKB\(name='Harvard'\)"),
         ({"colour": 1}, "colour"),
         ({"index": 1}, "from 0 to 0"),
+        ({"index": 0.0}, "index is 0.0"),
     ],
 )
 def test_bad_arguments_are_named(arguments, message):
     with pytest.raises(InputError, match=message):
         pyg(**arguments)
+
+
+def test_a_cache_that_cannot_be_written_is_named(tmp_path, monkeypatch):
+    (tmp_path / "file").touch()
+    monkeypatch.setenv("ANOMEDGE_CACHE", str(tmp_path / "file"))
+    with pytest.raises(InputError, match="Set ANOMEDGE_CACHE"):
+        pyg("Wisconsin")

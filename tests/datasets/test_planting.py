@@ -1,9 +1,12 @@
+import polars as pl
 import pytest
 import torch
 from torch_geometric.data import Data
 
+from torch_anomedge import detect, read_graph
 from torch_anomedge.datasets import plant_anomalies, sbm
 from torch_anomedge.errors import InputError
+from torch_anomedge.storage import write_outputs
 
 
 def pairs(edge_index):
@@ -41,7 +44,9 @@ def test_an_earlier_truth_is_kept():
 def test_planted_edges_take_the_values_of_real_ones(clean):
     clean.edge_weight = clean.edge_index.sum(0) + 0.5
     clean.edge_attr = torch.stack([clean.edge_weight, -clean.edge_weight], dim=1)
+    clean.time, clean.edge_scale = clean.edge_weight.long(), torch.tensor(2.0)
     data = plant_anomalies(clean, count=5)
+    assert torch.equal(data.time, data.edge_weight.long())
     forward, backward = data.edge_weight[data.edge_anomalous].chunk(2)
     assert torch.equal(forward, backward)
     assert torch.isin(forward, clean.edge_weight).all()
@@ -63,3 +68,20 @@ def test_planted_edges_take_the_values_of_real_ones(clean):
 def test_what_cannot_be_planted_is_refused(arguments, message):
     with pytest.raises(InputError, match=message):
         plant_anomalies(Data(edge_index=torch.tensor([[0, 1], [1, 2]]), num_nodes=3), **arguments)
+
+
+def test_a_graph_needs_an_edge_index():
+    with pytest.raises(InputError, match="no edge_index"):
+        plant_anomalies(Data(num_nodes=3), count=1)
+
+
+@pytest.mark.filterwarnings("ignore::torch_anomedge.errors.ReliabilityWarning")
+@pytest.mark.parametrize("others", [{}, {"note": list("wxyz")}])
+def test_a_graph_that_was_read_is_written_out_after_planting(tmp_path, others):
+    clean = read_graph({"source": list("abcd"), "target": list("bcde"), **others})
+    data = plant_anomalies(clean, count=2)
+    write_outputs(tmp_path, detect(data, "jaccard"), data)
+    written = pl.read_csv(tmp_path / "edges.csv")
+    assert written.height == 6
+    for name, cells in others.items():
+        assert sorted(written[name].drop_nulls()) == clean.tables.edges[name].to_list() == cells

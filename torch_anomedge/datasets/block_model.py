@@ -16,7 +16,7 @@ from torch_anomedge.errors import InputError, TooLargeError
 from torch_anomedge.names import unknown_name
 from torch_anomedge.runtime import Runtime
 
-FEATURE_KINDS = ("clean", "perturbed", "centres")
+_FEATURE_KINDS = ("clean", "perturbed", "centres")
 _COMMUNITY_SIZE = 10
 _PEAK_BYTES_AN_EDGE = 200
 
@@ -30,7 +30,7 @@ def sbm(
     q: float = 0.01,
     degree: float | None = None,
     anomalies: int | float = 10,
-    kind: str = "across",
+    anomaly_kind: str = "across",
     feature_kind: str = "clean",
     noise: float = 1.0,
     seed: int = 0,
@@ -47,7 +47,7 @@ def sbm(
         q: The chance of an edge between two communities.
         degree: The expected mean degree before planting. It scales `p` and `q` by one factor.
         anomalies: How many edges to plant: a count, or a share of the edges if it is a fraction.
-        kind: Plant them "across" communities, or "uniform"ly.
+        anomaly_kind: Plant them "across" communities, or "uniform"ly.
         feature_kind: "clean" or "perturbed" for the lowest eigenvectors of the Laplacian before or after
             planting; "centres" for a random centre of the community plus noise, which is far cheaper.
         noise: For "centres": the standard deviation of the noise, where that of the centres is 1.
@@ -64,8 +64,8 @@ def sbm(
     _require("p", p, 0, 1)
     _require("q", q, 0, 1)
     _require("noise", noise, 0)
-    if feature_kind not in FEATURE_KINDS:
-        raise unknown_name("feature_kind", feature_kind, FEATURE_KINDS)
+    if feature_kind not in _FEATURE_KINDS:
+        raise unknown_name("feature_kind", feature_kind, _FEATURE_KINDS)
     p, q = _chances(nodes, communities, p, q, degree)
 
     runtime = Runtime(seed)
@@ -75,7 +75,7 @@ def sbm(
     generator = np.random.default_rng(runtime.fork("sbm edges").seed)
     edges = torch.cat([_draw_edges(node + 1, end, p, generator), _draw_edges(end, nodes, q, generator)], 1)
     clean = Data(edge_index=torch.cat([edges, edges.flip(0)], 1), y=torch.tensor(community), num_nodes=nodes)
-    data = plant_amount(clean, anomalies, kind, seed)
+    data = plant_amount(clean, anomalies, anomaly_kind, seed)
 
     random = runtime.random("sbm features", "cpu")
     if features and feature_kind == "centres":

@@ -27,6 +27,9 @@ def citation(name: str = "cora") -> Data:
 
     Args:
         name: "cora", "citeseer" or "polblogs".
+
+    >>> citation("cora").x.shape  # doctest: +SKIP
+    torch.Size([2485, 1433])
     """
     name = _known(name)
     # The archives also hold pickles. They are never read, and NumPy is told to refuse them.
@@ -53,6 +56,9 @@ def metattack(name: str = "cora", rate: float = 0.25) -> Data:
     Args:
         name: "cora", "citeseer" or "polblogs".
         rate: The share of edges that the attack changed: 0, 0.05, 0.1, 0.15, 0.2 or 0.25.
+
+    >>> int(metattack("cora", 0.25).edge_anomalous.sum()) // 2  # doctest: +SKIP
+    1222
     """
     if rate not in RATES:
         raise InputError(f"No attack at rate {rate!r} is published. Use {', '.join(map(str, RATES))}.")
@@ -68,6 +74,9 @@ def nettack(name: str = "cora") -> Data:
 
     Args:
         name: Only "cora".
+
+    >>> int(nettack().edge_anomalous.sum()) // 2  # doctest: +SKIP
+    393
     """
     return _attacked(citation(_known(name, ("cora",))), "attacked/cora_nettack_adj_5.0.npz")
 

@@ -65,7 +65,7 @@ def fetch(name: str) -> Path:
         return given
     cached = cache_folder() / name
     if not (cached.is_file() and _is_intact(cached, name)):
-        _make_writable(cached.parent)
+        make_writable(cached.parent)
         try:
             _download(name, cached)
         except (OSError, HTTPException) as error:
@@ -83,7 +83,7 @@ def placement(name: str) -> str:
     return f"put it at FOLDER/{name}, with ANOMEDGE_DATA=FOLDER in the environment"
 
 
-def _make_writable(folder: Path) -> None:
+def make_writable(folder: Path) -> None:
     with suppress(OSError):
         folder.mkdir(parents=True, exist_ok=True)
     if not (folder.is_dir() and os.access(folder, os.W_OK)):

@@ -7,6 +7,7 @@ import shutil
 import tempfile
 from collections.abc import Iterator
 from contextlib import contextmanager, redirect_stderr
+from numbers import Integral
 from pathlib import Path
 from typing import Any
 
@@ -16,7 +17,14 @@ import torch_geometric.datasets
 from filelock import FileLock
 from torch_geometric.data import Data, Dataset
 
-from torch_anomedge.datasets.downloads import CHECKSUMS, cache_folder, data_folder, fetch, placement
+from torch_anomedge.datasets.downloads import (
+    CHECKSUMS,
+    cache_folder,
+    data_folder,
+    fetch,
+    make_writable,
+    placement,
+)
 from torch_anomedge.errors import InputError
 from torch_anomedge.names import unknown_name
 
@@ -63,6 +71,7 @@ def load_class(source: type[Dataset], arguments: dict[str, Any], seed: int) -> D
     # A class that takes a name makes a folder of its own for it.
     place = Path("pyg", "" if "name" in signature.parameters else source.__name__)
     if "root" in signature.parameters and arguments.get("root") is None:
+        make_writable(cache_folder() / place)
         arguments = {**arguments, "root": str(cache_folder() / place)}
     try:
         signature.bind(**arguments)
@@ -88,7 +97,7 @@ def load_class(source: type[Dataset], arguments: dict[str, Any], seed: int) -> D
 
 def graph_of(dataset: Dataset, index: int = 0) -> Data:
     """One graph of `dataset`."""
-    if index not in range(len(dataset)):
+    if not isinstance(index, Integral) or index not in range(len(dataset)):
         raise InputError(f"index is {index!r}, but the data set's graphs run from 0 to {len(dataset) - 1}.")
     return dataset[index]
 

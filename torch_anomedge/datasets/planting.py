@@ -2,21 +2,23 @@
 
 import copy
 import math
+from dataclasses import replace
 from numbers import Integral, Real
+from typing import Any
 
 import torch
 from torch import Tensor
 from torch_geometric.data import Data
 
 from torch_anomedge.canonical import as_graph
-from torch_anomedge.conversion import as_data
+from torch_anomedge.conversion import as_data, as_tensor
 from torch_anomedge.decoys import draw_decoys
 from torch_anomedge.errors import InputError
 from torch_anomedge.graph import Graph
 from torch_anomedge.names import unknown_name
 from torch_anomedge.runtime import Random, Runtime
 
-KINDS = ("uniform", "across")
+_KINDS = ("uniform", "across")
 
 
 def plant_anomalies(
@@ -24,10 +26,12 @@ def plant_anomalies(
 ) -> Data:
     """A copy of `data` with random non-edges added in both directions, and marked in `edge_anomalous`.
 
-    The new columns follow the old. In each other tensor whose name begins with `edge_`, such as
-    `edge_weight`, a planted edge takes the value of a random real one, so that it does not stand out.
+    The new columns follow the old. In `time` and in each tensor whose name begins with `edge_`, such as
+    `edge_weight`, a planted edge takes the value of a random real one, so that it does not stand out. In the
+    `tables` of a graph that was read from files, it has an empty row.
 
     Args:
+        data: The graph. It is left as it is.
         count: How many edges to plant.
         share: Or how many, as a share of the undirected edges that `data` has.
         kind: "uniform" joins any two nodes; "across" joins nodes whose `data.y` differ.
@@ -38,9 +42,12 @@ def plant_anomalies(
     >>> planted.edge_index[:, planted.edge_anomalous].tolist()
     [[0, 2], [2, 0]]
     """
-    if kind not in KINDS:
-        raise unknown_name("kind of planting", kind, KINDS)
+    if kind not in _KINDS:
+        raise unknown_name("kind of planting", kind, _KINDS)
     data = copy.copy(as_data(data))
+    if data.edge_index is None:
+        raise InputError("The graph has no edge_index. Give it one, and then plant.")
+    data.edge_index = as_tensor(data.edge_index, "edge_index")
     graph = as_graph(Data(edge_index=data.edge_index, num_nodes=data.num_nodes))
     count = _count(count, share, graph.num_edges)
     random = Runtime(seed).random("planting", graph.device)
@@ -59,8 +66,13 @@ def plant_anomalies(
     truth = getattr(data, "edge_anomalous", pairs.new_zeros(columns, dtype=torch.bool))
     donors = random.integers(max(1, columns), count).repeat(2)
     for key, values in data.to_dict().items():
-        if key.startswith("edge_") and key != "edge_index" and isinstance(values, Tensor):
-            data[key] = torch.cat([values, values[donors]]) if len(values) == columns > 0 else values
+        # With as many nodes as columns, `time` may be the nodes'.
+        of_edges = key.startswith("edge_") or (key == "time" and columns != graph.num_nodes)
+        fits = isinstance(values, Tensor) and values.shape[:1] == (columns,) and columns > 0
+        if of_edges and fits and key != "edge_index":
+            data[key] = torch.cat([values, values[donors]])
+    if "tables" in data:
+        data.tables = _with_empty_rows(data.tables, count)
     data.edge_index = torch.cat([data.edge_index, pairs, pairs.flip(0)], dim=1)
     data.edge_anomalous = torch.cat([truth, truth.new_ones(2 * count)])
     return data
@@ -85,6 +97,12 @@ def _count(count: int | None, share: float | None, num_edges: int) -> int:
     if not isinstance(share, Real) or not 0 <= float(share) < math.inf:
         raise InputError(f"Cannot plant a share of {share!r}. Give a fraction, such as 0.1 for 10%.")
     return round(float(share) * num_edges)
+
+
+def _with_empty_rows(tables: Any, count: int) -> Any:
+    """The `Tables` of `read_graph`, with a row for each direction of `count` planted edges."""
+    edges = tables.edges.vstack(tables.edges.clear(2 * count)) if tables.edges.width else tables.edges
+    return replace(tables, edges=edges, summary=(*tables.summary, f"Anomalous edges planted: {count:,}."))
 
 
 def _across(graph: Graph, community: Tensor | None, count: int, random: Random) -> Tensor:

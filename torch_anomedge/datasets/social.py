@@ -59,6 +59,9 @@ def aarhus(anomalies: int | float = 10, *, seed: int = 0) -> Data:
     Args:
         anomalies: How many edges to plant, uniformly: a count, or a share of the edges if it is a fraction.
         seed: Fixes the planting.
+
+    >>> aarhus(anomalies=5).num_edges // 2  # doctest: +SKIP
+    67
     """
     layers = scipy.io.loadmat(fetch("aarhus/CS_lunch_fb_work.mat"), simplify_cells=True)["CSmult"]
     x = torch.from_numpy(np.ascontiguousarray(layers["signal"], dtype=np.float32))
@@ -67,7 +70,11 @@ def aarhus(anomalies: int | float = 10, *, seed: int = 0) -> Data:
 
 
 def blogcatalog() -> Data:
-    """BlogCatalog as Jin et al. 2020 publish it: 5,196 bloggers, 171,743 edges, 8,189 keywords, 6 classes."""
+    """BlogCatalog as Jin et al. 2020 publish it: 5,196 bloggers, 171,743 edges, 8,189 keywords, 6 classes.
+
+    >>> blogcatalog().x.shape  # doctest: +SKIP
+    torch.Size([5196, 8189])
+    """
     with zipfile.ZipFile(fetch("social/blogcatalog.zip")) as archive:
         edges, labels = (
             torch.from_numpy(np.loadtxt(archive.open(f"blogcatalog/blogcatalog.{part}"), dtype=np.int64))
