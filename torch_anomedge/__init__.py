@@ -25,6 +25,7 @@ _HOMES = {
 }
 _PUBLIC_MODULES = (
     "datasets",
+    "distributed",
     "errors",
     "features",
     "layers",

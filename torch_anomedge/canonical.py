@@ -26,7 +26,7 @@ def as_graph(
 
     Args:
         data: A PyG `Data` (only `edge_index`, `edge_weight`, `x` and `node_names` are read), a NetworkX
-            graph, or a SciPy, NumPy or torch adjacency.
+            graph, or a SciPy, NumPy or torch adjacency. What `as_graph` returned is passed through.
         x: (N, F) features, dense or sparse, in place of those of `data`.
         device: Where to put the graph; by default where its edges are.
         dtype: float32 or float64; by default float64 only if the features or weights are.
@@ -35,6 +35,10 @@ def as_graph(
     >>> graph.edges.tolist(), graph.column_edge.tolist()
     ([[0, 1], [1, 2]], [0, 0, -1, 1])
     """
+    if isinstance(data, Graph):
+        if x is not None or device is not None or dtype is not None:
+            raise InputError("This graph is already made. Give x, device and dtype to its own as_graph.")
+        return data
     data = as_data(data, x)
     index = _edge_index(data)
     features = None if data.x is None else as_tensor(data.x, "x")

@@ -3,19 +3,21 @@
 import time
 import warnings
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, nullcontext
+from dataclasses import replace
 from numbers import Integral
 from typing import Any
 
 import torch
-import torch.distributed as dist
 
 from torch_anomedge import features
 from torch_anomedge.calibration import calibrate
 from torch_anomedge.canonical import as_graph
 from torch_anomedge.devices import full_precision, synchronize
+from torch_anomedge.distributed import Group, Team
 from torch_anomedge.errors import InputError, ReliabilityWarning
 from torch_anomedge.flagging import check_rule, flag_edges
+from torch_anomedge.graph import Graph
 from torch_anomedge.result import Result
 from torch_anomedge.runtime import Runtime
 from torch_anomedge.solvers.base import Solver
@@ -39,12 +41,13 @@ def detect(
     device: str | torch.device | None = None,
     dtype: torch.dtype | None = None,
     progress: bool = False,
-    group: "dist.ProcessGroup | None" = None,
+    group: "Group | None" = None,
 ) -> Result:
     """Score each edge of a graph, and flag those that look anomalous.
 
     Args:
-        data: A PyG `Data`, a NetworkX graph, or a SciPy, NumPy or torch adjacency. Labels are never read.
+        data: A PyG `Data`, a NetworkX graph, a SciPy, NumPy or torch adjacency, or what `as_graph` made
+            of one. Labels are never read.
         solver: A solver's name, or a configured solver. Parameters left unset are chosen by planted decoys.
         seed: Fixes every random draw.
         x: (N, F) features, dense or sparse, in place of those of `data`.
@@ -55,14 +58,31 @@ def detect(
         device: Where to work; by default where the input is. The result stays there.
         dtype: float32 or float64; by default float64 only if the features or weights are.
         progress: Show a bar during long work.
-        group: `torch.distributed` processes that all make this call, and share its work.
+        group: `torch.distributed` processes to share the work. Only the first makes this call; the others
+            call `torch_anomedge.distributed.assist`.
+
+    >>> from torch_anomedge.datasets import sbm
+    >>> data = sbm(4, 4)
+    >>> result = detect(data, count=10)
+    >>> result.score.shape == (data.num_edges,), int(result.ranking().flagged.sum())
+    (True, 10)
     """
-    solver = as_solver(solver)
-    check_rule(count, share, fdr)
-    if not isinstance(seed, Integral):
-        raise InputError(f"seed is {seed!r}. Give a whole number.")
-    runtime = Runtime(int(seed), progress, group)
-    graph = as_graph(data, x, device=device, dtype=dtype)
+    with nullcontext() if group is None else Team(group) as team:
+        solver = as_solver(solver)
+        check_rule(count, share, fdr)
+        if not isinstance(seed, Integral):
+            raise InputError(f"seed is {seed!r}. Give a whole number.")
+        runtime = Runtime(int(seed), progress, team if team and team.size > 1 else None)
+        result, doubts = _run(as_graph(data, x, device=device, dtype=dtype), solver, runtime, scale_features)
+    for doubt in doubts:
+        warnings.warn(doubt, ReliabilityWarning, stacklevel=4)
+    return result.flag(count=count, share=share, fdr=fdr)
+
+
+def _run(given: Graph, solver: Solver, runtime: Runtime, scale: bool) -> tuple[Result, tuple[str, ...]]:
+    """The result with the default flags, and the doubts that have yet to be issued as warnings."""
+    # The map back to the caller is no business of a solver, or of another process.
+    graph = replace(given, column_edge=None, node_names=None)
     solver.check_memory(graph)
     chosen = tuple(name for name, value in solver.settings().items() if value is None)
     times: dict[str, float] = {}
@@ -77,8 +97,11 @@ def detect(
     with timed("features"):
         if graph.x is not None and not solver.wants_raw_features:
             draws = runtime.fork("features").seed
-            scaled = features.scale_features(graph.x, seed=draws) if scale_features else graph.x.to_dense()
-            graph = graph.with_features(scaled)
+            graph = graph.with_features(
+                features.scale_features(graph.x, seed=draws) if scale else graph.x.to_dense()
+            )
+    if runtime.team is not None:
+        runtime.team.idle = [vars(given), vars(graph)]
     trial: Trial | None = Trial(graph.weight[:0], graph.weight[:0])
     if graph.num_edges and not solver.makes_trial:
         with timed("tuning"):
@@ -88,19 +111,16 @@ def detect(
         solution = solver.solve(graph, runtime)
     with timed("calibration"):
         trial = solution.trial or trial or try_decoys(solver, graph, solution, runtime)
-        linked = int(graph.arcs[0].offsets.diff().count_nonzero())
+        linked = int(graph.degree(torch.ones_like(graph.weight)).count_nonzero())
         calibration = calibrate(solution.score, trial, tree_like=graph.num_edges < linked)
-        flagged = flag_edges(solution.score, calibration.probability, count=count, share=share, fdr=fdr)
 
-    for doubt in calibration.doubts:
-        warnings.warn(doubt, ReliabilityWarning, stacklevel=4)
     unconverged = () if solution.convergence.converged else (solution.convergence.complaint(solver.name),)
-    return Result(
-        graph=graph,
+    result = Result(
+        graph=given.with_features(graph.x),
         solver=solver.name,
         solution=solution,
         edge_probability=calibration.probability,
-        edge_flagged=flagged,
+        edge_flagged=flag_edges(solution.score, calibration.probability),
         trial=calibration.trial,
         share=calibration.share,
         separation=calibration.separation,
@@ -109,3 +129,4 @@ def detect(
         warnings=unconverged + calibration.doubts,
         times=times,
     )
+    return result, calibration.doubts

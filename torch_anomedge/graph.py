@@ -50,6 +50,11 @@ class Graph:
         """`x`, or an N × 0 matrix where there is none."""
         return self.weight.new_zeros(self.num_nodes, 0) if self.x is None else self.x
 
+    @property
+    def typical_weight(self) -> Tensor:
+        """The median of the weights above zero; 1 if there are none."""
+        return torch.where(self.weight > 0, self.weight, torch.nan).nanmedian().nan_to_num(1.0)
+
     @cached_property
     def keys(self) -> Tensor:
         """(E,) low · N + high of each edge, ascending."""

@@ -4,7 +4,7 @@ from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from os import PathLike
-from typing import TYPE_CHECKING, NamedTuple
+from typing import TYPE_CHECKING, NamedTuple, overload
 
 import torch
 from torch import Tensor
@@ -50,6 +50,10 @@ class Ranking:
     def __len__(self) -> int:
         return len(self.score)
 
+    @overload
+    def __getitem__(self, rows: int) -> RankedEdge: ...
+    @overload
+    def __getitem__(self, rows: slice) -> "Ranking": ...
     def __getitem__(self, rows: int | slice) -> "RankedEdge | Ranking":
         if not isinstance(rows, slice):
             row = range(len(self))[rows]
@@ -170,18 +174,18 @@ class Result:
 
     def save(self, path: str | PathLike[str]) -> None:
         """Write the result to one file, which `load_result` opens."""
-        from torch_anomedge.storage import save_result
+        from torch_anomedge.storage.archive import save_result
 
         save_result(self, path)
 
     def plot(self) -> "Figure":
         """Draw the worst edges, and the scores of edges against decoys."""
-        from torch_anomedge.report import plot_result
+        from torch_anomedge.report.figure import plot_result
 
         return plot_result(self)
 
     def _repr_html_(self) -> str:
-        from torch_anomedge.report import summary_html
+        from torch_anomedge.report.page import summary_html
 
         return summary_html(self)
 

@@ -4,12 +4,14 @@ import hashlib
 import sys
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, replace
-from typing import Any, TypeVar
+from functools import partial
+from typing import TypeVar
 
 import torch
-import torch.distributed as dist
 from torch import Tensor
 from tqdm.auto import tqdm
+
+from torch_anomedge.distributed import Group, Team
 
 __all__ = ["Random", "Runtime"]
 
@@ -48,12 +50,12 @@ class Runtime:
     Args:
         seed: Fixes every random draw. The global random state is neither read nor changed.
         progress: Show a bar on standard error for work that takes over a second.
-        group: The `torch.distributed` processes that make the same call and share its work.
+        team: The other processes, if `detect` was given any. A solver uses them through `spread`.
     """
 
     seed: int = 0
     progress: bool = False
-    group: "dist.ProcessGroup | None" = None
+    team: Team | None = None
 
     def fork(self, *purpose: object) -> "Runtime":
         """The same runtime with an independent seed, fixed by this seed and `purpose`."""
@@ -68,17 +70,9 @@ class Runtime:
         """The runtime for a part of the work that one process does quietly."""
         return Runtime(self.seed)
 
-    @property
-    def processes(self) -> int:
-        return 1 if self.group is None else dist.get_world_size(self.group)
-
-    @property
-    def process(self) -> int:
-        return 0 if self.group is None else dist.get_rank(self.group)
-
     def track(self, steps: Iterable[T], description: str) -> Iterable[T]:
         """Iterate over `steps`, with a bar if one was asked for."""
-        if not self.progress or self.process > 0:
+        if not self.progress:
             return steps
         # A log file should not fill with redrawn bars.
         interval = 0.1 if sys.stderr.isatty() else 5.0
@@ -88,13 +82,21 @@ class Runtime:
             steps, description, leave=False, delay=max(1.0, interval), mininterval=interval, bar_format=layout
         )
 
-    def spread(self, work: Callable[[Sequence[T]], list[U]], items: Sequence[T]) -> list[U]:
-        """`work(items)`, with the items dealt out among the processes. Each gets all results, in order.
+    def spread(
+        self, work: "Callable[[Sequence[T], Runtime], list[U]]", items: Sequence[T], device: torch.device
+    ) -> list[U]:
+        """`work(items, runtime)`, with the items dealt out among the processes. The results come in order.
 
-        Results are pickled on their way, so `work` should return tensors on the host.
+        `work` is pickled on its way, so it cannot be a closure. Its tensors move to each process's device,
+        and those of the results to `device`.
         """
-        if self.processes == 1:
-            return work(items)
-        shares: list[Any] = [None] * self.processes
-        dist.all_gather_object(shares, work(items[self.process :: self.processes]), group=self.group)
-        return [shares[i % self.processes][i // self.processes] for i in range(len(items))]
+        if (team := self.team) is None:
+            return work(items, self)
+        shares = [items[rank :: team.size] for rank in range(team.size)]
+        team.deal(partial(_assist, work, share, self.alone()) for share in shares[1:])
+        found = [work(shares[0], replace(self, team=None)), *team.collect(device)]
+        return [found[i % team.size][i // team.size] for i in range(len(items))]
+
+
+def _assist(work: Callable[[T, Runtime], U], share: T, runtime: Runtime, group: Group) -> U:
+    return work(share, runtime)

@@ -45,12 +45,7 @@ def choose(solver: Solver, graph: Graph, runtime: Runtime) -> Choice:
     tried = candidates if sample is graph else solver.candidates(sample)
     plantings = _Plantings.of(sample, runtime)
 
-    def work(share: Sequence[Solver]) -> list[Tensor | None]:
-        alone = Runtime(runtime.seed, runtime.progress and runtime.process == 0)
-        return [None if score is None else score.cpu() for score in plantings.scores(share, alone)]
-
-    found = runtime.spread(work, [tried[place] for place in places])
-    scores = [None if score is None else score.to(graph.device) for score in found]
+    scores = runtime.spread(plantings.scores, [tried[place] for place in places], graph.device)
     merits = [plantings.merit(score) for score in scores]
     best = merits.index(max(merits))
     if plantings.merit(plantings.lowness()) >= _GIVEN_AWAY:

@@ -54,9 +54,7 @@ def test_two_processes_give_the_results_of_one_and_only_one_speaks(command, chec
 def test_a_killed_process_ends_the_job_with_an_error(command, monkeypatch, port):
     """No torchrun watches over these two, as none does over a process on another machine."""
     as_one_of_two(monkeypatch, 0, port)
-    # The other process comes as far as the start of the solve.
-    dies = "import os, torch.distributed as d; d.init_process_group('gloo'); d.barrier()"
-    dies += "; os.kill(os.getpid(), 9)"
+    dies = "import os, torch.distributed as d; d.init_process_group('gloo'); os.kill(os.getpid(), 9)"
     monkeypatch.setattr(sys, "excepthook", sys.excepthook)
     with subprocess.Popen([sys.executable, "-c", dies], env=os.environ | {"RANK": "1"}) as peer:
         try:
@@ -68,23 +66,57 @@ def test_a_killed_process_ends_the_job_with_an_error(command, monkeypatch, port)
                 dist.destroy_process_group()
 
 
-def test_a_process_that_does_not_lead_writes_nothing(command, monkeypatch, port):
-    as_one_of_two(monkeypatch, 1, port)
-    for step in ("init_process_group", "barrier", "destroy_process_group"):
-        monkeypatch.setattr(dist, step, lambda *_: None)
-    assert command.run("solver=cosine") == (0, "", "")
-    assert list(Path().iterdir()) == []
+# The command, which then prints the most edges that any tensor held at a check of a solve.
+WATCHED = """
+import gc, sys, torch
+from torch_anomedge.cli import main
+from torch_anomedge.solvers.als.problem import Problem
+
+held, measure = [], Problem.measure
+
+def watch(*given):
+    tensors = (item for item in gc.get_objects() if type(item) is torch.Tensor)
+    held.append(max(t.shape[1] for t in tensors if t.dtype == torch.long and t.shape[:-1] == (2,)))
+    return measure(*given)
+
+Problem.measure = watch
+status = main()
+print(max(held))
+sys.exit(status)
+"""
+
+
+def test_each_process_holds_only_its_own_edges_and_only_the_first_reads(monkeypatch, port, tmp_path):
+    # Each node of a ring is linked to the next four, so that few edges cross between the halves.
+    rows = [f"{node},{(node + step) % 600}" for node in range(600) for step in range(1, 5)]
+    for rank in "01":
+        (tmp_path / rank).mkdir()
+    (tmp_path / "0/edges.csv").write_text("\n".join(["source,target", *rows]))
+    as_one_of_two(monkeypatch, 0, port)
+    settings = "solver.sparsity=1 solver.shrinkage=6 solver.smoothness=0 solver.rank=4 solver.tolerance=0.1"
+    line = f"edges.csv solver=als {settings} device=cpu report=false progress=false".split()
+
+    def run(rank):
+        place = {"cwd": tmp_path / rank, "env": os.environ | {"RANK": rank, "OMP_NUM_THREADS": "1"}}
+        launch = [sys.executable, "-c", WATCHED, *line]
+        return subprocess.run(launch, **place, capture_output=True, text=True, timeout=300)
+
+    first, second = ThreadPoolExecutor(2).map(run, "01")
+    assert (first.returncode, second.returncode) == (0, 0), first.stderr + second.stderr
+    assert 1200 <= int(first.stdout.splitlines()[-1]) <= 1230
+    assert 1200 <= int(second.stdout) <= 1230
+    assert len(scores(tmp_path / "0/results")) == 2400
+    assert list((tmp_path / "1").iterdir()) == []
 
 
 def test_work_on_gpus_goes_over_one_nccl_group(monkeypatch, port):
     as_one_of_two(monkeypatch, 1, port)
     current, backends = [], []
-    monkeypatch.setattr(dist, "barrier", lambda: None)
     monkeypatch.setattr(torch.cuda, "set_device", current.append)
     monkeypatch.setattr(dist, "new_group", lambda backend: backends.append(backend) or object())
     peers, gpu = Peers(Processes()), torch.device("cuda:1")
     assert peers.group(gpu) is peers.group(gpu) is not None
-    assert (set(current), backends) == ({gpu}, ["nccl"])
+    assert (set(current), backends) == ({gpu}, ["cpu:gloo,cuda:nccl"])
 
 
 def test_each_process_takes_its_own_gpu(monkeypatch, port):

@@ -1,17 +1,20 @@
 """One job, from its settings to its files."""
 
+from contextlib import nullcontext
 from dataclasses import dataclass
 
 import torch
 from torch import Tensor
 from torch_geometric.data import Data
 
+from torch_anomedge.canonical import as_graph
 from torch_anomedge.cli import sources
 from torch_anomedge.cli.peers import Peers
 from torch_anomedge.cli.settings import DETECT_KEYS, Settings
 from torch_anomedge.cli.summary import describe_input, describe_result
 from torch_anomedge.cli.terminal import Terminal
 from torch_anomedge.detection import detect
+from torch_anomedge.distributed import assist, set_aside
 from torch_anomedge.errors import InputError
 from torch_anomedge.flagging import check_rule
 from torch_anomedge.metrics import evaluate
@@ -52,23 +55,28 @@ def plan_job(settings: Settings, peers: Peers) -> Plan:
 
 
 def run_job(plan: Plan, peers: Peers, terminal: Terminal) -> dict[str, float]:
-    """Detect, recover, write and print. Returns the figures by which a sweep's jobs are compared."""
-    settings = plan.settings
+    """Detect, recover, write and print. Returns the figures by which a sweep's jobs are compared.
+
+    Only the leader reads the graph. The other processes do what work it deals them.
+    """
+    settings, group = plan.settings, peers.group(plan.device)
+    if group is not None and not peers.processes.leads:
+        assist(group, plan.device)
+        return {}
     progress, title = settings["progress"], sources.title(settings)
     with terminal.stage(f"Loading {title}", progress):
         data = sources.load(settings)
     terminal.show(describe_input(title, data))
     with terminal.stage(f"Scoring the edges with {plan.solver.name}", progress):
-        result = detect(
-            data,
-            plan.solver,
-            **{key: settings[key] for key in DETECT_KEYS},
-            device=plan.device,
-            dtype=settings["dtype"] and getattr(torch, settings["dtype"]),
-            progress=progress,
-            group=peers.group(plan.device),
+        graph = as_graph(
+            data, device=plan.device, dtype=settings["dtype"] and getattr(torch, settings["dtype"])
         )
-    return _deliver(result, data, settings, terminal) if peers.processes.leads else {}
+        options = {key: settings[key] for key in DETECT_KEYS}
+        # In a shared solve this process, too, should hold no more than its own edges.
+        with nullcontext() if group is None else set_aside(data.stores):
+            result = detect(graph, plan.solver, **options, progress=progress, group=group)
+    del graph
+    return _deliver(result, data, settings, terminal)
 
 
 def _deliver(result: Result, data: Data, settings: Settings, terminal: Terminal) -> dict[str, float]:
@@ -96,7 +104,6 @@ def _deliver(result: Result, data: Data, settings: Settings, terminal: Terminal)
             table_format=settings["table_format"],
         )
     worst = ranking[: settings["top"]]
-    assert isinstance(worst, Ranking)
     terminal.show(describe_result(result, worst, origin.ends(worst), truth, metrics, recovered, files))
     return {"flagged": int(result.edge_flagged.sum()), "share": result.share, **(metrics or {})}
 

@@ -1,4 +1,4 @@
-"""The connections among the processes of a job: gloo for work on CPUs, and NCCL for work on GPUs."""
+"""The connections among the processes of a job: gloo, with NCCL for the sums of work on GPUs."""
 
 from types import TracebackType
 from typing import Self
@@ -8,6 +8,7 @@ import torch.distributed as dist
 
 from torch_anomedge.cli.processes import Processes
 from torch_anomedge.devices import resolve_device
+from torch_anomedge.distributed import Group
 from torch_anomedge.errors import AnomedgeError
 
 
@@ -16,7 +17,7 @@ class Peers:
 
     def __init__(self, processes: Processes) -> None:
         self.processes = processes
-        self._on_gpus: dist.ProcessGroup | None = None
+        self._on_gpus: Group | None = None
 
     def device(self, name: str) -> torch.device:
         """The device that `name` means for this process. Each takes its own GPU, unless one is named."""
@@ -25,18 +26,15 @@ class Peers:
             return resolve_device(f"cuda:{self.processes.local_rank}")
         return device
 
-    def group(self, device: torch.device) -> "dist.ProcessGroup | None":
-        """The group that shares work on `device`, once all have come this far; None for a lone process."""
+    def group(self, device: torch.device) -> "Group | None":
+        """The group that shares work on `device`; None for a lone process."""
         if self.processes.count == 1:
             return None
-        # Gloo notices at once if a process has failed on the way here, where NCCL would wait for it.
-        dist.barrier()
         if device.type != "cuda":
             return dist.group.WORLD
-        # NCCL sends pickled objects from the current device.
         torch.cuda.set_device(device)
         if self._on_gpus is None:
-            self._on_gpus = dist.new_group(backend="nccl")
+            self._on_gpus = dist.new_group(backend="cpu:gloo,cuda:nccl")
         return self._on_gpus
 
     def __enter__(self) -> Self:

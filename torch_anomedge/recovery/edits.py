@@ -14,13 +14,13 @@ from torch_anomedge.operators.sparse import pair_products
 from torch_anomedge.result import Result
 from torch_anomedge.runtime import Runtime
 
-# An added edge weighs this much of the median edge: it is inferred, not observed.
+# An added edge weighs this much of the typical edge: it is inferred, not observed.
 ADDED_WEIGHT = 0.5
 _NEIGHBOURS = 7
 _CANDIDATES = 8
 _MIN_ADDED_SHARE = 0.02
 _PROBES = 10_000
-# An entry of a recovered Laplacian under this share of the median weight is rounding, not an edge.
+# An entry of a recovered Laplacian under this share of the typical weight is rounding, not an edge.
 _NEGLIGIBLE = 1e-4
 
 
@@ -44,7 +44,7 @@ class Edits:
 def laplacian_edits(graph: Graph, laplacian: Tensor, add_edges: bool) -> Edits:
     """The edits that turn `graph` into the graph of `laplacian`."""
     adjacency = (-laplacian).triu(1)
-    adjacency = adjacency * (adjacency > _NEGLIGIBLE * graph.weight.median())
+    adjacency = adjacency * (adjacency > _NEGLIGIBLE * graph.typical_weight)
     weight = adjacency[tuple(graph.edges)]
     pairs = adjacency.nonzero().T
     pairs = pairs[:, ~graph.contains(pairs) & add_edges]
@@ -70,7 +70,7 @@ def score_edits(
     count = _useful_neighbours(graph) if isinstance(neighbours, str) else neighbours
     if add_edges and count != 0 and keep.any():
         pairs = _missing(result, keep, count)
-    return Edits(keep, None, pairs, (ADDED_WEIGHT * graph.weight.median()).repeat(pairs.shape[1]))
+    return Edits(keep, None, pairs, (ADDED_WEIGHT * graph.typical_weight).repeat(pairs.shape[1]))
 
 
 def _low_bar(share: float) -> float:

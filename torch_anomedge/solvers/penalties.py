@@ -48,7 +48,7 @@ RECIPES = (
 
 @dataclass(frozen=True)
 class Units:
-    """What a `Recipe` is measured in, on one graph: the median weight, the mean degree and max‖xᵢ‖²."""
+    """What a `Recipe` is measured in, on one graph: the typical weight, the mean degree and max‖xᵢ‖²."""
 
     weight: float
     degree: float
@@ -56,11 +56,10 @@ class Units:
 
     @classmethod
     def of(cls, graph: Graph) -> "Units":
-        positive = graph.weight[graph.weight > 0]
         x = graph.features.to_dense()
         length = float(torch.linalg.vector_norm(x, dim=1, dtype=torch.float64).max()) if x.numel() else 0.0
-        weight = float(positive.median()) if len(positive) else 1.0
-        return cls(weight, max(1.0, 2 * graph.num_edges / max(1, graph.num_nodes)), length**2)
+        degree = max(1.0, 2 * graph.num_edges / max(1, graph.num_nodes))
+        return cls(float(graph.typical_weight), degree, length**2)
 
     def penalties(
         self, recipe: Recipe, sparsity: float | None, shrinkage: float | None, smoothness: float | None

@@ -9,7 +9,6 @@ import torch
 from torch import Tensor
 from torch.nn.functional import pad
 
-from torch_anomedge.errors import InputError
 from torch_anomedge.graph import Graph
 from torch_anomedge.objectives.decomposition import FactorizedObjective
 from torch_anomedge.runtime import Runtime
@@ -21,8 +20,6 @@ from torch_anomedge.solvers.checks import CHECK_EVERY, Checks
 from torch_anomedge.solvers.penalties import Penalties
 from torch_anomedge.solvers.solution import Convergence, Solution
 
-# A start that agrees in these is resumed as it is.
-_MODEL = (*Penalties._fields, "rank")
 # A proof of divergence is sought among this many of the strongest nodes, as a tight cluster of them shows it
 # long before the whole graph does. Only the exact step can afford to look at all nodes too.
 _WITNESS_NODES = (64, 512, 4096)
@@ -38,13 +35,16 @@ class Member:
         settings: The fields of `ALS`, with the rank and the step that run.
         graph: At least the edges that touch the shard's rows. All of its edges are scored.
         x: The shard's rows of X.
+        start: The factors to start from, if any.
+        resumes: Whether they come from the same model, and so are resumed as they are.
     """
 
     settings: dict[str, Any]
     graph: Graph
     x: Tensor
     seed: int
-    start: Solution | None
+    start: Factors | None = None
+    resumes: bool = False
 
 
 @torch.no_grad()
@@ -114,7 +114,7 @@ class _Batch:
                 both = self._given(member.start) / (member.settings["sparsity"] / 2) ** 0.5
                 u[number], v[number] = both[0, self.shard.rows], both[1]
                 basis[number] = v[number] + basis[number] * (1e-3 / n**0.5)
-                if all(member.start.parameters.get(name) == member.settings[name] for name in _MODEL):
+                if member.resumes:
                     resumed.append(number)
         given = Factors(u, v)
         if len(resumed) == len(self.members):
@@ -179,11 +179,9 @@ class _Batch:
                 solutions[number] = reading.solution(self.members[number].settings, record)
         return [solutions[number] for number in range(len(self.members))]
 
-    def _given(self, start: Solution) -> Tensor:
+    def _given(self, start: Factors) -> Tensor:
         """U and V of `start`, with the weakest columns dropped or zeros added."""
-        if not isinstance(start.state, Factors) or len(start.state.u) != self.shard.size:
-            raise InputError("start must be a solution of solver 'als' on the same nodes. Leave it out.")
-        both = torch.stack(start.state).to(self.like)
+        both = torch.stack(start).to(self.like)
         if both.shape[2] > self.rank:
             both = both[..., both.square().sum((0, 1)).topk(self.rank).indices]
         return pad(both, (0, self.rank - both.shape[2]))

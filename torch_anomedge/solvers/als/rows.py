@@ -6,6 +6,8 @@ import torch
 import torch.distributed as dist
 from torch import Tensor
 
+from torch_anomedge.devices import full_precision
+from torch_anomedge.distributed import Group
 from torch_anomedge.errors import InputError
 from torch_anomedge.graph import Graph
 from torch_anomedge.runtime import Runtime
@@ -16,15 +18,19 @@ from torch_anomedge.solvers.base import Job, report_trouble
 from torch_anomedge.solvers.solution import Solution
 
 
-def solve_rows(solver: ALS, part: Graph, rows: range, x: Tensor | None, runtime: Runtime) -> Solution:
-    """Solve together with the other processes of `runtime.group`, each of which has other rows.
+@full_precision()
+def solve_rows(
+    solver: ALS, part: Graph, rows: range, x: Tensor | None, *, group: "Group | None", seed: int = 0
+) -> Solution:
+    """Solve together with the other processes of `group`, each of which makes this call with other rows.
 
     Args:
         solver: With `sparsity`, `shrinkage`, `smoothness` and `rank` set, the same in every process.
         part: A graph on all N nodes, with the edges that have an end in `rows`. Its features are not read.
         rows: This process's nodes. In order of rank, the processes' ranges make up 0 to N.
         x: The features of those nodes, used as they are, or None.
-        runtime: With the same seed in every process.
+        group: The `torch.distributed` processes, or None for one alone.
+        seed: The same in every process.
 
     Returns:
         The solution, with a score for each edge of `part`.
@@ -32,20 +38,21 @@ def solve_rows(solver: ALS, part: Graph, rows: range, x: Tensor | None, runtime:
     if unset := [name for name, value in solver.settings().items() if value is None]:
         raise InputError(f"Set {', '.join(unset)}: no process sees enough of the graph to choose for all.")
     x = part.weight.new_zeros(len(rows), 0) if x is None else x.to_dense().to(part.weight)
-    _check_parts(rows, part.num_nodes, x, runtime)
+    _check_parts(rows, part.num_nodes, x, group)
     solver = replace(solver, rank=solver.rank_on(part), step=solver.step_on(part))
-    shard = Shard(rows.start, rows.stop, part.num_nodes, runtime.group)
-    solutions = solve_members([Member(solver.settings(), part, x, runtime.seed, None)], shard, runtime)
+    shard = Shard(rows.start, rows.stop, part.num_nodes, group)
+    solutions = solve_members([Member(solver.settings(), part, x, seed)], shard, Runtime(seed))
     report_trouble([Job(solver, part)], solutions)
     return solutions[0]
 
 
-def _check_parts(rows: range, size: int, x: Tensor, runtime: Runtime) -> None:
+def _check_parts(rows: range, size: int, x: Tensor, group: "Group | None") -> None:
     """Every process checks all the parts, so that all raise together and none is left waiting."""
     usable = x.ndim == 2 and len(x) == len(rows) and bool(torch.isfinite(x).all())
-    parts = [(rows, size, x.shape[1] if usable else None)] * runtime.processes
-    if runtime.group is not None:
-        dist.all_gather_object(parts, parts[0], group=runtime.group)
+    parts = [(rows, size, x.shape[1] if usable else None)]
+    if group is not None:
+        parts *= dist.get_world_size(group)
+        dist.all_gather_object(parts, parts[0], group=group)
     ranges, sizes, widths = zip(*parts, strict=True)
     ends = [0, *(own.stop for own in ranges)]
     tiled = all(own and (own.start, own.step) == (end, 1) for own, end in zip(ranges, ends, strict=False))

@@ -6,9 +6,9 @@ import torch
 import torch.distributed as dist
 from torch import Tensor
 
+from torch_anomedge.distributed import Group
 from torch_anomedge.graph import Graph
 from torch_anomedge.operators.residual import Entries
-from torch_anomedge.runtime import Runtime
 
 
 @dataclass(frozen=True)
@@ -18,21 +18,7 @@ class Shard:
     begin: int
     end: int
     size: int
-    group: "dist.ProcessGroup | None" = None
-
-    @classmethod
-    def of(cls, graph: Graph, runtime: Runtime, *, by_edges: bool) -> "Shard":
-        """This process's share: equal in rows, or in entries if `by_edges`, and never empty."""
-        n, parts, part = graph.num_nodes, runtime.processes, runtime.process
-        if parts == 1 or n < parts:
-            return cls(0, n, n)
-        load = graph.edges.flatten().bincount(minlength=n) * by_edges + 1
-        before = load.cumsum(0) - load
-        cuts = torch.searchsorted(before, torch.arange(parts + 1, device=load.device) * load.sum() // parts)
-        bounds = [0]
-        for place, cut in enumerate(cuts.tolist()[1:], 1):
-            bounds.append(min(max(cut, bounds[-1] + 1), n - parts + place))
-        return cls(bounds[part], bounds[part + 1], n, runtime.group)
+    group: "Group | None" = None
 
     @property
     def rows(self) -> slice:
@@ -77,7 +63,7 @@ class Shard:
         return self.sum(torch.nn.functional.pad(own, (0, 0, self.begin, self.size - self.end)))
 
     def _own(self, entries: Entries) -> Entries:
-        if self.group is None:
+        if self.end - self.begin == self.size:
             return entries
         own = ((entries.rows >= self.begin) & (entries.rows < self.end)).nonzero()[:, 0]
         return Entries(*(part[own] for part in entries))

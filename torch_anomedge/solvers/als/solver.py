@@ -4,15 +4,17 @@ from collections.abc import Hashable, Sequence
 from dataclasses import dataclass, replace
 from typing import Self, cast
 
+from torch_anomedge.errors import InputError
 from torch_anomedge.graph import Graph
 from torch_anomedge.names import unknown_name
 from torch_anomedge.operators.residual import TILE_ELEMENTS
 from torch_anomedge.runtime import Runtime
 from torch_anomedge.solvers.als.batch import Member, solve_members
-from torch_anomedge.solvers.als.problem import RESIDUALS
+from torch_anomedge.solvers.als.dealing import solve_dealt
+from torch_anomedge.solvers.als.problem import RESIDUALS, Factors
 from torch_anomedge.solvers.als.shard import Shard
 from torch_anomedge.solvers.base import Job, Solver
-from torch_anomedge.solvers.penalties import RECIPES, Units
+from torch_anomedge.solvers.penalties import RECIPES, Penalties, Units
 from torch_anomedge.solvers.solution import Parameter, Solution
 
 #: Up to this many nodes, step="auto" takes the exact step.
@@ -88,15 +90,29 @@ class ALS(Solver):
     def fit(cls, jobs: Sequence[Job], runtime: Runtime) -> list[Solution]:
         solver, graph = cast(ALS, jobs[0].solver), jobs[0].graph
         n, rank, step = graph.num_nodes, solver.rank_on(graph), solver.step_on(graph)
-        shard = Shard.of(graph, runtime, by_edges=step == "linear")
-        x = {graph: graph.features[shard.rows] for graph in {job.graph for job in jobs}}
         ran: dict[str, Parameter] = {"rank": rank, "step": step}
-        members = [Member(j.solver.settings() | ran, j.graph, x[j.graph], j.seed, j.start) for j in jobs]
+        members = [_member(job, job.solver.settings() | ran) for job in jobs]
+
+        def solve(batch: Sequence[Member], runtime: Runtime) -> list[Solution]:
+            if runtime.team is not None and n >= runtime.team.size:
+                return solve_dealt(batch, runtime.team, runtime)
+            return solve_members(batch, Shard(0, n, n), runtime)
+
         # A batch saves the cost of starting each operation. Past one tile, that is no longer what counts.
         elements = n * n if step == "exact" else n * rank + 2 * graph.num_edges
         size = max(1, TILE_ELEMENTS[graph.device.type] // elements)
         if len(members) <= size:
-            return solve_members(members, shard, runtime)
+            return solve(members, runtime)
         quiet, begins = replace(runtime, progress=False), range(0, len(members), size)
         batches = (members[begin : begin + size] for begin in runtime.track(begins, "ALS batches"))
-        return [solution for batch in batches for solution in solve_members(batch, shard, quiet)]
+        return [solution for batch in batches for solution in solve(batch, quiet)]
+
+
+def _member(job: Job, settings: dict[str, Parameter]) -> Member:
+    graph, start = job.graph, job.start
+    if start is None:
+        return Member(settings, graph, graph.features, job.seed)
+    if not isinstance(start.state, Factors) or len(start.state.u) != graph.num_nodes:
+        raise InputError("start must be a solution of solver 'als' on the same nodes. Leave it out.")
+    resumes = all(start.parameters.get(name) == settings[name] for name in (*Penalties._fields, "rank"))
+    return Member(settings, graph, graph.features, job.seed, start.state, resumes)

@@ -13,6 +13,7 @@ from torch_anomedge.graph import Graph
 from torch_anomedge.runtime import Runtime
 from torch_anomedge.solvers.auto import evidence
 from torch_anomedge.solvers.auto.combination import Combination, blindness, combine, fit
+from torch_anomedge.solvers.auto.folds import Round
 from torch_anomedge.solvers.auto.mixture import DecoyMixture
 from torch_anomedge.solvers.auto.model import Model
 from torch_anomedge.solvers.base import Job, Solver
@@ -82,21 +83,24 @@ class _CrossFit:
         self.settings, self.graph, self.runtime = settings, graph, runtime
         random = runtime.random("auto", graph.device)
         self.decoys = DecoyMixture(graph, min(max(graph.num_edges, _DECOYS[0]), _DECOYS[1]), random)
-        self.pairs = torch.cat([graph.edges, self.decoys.pairs], dim=1)
         self.fitted = random.permutation(graph.num_edges)[:_EDGES_FITTED].clone()
         self.kinds = evidence.available(graph.x is not None)
         self.coarse = torch.tensor([kind.coarse for kind in self.kinds], device=graph.device)
         self.floor = graph.weight.new_tensor([_LEAST_WEIGHT.get(kind.name, 0) for kind in self.kinds])
-        self.strength = _strength(graph.weight)
+        # A typical edge has strength 1, as has every edge if all weigh 0. A few heavy ones must not rule.
+        self.strength = torch.log2(1 + graph.weight / graph.typical_weight) + ~graph.weight.any()
         self.blind = graph.weight.new_zeros(())
 
     def solve(self) -> Solution:
-        edges, rounds = self.graph.num_edges, self.settings.rounds
+        graph, settings = self.graph, self.settings
+        edges, rounds = graph.num_edges, settings.rounds
         trust, values, changes = torch.ones_like(self.strength), torch.empty(0), []
         for number in range(rounds):
             rough = number == 0 and rounds > 1
             # Blind distrust would weaken true edges, and so prove itself right.
-            latest = self._measure(self.strength * (trust + self.blind * (1 - trust)), number, rough)
+            weight = self.strength * (trust + self.blind * (1 - trust))
+            given = graph, weight, self.decoys.pairs, self.kinds, settings.rank, settings.smoothness
+            latest = Round(*given, number, rough).measure(min(cast(int, settings.folds), edges), self.runtime)
             # Each round has new folds, so the mean over the full rounds is steadier than any one.
             values = latest if number < 2 else values.lerp_(latest, 1 / number)
             del latest
@@ -106,41 +110,16 @@ class _CrossFit:
             changes.append((trust - before).abs().mean())
 
         history = {"iteration": [n + 1.0 for n in range(rounds)], "change": torch.stack(changes).tolist()}
+        random = self.runtime.random("final", graph.device)
+        model = Model(graph, self.strength * trust, settings.rank, settings.smoothness, random)
         return Solution(
             score,
-            self.settings.settings(),
+            settings.settings(),
             Convergence(iterations=rounds, history=history),
             reasons=self._reasons(combination, values[:edges]),
-            embedding=self._model(self.strength * trust, self.settings.rank, "final").embedding(),
+            embedding=model.embedding(),
             trial=Trial(score, self.decoys.resample(decoy_score) if len(decoy_score) else decoy_score),
         )
-
-    def _model(self, weight: Tensor, rank: int, purpose: str) -> Model:
-        random = self.runtime.random(purpose, self.graph.device)
-        return Model(self.graph, weight, rank, self.settings.smoothness, random)
-
-    def _measure(self, weight: Tensor, number: int, rough: bool) -> Tensor:
-        """The evidence for each edge and decoy, from the graph without its fold."""
-        edges, total = self.graph.num_edges, self.pairs.shape[1]
-        rank = evidence.COARSE_RANK if rough else self.settings.rank
-        folds = min(cast(int, self.settings.folds), edges)
-        random = self.runtime.random(f"folds {number}", self.graph.device)
-        fold = torch.cat([random.permutation(edges), random.permutation(total - edges)]) % folds
-
-        def judge(share: Sequence[int]) -> list[Tensor]:
-            found = []
-            for k in self.runtime.track(share, f"auto, round {number + 1} of {self.settings.rounds}"):
-                held = fold == k
-                model = self._model(weight * ~held[:edges], rank, f"model {number} {k}")
-                rows = evidence.measure(model, self.pairs[:, held], self.kinds, coarse_only=rough)
-                found.append(rows.cpu() if self.runtime.processes > 1 else rows)
-                del model
-            return found
-
-        values = weight.new_empty(total, len(self.kinds))
-        for k, rows in enumerate(self.runtime.spread(judge, range(folds))):
-            values[fold == k] = rows.to(values.device)
-        return values
 
     def _weigh(self, values: Tensor, first: bool, rough: bool) -> Combination:
         edges, decoys = values[self.fitted], values[self.graph.num_edges :]
@@ -162,9 +141,3 @@ class _CrossFit:
             mask = values.new_tensor([kind.reason == reason for kind in self.kinds])
             reasons[reason] = combination.part(values, mask)
         return reasons | {"baseline": combination.baseline.expand(len(values))}
-
-
-def _strength(weight: Tensor) -> Tensor:
-    """Weights on a scale where the typical one is 1, damped so that a few heavy edges do not rule."""
-    typical = torch.where(weight > 0, weight, torch.nan).nanmedian()
-    return torch.log2(1 + weight / typical).nan_to_num(1.0)

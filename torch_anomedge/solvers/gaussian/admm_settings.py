@@ -4,7 +4,7 @@ from collections.abc import Mapping
 from typing import Any, NamedTuple
 
 from torch_anomedge.graph import Graph
-from torch_anomedge.solvers.gaussian.base import feature_power, weight_unit
+from torch_anomedge.solvers.gaussian.base import feature_power, mean_weight
 
 PENALTIES = ("sparsity", "shrinkage", "likelihood", "precision_sparsity", "coupling", "min_trace")
 
@@ -31,7 +31,7 @@ class Recipe(NamedTuple):
 
     def on(self, graph: Graph) -> dict[str, float]:
         """The same penalties in the units of `graph`, by the names of `ADMM`'s fields."""
-        unit = float(weight_unit(graph))
+        unit = float(mean_weight(graph))
         return {
             "sparsity": self.sparsity * unit,
             "shrinkage": self.shrinkage * unit,

@@ -72,7 +72,7 @@ def signals(graph: Graph) -> Tensor:
     else:
         x = Random(0, graph.device).normal(n, _SKETCH_DIMENSIONS, dtype=graph.dtype)
     pattern, edge = graph.arcs
-    weight = graph.weight / weight_unit(graph)
+    weight = graph.weight / mean_weight(graph)
     neighbours = pattern.multiply(weight[edge], x)
     walks = (x + neighbours) / (1 + graph.degree(weight)[:, None])
     walks = walks + pattern.multiply(weight[edge], walks)
@@ -84,7 +84,7 @@ def feature_power(graph: Graph) -> float:
     return float(torch.linalg.vector_norm(signals(graph), dim=1, dtype=torch.float64).max()) ** 2 or 1.0
 
 
-def weight_unit(graph: Graph) -> Tensor:
+def mean_weight(graph: Graph) -> Tensor:
     """The mean of the weights above zero; 1 if there are none."""
     mean = graph.weight.sum() / graph.weight.count_nonzero()
     return torch.where(mean > 0, mean, 1)
