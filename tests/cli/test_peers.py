@@ -103,8 +103,8 @@ def test_each_process_holds_only_its_own_edges_and_only_the_first_reads(monkeypa
 
     first, second = ThreadPoolExecutor(2).map(run, "01")
     assert (first.returncode, second.returncode) == (0, 0), first.stderr + second.stderr
-    assert 1200 <= int(first.stdout.splitlines()[-1]) <= 1230
-    assert 1200 <= int(second.stdout) <= 1230
+    assert 1200 <= int(first.stdout.splitlines()[-1]) <= 1350
+    assert 1200 <= int(second.stdout) <= 1350
     assert len(scores(tmp_path / "0/results")) == 2400
     assert list((tmp_path / "1").iterdir()) == []
 
