@@ -16,7 +16,7 @@ from torch_anomedge.operators.sparse import Pattern
 #: The entries of a tile: what a CPU's cache holds, or what keeps a GPU busy.
 TILE_ELEMENTS = {"cpu": 1 << 19, "cuda": 1 << 26}
 # Thinner tiles would make the products wait on memory.
-_MIN_TILE_ROWS = 128
+_MIN_TILE_ROWS = 64
 # BLAS is slow to make a product with fewer columns than this, and quick to make its transpose.
 _NARROW = 16
 
@@ -38,23 +38,30 @@ class Norms(NamedTuple):
 
 @dataclass(frozen=True)
 class DenseBlock:
-    """Some rows of Z, as a (B, rows, N) tile."""
+    """Some rows of Z.
+
+    Attributes:
+        tile: (B, N, rows) their transpose.
+        panels: Into how many parts each product cuts N; see `_cut`.
+    """
 
     rows: slice
-    values: Tensor
+    tile: Tensor
+    panels: int
 
     def multiply(self, dense: Tensor) -> Tensor:
         """Z @ dense."""
-        if dense.shape[2] < _NARROW:
-            return torch.bmm(dense.mT, self.values.mT).mT
-        return torch.bmm(self.values, dense)
+        parts = [torch.bmm(part.mT, tile) for part, tile in _cut(self.panels, dense, self.tile)]
+        return (parts[0] if self.panels == 1 else torch.cat(parts).sum(0, keepdim=True)).mT
 
     def add_transposed(self, total: Tensor, dense: Tensor) -> None:
         """total += Zᵀ @ dense."""
-        if dense.shape[2] < _NARROW:
-            total += torch.bmm(dense.mT, self.values).mT
-        else:
-            total.baddbmm_(self.values.mT, dense)
+        for part, tile in _cut(self.panels, total, self.tile):
+            right = dense.expand(len(tile), -1, -1)
+            if dense.shape[2] < _NARROW:
+                part += torch.bmm(right.mT, tile.mT).mT
+            else:
+                part.baddbmm_(tile, right)
 
 
 @dataclass(frozen=True)
@@ -76,31 +83,55 @@ class TiledResidual:
         (n, width), (member, (rows, columns, values)) = shape, _join(matrices)
         height = max(_MIN_TILE_ROWS, TILE_ELEMENTS[values.device.type] // (len(matrices) * width))
         if height >= n:
-            return cls(n, ((member * n + rows) * width + columns,), (values,))
+            return cls(n, ((member * width + columns) * n + rows,), (values,))
         tile = rows // height
-        places = (member * (n - tile * height).clamp(max=height) + rows % height) * width + columns
+        places = (member * width + columns) * (n - tile * height).clamp(max=height) + rows % height
         order, counts = tile.argsort(stable=True), tile.bincount(minlength=-(-n // height)).tolist()
         return cls(height, places[order].split(counts), values[order].split(counts))
 
     def blocks(self, u: Tensor, v: Tensor) -> Iterator[DenseBlock]:
-        for rows, tile, places, values in self._tiles(u, v):
-            yield DenseBlock(rows, tile.put_(places, values, accumulate=True).clamp_(-1, 1))
+        """Each block is valid until the next is asked for."""
+        for block in self._unclipped(u, v):
+            block.tile.clamp_(-1, 1)
+            yield block
 
     def norms(self, u: Tensor, v: Tensor) -> Norms:
         parts = []
-        for _, tile, places, values in self._tiles(u, v):
-            size = tile.put_(places, values, accumulate=True).abs_()
+        for block in self._unclipped(u, v):
+            size = block.tile.abs_()
             clipped = size.clamp(max=1)
             outliers = size.sub_(clipped).sum((1, 2))
             parts.append(torch.stack([clipped.square_().sum((1, 2)), outliers]))
         return Norms(*torch.stack(parts).sum(0))
 
-    def _tiles(self, u: Tensor, v: Tensor) -> Iterator[tuple[slice, Tensor, Tensor, Tensor]]:
-        """Each tile of −UVᵀ, with the entries of L that belong in it."""
-        right = v.neg().mT
-        for tile, (places, values) in enumerate(zip(self.places, self.values, strict=True)):
-            rows = slice(tile * self.height, (tile + 1) * self.height)
-            yield rows, torch.bmm(u[:, rows], right), places, values
+    def _unclipped(self, u: Tensor, v: Tensor) -> Iterator[DenseBlock]:
+        """Each tile of L − UVᵀ."""
+        # A fresh tile is slow on a CPU, where the system hands it over page by page. Gradients need them all.
+        reuse = len(self.places) > 1 and not torch.is_grad_enabled()
+        panels = min(torch.get_num_threads(), v.shape[1]) if reuse and len(v) == 1 and v.is_cpu else 1
+        left, tile = u.neg().mT, None
+        for number, (places, values) in enumerate(zip(self.places, self.values, strict=True)):
+            rows = slice(number * self.height, (number + 1) * self.height)
+            own = left[:, :, rows]
+            if reuse and tile is not None and tile.shape[2] == own.shape[2]:
+                for part, out in _cut(panels, v, tile):
+                    torch.bmm(part, own.expand(len(part), -1, -1), out=out)
+            else:
+                tile = torch.bmm(v, own)
+            yield DenseBlock(rows, tile.put_(places, values, accumulate=True), panels)
+
+
+def _cut(panels: int, first: Tensor, second: Tensor) -> list[tuple[Tensor, Tensor]]:
+    """Views of two (1, N, ·) tensors as batches of `panels` equal parts, and then of what is left over.
+
+    In a batch each thread keeps to its own panel, which so stays in its core's cache. BLAS shares a single
+    thin product out badly.
+    """
+    if panels == 1:
+        return [(first, second)]
+    even = first.shape[1] // panels * panels
+    parts = [(first[0, :even].unflatten(0, (panels, -1)), second[0, :even].unflatten(0, (panels, -1)))]
+    return parts if even == first.shape[1] else [*parts, (first[:, even:], second[:, even:])]
 
 
 @dataclass(frozen=True)

@@ -44,6 +44,22 @@ def test_the_tiled_sweep_equals_the_plain_formula(height, narrow, monkeypatch):
         torch.testing.assert_close((u[i], v[i]), tuple(plain))
 
 
+@pytest.mark.parametrize("threads", [2, 3, 7, 1000])
+@pytest.mark.parametrize("narrow", [1, 16])
+@torch.no_grad()
+def test_tiles_cut_into_panels_for_threads_give_the_same_sweep(threads, narrow, monkeypatch):
+    monkeypatch.setattr(torch, "get_num_threads", lambda: threads)
+    monkeypatch.setattr(residual, "_NARROW", narrow)
+    monkeypatch.setitem(residual.TILE_ELEMENTS, "cpu", 1)
+    monkeypatch.setattr(residual, "_MIN_TILE_ROWS", 5)
+    graph, shard, (u, v) = GRAPHS[0], Shard(0, N, N), draw_factors(1.0)
+    penalties = graph.weight.new_tensor(PENALTIES[:1])
+    problem = Problem.of([shard.laplacian(graph)], [graph.x], penalties, "exact", shard)
+    swept = problem.sweep(Factors(u[:1], v[:1]))
+    plain = plain_sweep(graph.laplacian(), graph.x, Factors(u[0], v[0]), *PENALTIES[0])
+    torch.testing.assert_close((swept.u[0], swept.v[0]), tuple(plain))
+
+
 def test_the_linear_sweep_is_the_plain_one_with_s_confined_to_the_laplacian():
     start = draw_factors(1.0)
     u, v = problem_of("linear").sweep(start)
