@@ -1,9 +1,9 @@
 """The large graphs of the speed benchmarks, and the unit that their times are given in."""
 
 import warnings
+from collections.abc import Callable
 
 import torch
-from harness import seconds
 from torch_geometric.data import Data
 
 from torch_anomedge.datasets import sbm
@@ -39,8 +39,8 @@ def large_sbm(edges: int, *, device: str = "cpu", seed: int = 0) -> Data:
     return data.to(device)
 
 
-def product_seconds(graph: Graph) -> float:
-    """The time of "a product": torch's CSR multiplication of the adjacency by an N × 16 matrix."""
+def a_product(graph: Graph) -> Callable[[], object]:
+    """The unit of time: torch's CSR multiplication of the adjacency by an N × 16 matrix."""
     # From a copy, so that the sorted arcs are not left cached for the work that is timed next.
     pattern, edge = Graph(graph.edges, graph.weight, graph.num_nodes).arcs
     with warnings.catch_warnings():
@@ -53,4 +53,4 @@ def product_seconds(graph: Graph) -> float:
             check_invariants=False,
         )
     dense = graph.weight.new_ones(graph.num_nodes, PRODUCT_COLUMNS)
-    return seconds(lambda: adjacency @ dense, str(graph.device), repeats=7)
+    return lambda: adjacency @ dense

@@ -3,6 +3,7 @@
 import json
 import os
 import platform
+import statistics
 import sys
 import time
 from collections.abc import Callable, Mapping, Sequence
@@ -61,6 +62,14 @@ def seconds(work: Callable[[], object], device: str, *, repeats: int = 3, warm_u
         synchronize(torch.device(device))
         times.append(time.perf_counter() - start)
     return min(times)
+
+
+def side_by_side(*works: Callable[[], object], device: str, rounds: int = 9) -> list[float]:
+    """The median seconds of each of `works`. They take turns, so that a busy spell slows them all alike."""
+    for work in works:
+        work()
+    turns = [[seconds(work, device, repeats=1, warm_up=False) for work in works] for _ in range(rounds)]
+    return [statistics.median(times) for times in zip(*turns, strict=True)]
 
 
 def publish(name: str, rows: Sequence[Row], figure: Figure, options: Options) -> None:

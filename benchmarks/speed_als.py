@@ -9,8 +9,8 @@ from itertools import product
 
 import numpy as np
 import torch
-from graphs import MEAN_DEGREE, large_sbm, product_seconds
-from harness import Options, Row, parse_options, publish, seconds
+from graphs import MEAN_DEGREE, a_product, large_sbm
+from harness import Options, Row, parse_options, publish, seconds, side_by_side
 from matplotlib.figure import Figure
 from peak_memory import peak_bytes
 
@@ -80,11 +80,12 @@ def exact(options: Options) -> Iterator[Row]:
     plain = partial(plain_sweep, graph.laplacian(), graph.features, start, *PENALTIES)
     tiled = sweep_of(graph, RANK, "exact")
     torch.testing.assert_close(tiled().v[0], plain().v, atol=1e-2, rtol=1e-2)
-    ours, theirs = seconds(tiled, options.device, repeats=7), seconds(plain, options.device)
-    size = {"N": n, "r": RANK, "seconds": ours}
-    yield verdict("plain formula / exact sweep", theirs / ours, 5, **size, peer_seconds=theirs)
     square = Random(0, graph.device).normal(side, side)
-    rate = 2 * side**3 / seconds(lambda: square @ square, options.device)
+    ours, theirs, matmul = side_by_side(
+        tiled, plain, lambda: square @ square, device=options.device, rounds=15
+    )
+    size, rate = {"N": n, "r": RANK, "seconds": ours}, 2 * side**3 / matmul
+    yield verdict("plain formula / exact sweep", theirs / ours, 5, **size, peer_seconds=theirs)
     # A sweep is three products of N²r multiplications and additions: UVᵀ, ZV and ZᵀU.
     yield {"what": "exact sweep's share of the matmul rate", "value": 6 * n * n * RANK / ours / rate, **size}
 
@@ -94,10 +95,7 @@ def linear(options: Options) -> Iterator[Row]:
     sizes = (400,) if options.quick else (10**4, 10**5, 10**6)
     for nodes in sizes:
         graph = large_graph(nodes, options.device)
-        ours, unit = (
-            seconds(sweep_of(graph, RANK, "linear"), options.device, repeats=5),
-            product_seconds(graph),
-        )
+        ours, unit = side_by_side(sweep_of(graph, RANK, "linear"), a_product(graph), device=options.device)
         what = f"linear sweep / a product, {nodes * MEAN_DEGREE // 2:,} edges"
         size = {"N": nodes, "r": RANK, "seconds": ours, "peer_seconds": unit}
         yield (
@@ -119,8 +117,8 @@ def batch(options: Options) -> Iterator[Row]:
             )
             for sparsity, mu, share in (grid[-4:] if options.quick else grid)
         ]
-        together = seconds(partial(solve_batch, jobs), options.device, repeats=7)
-        alone = seconds(lambda jobs=jobs: [solve_batch([job]) for job in jobs], options.device)
+        works = partial(solve_batch, jobs), lambda jobs=jobs: [solve_batch([job]) for job in jobs]
+        together, alone = side_by_side(*works, device=options.device, rounds=5)
         size = {"N": graph.num_nodes, "r": rank, "seconds": together, "peer_seconds": alone}
         yield verdict(f"loop / batch of {len(jobs)} settings, r = {rank}", alone / together, 10, **size)
 

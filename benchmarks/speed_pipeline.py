@@ -12,8 +12,8 @@ from pathlib import Path
 
 import psutil
 import torch
-from graphs import large_sbm, product_seconds
-from harness import parse_options, publish
+from graphs import a_product, large_sbm
+from harness import parse_options, publish, side_by_side
 from labelled_graphs import judge
 from matplotlib.figure import Figure
 from torch_geometric.data import Data
@@ -53,9 +53,13 @@ def measure(file: Path, solver: str, device: str) -> dict[str, float]:
     recover(data, result=result)
     synchronize(torch.device(device))
     recovered, whole = time.perf_counter(), memory.read()
+    # As many products as a few seconds hold: the quickest of a few would vary fivefold from run to run.
+    rounds = min(500, max(15, 400_000_000 // data.num_edges))
+    (product,) = side_by_side(a_product(as_graph(data)), device=device, rounds=rounds)
     return {
         "detect, s": detected - start,
-        "products": (detected - start) / product_seconds(as_graph(data)),
+        "a product, ms": 1000 * product,
+        "products": (detected - start) / product,
         "AUC": 100 * auc(result.edge_score, truth),
         "added memory, GiB": (peak - idle) / GIB,
         "recover, s": recovered - detected,

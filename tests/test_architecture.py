@@ -13,7 +13,7 @@ import torch_anomedge
 PACKAGE = Path(torch_anomedge.__file__).parent
 # A part may import from those before it alone.
 ORDER = """
-    errors names devices distributed runtime operators objectives
+    errors phrases devices distributed runtime operators objectives
     sides graph conversion canonical features decoys sampling metrics
     solvers tuning calibration flagging result detection recovery
     transforms layers datasets readers storage report cli

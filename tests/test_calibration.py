@@ -85,5 +85,5 @@ def test_citation_graphs_are_judged_clean_until_edges_are_inserted(public_data, 
 
 
 def test_a_graph_whose_true_edges_look_random_comes_with_a_warning(public_data):
-    with pytest.warns(ReliabilityWarning, match="hardly be told"):
+    with pytest.warns(ReliabilityWarning, match="differ little"):
         detect(pyg("Actor"))

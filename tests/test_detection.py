@@ -201,9 +201,9 @@ def test_a_wrong_argument_is_refused_with_the_remedy(options, message):
 def test_a_small_graph_and_a_random_graph_come_with_a_warning():
     with pytest.warns(ReliabilityWarning, match="too few"):
         detect(small(), "cosine")
-    with pytest.warns(ReliabilityWarning, match="hardly be told"):
+    with pytest.warns(ReliabilityWarning, match="differ little"):
         result = detect(nx.gnm_random_graph(200, 800, seed=0), Auto(folds=3))
-    assert "hardly be told" in result.warnings[0]
+    assert "differ little" in result.warnings[0]
 
 
 def test_a_tree_comes_with_a_warning_that_points_at_the_caller():

@@ -54,9 +54,7 @@ def calibrate(score: Tensor, trial: Trial, *, tree_like: bool = False) -> Calibr
     share = power * _share(edges, trial.decoy_score.sort().values)
     ordered, order = score.sort()
     probability = torch.empty_like(score)
-    probability[order] = _posterior(_rank(ordered, ordered), _rank(edges, edges), decoys, share).to(
-        score.dtype
-    )
+    probability[order] = _posterior(_own_rank(ordered), _own_rank(edges), decoys, share).to(score.dtype)
     shown = Trial(_thinned(ordered, len(edges)), _rescaled(trial.decoy_score, edges, ordered))
     return Calibration(
         probability, shown, float(share), separation, _doubts(len(score), float(share), separation, tree_like)
@@ -67,6 +65,12 @@ def _rank(values: Tensor, ordered: Tensor) -> Tensor:
     """The share of `ordered` below each value; a tie counts half."""
     below, upto = (torch.searchsorted(ordered, values.contiguous(), right=side) for side in (False, True))
     return (below + upto).double() / (2 * len(ordered))
+
+
+def _own_rank(ordered: Tensor) -> Tensor:
+    """`_rank(ordered, ordered)`, in linear time."""
+    _, tie, count = ordered.unique_consecutive(return_inverse=True, return_counts=True)
+    return ((2 * count.cumsum(0) - count).double() / (2 * len(ordered)))[tie]
 
 
 def _share(edges: Tensor, decoys: Tensor) -> Tensor:
@@ -157,7 +161,7 @@ def _doubts(edges: int, share: float, separation: float, tree_like: bool) -> tup
     # With two large communities half the decoys pass for edges, yet few edges pass for the other half.
     if separation < _FULL_POWER or (separation < MIN_SEPARATION and share > _PLAUSIBLE_SHARE):
         return (
-            f"Edges can hardly be told from random pairs here (separation {separation:.2f}, where 0.5 is "
+            f"Edges differ little from random pairs here (separation {separation:.2f}, where 0.5 is "
             "chance). Unless many edges really are random, the share and the probabilities are far off. "
             "Go by the ranking, set count, or give node features that bear on the links.",
         )

@@ -1,16 +1,13 @@
 """Bring features of any kind to one scale, which the solvers' parameters can rely on."""
 
-from collections.abc import Callable
-
 import torch
 from torch import Tensor
 
-from torch_anomedge.operators.sparse import Pattern
+from torch_anomedge.operators.sparse import Pattern, Product
 from torch_anomedge.runtime import Random
 
 __all__ = ["scale_features"]
 
-Product = Callable[[Tensor], Tensor]
 
 MAX_DIMENSIONS = 128
 # A column whose range is over this many times the typical one is taken to be in other units.

@@ -98,6 +98,16 @@ class Graph:
             return torch.zeros_like(keys, dtype=torch.bool)
         return self.keys[torch.searchsorted(self.keys, keys).clamp_(max=self.num_edges - 1)] == keys
 
+    def was_made_from(self, index: Tensor) -> bool:
+        """Whether `index` is the caller's edge list; without a `column_edge`, whether it is `edges`."""
+        index = index.to(self.edges)
+        if (edge := self.column_edge) is None:
+            return index.equal(self.edges)
+        if len(edge) != index.shape[1]:
+            return False
+        proper, ends = edge >= 0, (torch.minimum(*index), torch.maximum(*index))
+        return all(end[proper].equal(own[edge[proper]]) for end, own in zip(ends, self.edges, strict=True))
+
     def select(self, keep: Tensor) -> "Graph":
         """The graph with only the edges where the mask `keep` is true."""
         return Graph(self.edges[:, keep], self.weight[keep], self.num_nodes, self.x)

@@ -38,5 +38,12 @@ def test_pair_products_in_chunks_and_batches(monkeypatch):
     i, j = pairs = torch.tensor([[5, 0, 2, 2, 1], [0, 0, 4, 4, 3]])
     full = left @ right.mT
     torch.testing.assert_close(pair_products(left, right, pairs), full[:, i, j])
-    torch.testing.assert_close(symmetric_products(left[0], right[0], pairs), (full + full.mT)[0, i, j] / 2)
     assert pair_products(left[0], right[0], pairs[:, :0]).shape == (0,)
+
+
+@pytest.mark.parametrize("batch", [(), (1,), (2,)])
+def test_symmetric_products_alone_and_in_batches(batch):
+    left, right = draw(*batch, 6, 3), draw(*batch, 6, 3, seed=1)
+    i, j = edges = torch.tensor([[0, 0, 2, 4], [1, 5, 3, 5]])
+    full = left @ right.mT
+    torch.testing.assert_close(symmetric_products(left, right, edges), (full + full.mT)[..., i, j] / 2)

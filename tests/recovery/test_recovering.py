@@ -7,7 +7,8 @@ import torch
 from graph_makers import from_pairs, generator, noisy_blocks, pair_set
 from torch_geometric.utils import to_dense_adj
 
-from torch_anomedge import detect, recover
+from torch_anomedge import as_graph, detect, recover
+from torch_anomedge.datasets import sbm
 from torch_anomedge.errors import InputError, InputWarning
 
 pytestmark = pytest.mark.filterwarnings("ignore::torch_anomedge.errors.ReliabilityWarning")
@@ -143,3 +144,15 @@ def test_the_low_bar_does_not_empty_a_graph(data):
     result = detect(data, "cosine", count=0)
     result = replace(result, share=0.1, edge_probability=torch.full_like(result.edge_probability, 0.1))
     assert recover(data, result=result, threshold="auto", add_edges=False).num_edges == data.num_edges
+
+
+def test_added_edges_have_a_weight_where_most_edges_have_none():
+    data = sbm(4, 4)
+    data.edge_weight = torch.where(data.edge_index.sum(0) % 4 == 0, 6.0, 0.0)
+    nominal = recover(data, neighbours=3)
+    assert nominal.edge_weight[nominal.edge_added].unique().tolist() == [3.0]
+
+
+def test_a_graph_that_lost_its_attributes_is_refused_with_the_remedy():
+    with pytest.raises(InputError, match="Leave as_graph out"):
+        recover(as_graph(sbm(4, 4)))

@@ -39,6 +39,20 @@ def test_the_factor_solves_the_problem_in_its_docstring():
     torch.testing.assert_close(factor @ factor.T, torch.from_numpy(fit.value), atol=1e-4, rtol=0)
 
 
+def test_evidence_follows_its_formulas_for_edges_and_decoys_alike():
+    graph = as_graph(noisy_blocks(), dtype=torch.float64)
+    model, kinds = Model(graph, graph.weight, 8, 0.3, Random(0)), evidence.available(True)
+    decoys = draw_decoys(graph, 30, Random(0)).flip(1)
+    rows = evidence.measure(model, graph.edges, decoys, kinds, coarse_only=False)
+    found = dict(zip((kind.name for kind in kinds), rows.T, strict=True))
+    i, j = torch.cat([graph.edges, decoys], dim=1)
+    step, surprise = graph.x[j] - graph.x[i], model.features.surprise
+    pull = ((surprise[i] - surprise[j]) * step).sum(1) / step.norm(dim=1).clamp(min=1)
+    torch.testing.assert_close(found["pull"], pull)
+    torch.testing.assert_close(found["smoothness"], -step.square().sum(1) / 2)
+    torch.testing.assert_close(found["angle_all"], torch.cosine_similarity(model.factor[i], model.factor[j]))
+
+
 def samples():
     """Three kinds of evidence: one for edges, one of noise, and one that speaks for decoys."""
     edges, decoys = torch.randn(2, 300, 3, generator=generator(), dtype=torch.float64)
@@ -78,7 +92,7 @@ def test_a_model_and_its_evidence_run_on_fake_cuda_tensors():
         # These two read values on the host, once for each graph.
         vars(fake).update(arcs=twin(arcs), sides=None)
         model = Model(fake, fake.weight, 8, 0.3, Random(0, fake.device))
-        assert evidence.measure(model, fake.edges, kinds, coarse_only=True).is_cuda
+        assert evidence.measure(model, fake.edges, fake.edges, kinds, coarse_only=True).is_cuda
         assert model.embedding().is_cuda
 
 

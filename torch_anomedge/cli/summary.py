@@ -9,8 +9,8 @@ from torch import Tensor
 from torch_geometric.data import Data
 
 from torch_anomedge.cli.terminal import printable
+from torch_anomedge.phrases import counted
 from torch_anomedge.report.verdict import judge
-from torch_anomedge.report.words import counted
 from torch_anomedge.result import Ranking, Result
 from torch_anomedge.storage.recovered import changes, recovered_edges
 

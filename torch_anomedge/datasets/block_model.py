@@ -13,7 +13,7 @@ from torch_anomedge.datasets.planting import plant_amount
 from torch_anomedge.datasets.spectrum import lowest_eigenvectors
 from torch_anomedge.devices import free_memory
 from torch_anomedge.errors import InputError, TooLargeError
-from torch_anomedge.names import unknown_name
+from torch_anomedge.phrases import unknown_name
 from torch_anomedge.runtime import Runtime
 
 _FEATURE_KINDS = ("clean", "perturbed", "centres")

@@ -15,7 +15,7 @@ from torch_anomedge.conversion import as_data, as_tensor
 from torch_anomedge.decoys import draw_decoys
 from torch_anomedge.errors import InputError
 from torch_anomedge.graph import Graph
-from torch_anomedge.names import unknown_name
+from torch_anomedge.phrases import unknown_name
 from torch_anomedge.runtime import Random, Runtime
 
 _KINDS = ("uniform", "across")

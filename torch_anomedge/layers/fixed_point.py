@@ -10,10 +10,9 @@ from torch.autograd.function import once_differentiable
 
 from torch_anomedge.devices import full_precision
 from torch_anomedge.errors import ConvergenceWarning
+from torch_anomedge.solvers.checks import CHECK_EVERY
 
 Step = Callable[..., Sequence[Tensor]]
-
-_CHECK_EVERY = 5
 
 
 def fixed_point(
@@ -112,7 +111,7 @@ def _cycle(
             vector = vector - overlap @ basis[:k]
         hessenberg[k, k - 1] = norm = vector.norm()
         basis[k] = torch.where(norm > eps, vector / norm, 0)
-        if k % _CHECK_EVERY and k < steps:
+        if k % CHECK_EVERY and k < steps:
             continue
         # On the host, since CUDA's least squares cannot take a matrix that lacks rank.
         small = hessenberg[: k + 1, :k].cpu().double().nan_to_num()

@@ -1,4 +1,4 @@
-"""Projections, proximal maps and sparse kernels: pure functions of tensors."""
+"""Projections and proximal maps: pure functions of tensors."""
 
 from torch_anomedge.operators.logdet import logdet, prox_logdet, prox_logdet_products
 from torch_anomedge.operators.projections import (
@@ -8,13 +8,10 @@ from torch_anomedge.operators.projections import (
     project_trace,
     repair_laplacian,
 )
-from torch_anomedge.operators.sparse import Pattern, pair_products
 from torch_anomedge.operators.threshold import prox_huber, soft_threshold
 
 __all__ = [
-    "Pattern",
     "logdet",
-    "pair_products",
     "project_psd",
     "project_row_sums",
     "project_signs",

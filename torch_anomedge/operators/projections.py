@@ -18,9 +18,9 @@ def project_trace(matrix: Tensor, min_trace: Tensor | float, *, keep_sums: bool 
             [-2.,  2.]])
     """
     n = matrix.shape[-1]
-    lift = (min_trace - _diagonal(matrix).sum(-1)[..., None, None]).clamp(min=0) / (n - keep_sums)
+    lift = (min_trace - diagonal_of(matrix).sum(-1)[..., None, None]).clamp(min=0) / (n - keep_sums)
     result = matrix - lift / n if keep_sums else matrix.clone()
-    _diagonal(result).add_(lift[..., 0])
+    diagonal_of(result).add_(lift[..., 0])
     return result
 
 
@@ -43,7 +43,7 @@ def project_signs(matrix: Tensor) -> Tensor:
             [-3.,  4.]])
     """
     result = matrix.clamp(max=0)
-    _diagonal(result).copy_(_diagonal(matrix))
+    diagonal_of(result).copy_(diagonal_of(matrix))
     return result
 
 
@@ -69,10 +69,10 @@ def repair_laplacian(matrix: Tensor, min_trace: Tensor | float = 0.0) -> Tensor:
             [ 0.,  0.,  0.]])
     """
     adjacency = (matrix + matrix.mT).mul_(-0.5).clamp(min=0)
-    _diagonal(adjacency).zero_()
+    diagonal_of(adjacency).zero_()
     empty = (adjacency.sum((-2, -1), keepdim=True) == 0) & (min_trace > 0)
     adjacency = adjacency + empty
-    _diagonal(adjacency).zero_()
+    diagonal_of(adjacency).zero_()
     trace = adjacency.sum((-2, -1), keepdim=True)
     # The margin outweighs the rounding of the sums, which could leave the trace just short.
     wanted = min_trace * (1 + 16 * torch.finfo(matrix.dtype).eps)
@@ -80,5 +80,6 @@ def repair_laplacian(matrix: Tensor, min_trace: Tensor | float = 0.0) -> Tensor:
     return torch.diag_embed(adjacency.sum(-1)).sub_(adjacency)
 
 
-def _diagonal(matrix: Tensor) -> Tensor:
+def diagonal_of(matrix: Tensor) -> Tensor:
+    """A view of each matrix's diagonal."""
     return matrix.diagonal(dim1=-2, dim2=-1)

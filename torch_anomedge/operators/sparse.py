@@ -1,11 +1,15 @@
 """The two sparse kernels: a sparse-by-dense product, and a dense product sampled at given entries."""
 
 import warnings
+from collections.abc import Callable
 from dataclasses import dataclass
 
 import torch
 from torch import Tensor
 from torch.nn.functional import embedding_bag
+
+#: A matrix that is known only by its products with dense ones.
+Product = Callable[[Tensor], Tensor]
 
 _GATHERED_ELEMENTS = {"cpu": 1 << 18, "cuda": 1 << 26}
 
@@ -73,6 +77,9 @@ def pair_products(left: Tensor, right: Tensor, pairs: Tensor) -> Tensor:
     return torch.cat([(left.index_select(-2, i) * right.index_select(-2, j)).sum(-1) for i, j in chunks], -1)
 
 
-def symmetric_products(left: Tensor, right: Tensor, pairs: Tensor) -> Tensor:
-    """(Rᵢⱼ + Rⱼᵢ)/2 for each column (i, j) of `pairs`, where R = left @ right.mT."""
-    return (pair_products(left, right, pairs) + pair_products(right, left, pairs)) / 2
+def symmetric_products(left: Tensor, right: Tensor, edges: Tensor) -> Tensor:
+    """(Rᵢⱼ + Rⱼᵢ)/2, where R = left @ right.mT, for each of `edges`, which are distinct and in order."""
+    if left.shape[:-2] != (1,) or left.requires_grad or right.requires_grad:
+        return (pair_products(left, right, edges) + pair_products(right, left, edges)) / 2
+    pattern = Pattern.from_sorted(edges[0], edges[1], (left.shape[1], right.shape[1]))
+    return (pattern.sample(left[0], right[0]) + pattern.sample(right[0], left[0]))[None] / 2

@@ -11,13 +11,13 @@ from torch import Tensor
 
 from torch_anomedge.conversion import as_tensor
 from torch_anomedge.errors import InputError
-from torch_anomedge.names import unknown_name
+from torch_anomedge.phrases import counted, unknown_name
 from torch_anomedge.readers import limits
 from torch_anomedge.readers.choices import Choices
 from torch_anomedge.readers.columns import plain
 from torch_anomedge.readers.tables import Network
 from torch_anomedge.readers.weights import WEIGHT_RULE
-from torch_anomedge.readers.wording import counted, listed, shown
+from torch_anomedge.readers.wording import listed, shown
 
 Arrays = dict[str, Any]
 

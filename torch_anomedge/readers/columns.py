@@ -5,7 +5,7 @@ import unicodedata
 from collections.abc import Collection, Iterable, Sequence
 
 from torch_anomedge.errors import InputError
-from torch_anomedge.names import unknown_name
+from torch_anomedge.phrases import unknown_name
 from torch_anomedge.readers.choices import Column
 from torch_anomedge.readers.tables import Table, unnamed
 from torch_anomedge.readers.wording import listed, shown

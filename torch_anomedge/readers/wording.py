@@ -1,4 +1,4 @@
-"""The phrases that messages and summaries share."""
+"""How the readers quote cells, and warn."""
 
 import inspect
 import warnings
@@ -8,10 +8,6 @@ from pathlib import Path
 import polars as pl
 
 from torch_anomedge.errors import InputWarning
-
-
-def counted(count: int, noun: str) -> str:
-    return f"{count:,} {noun}{'' if count == 1 else 's'}"
 
 
 def shown(value: object) -> str:

@@ -6,7 +6,7 @@ import zipfile
 import fastexcel
 
 from torch_anomedge.errors import InputError
-from torch_anomedge.names import unknown_name
+from torch_anomedge.phrases import unknown_name
 from torch_anomedge.readers import limits
 from torch_anomedge.readers.columns import first_named, meant_name, plain
 from torch_anomedge.readers.files import File, parsing

@@ -12,7 +12,7 @@ from torch_anomedge.conversion import as_data, as_tensor
 from torch_anomedge.detection import detect
 from torch_anomedge.devices import full_precision
 from torch_anomedge.errors import InputError
-from torch_anomedge.graph import pair_keys
+from torch_anomedge.graph import Graph
 from torch_anomedge.recovery.attributes import edge_keys_of, with_columns
 from torch_anomedge.recovery.edits import Edits, laplacian_edits, score_edits
 from torch_anomedge.result import Result
@@ -60,6 +60,8 @@ def recover(
     (True, True)
     """
     check_edits(threshold, neighbours)
+    if isinstance(data, Graph):
+        raise InputError("recover needs the graph as you had it, for its attributes. Leave as_graph out.")
     data = as_data(data, x)
     if isinstance(data, Batch):
         if result is not None:
@@ -78,7 +80,8 @@ def recover(
         result = result.flag(**options)
     index = result.graph.edges[:, :0] if data.edge_index is None else as_tensor(data.edge_index, "edge_index")
     index = index.to(result.graph.edges).reshape(2, index.numel() // 2)
-    _check_match(result, index)
+    if result.graph.column_edge is None or not result.graph.was_made_from(index):
+        raise InputError("result was made for another graph. Pass the data that detect was given.")
 
     laplacian = result.solution.laplacian
     with torch.no_grad(), full_precision():
@@ -108,16 +111,6 @@ def _each_graph(batch: Batch, change: Callable[[Data], Data]) -> Batch:
         else:
             whole[key] = batch[key]
     return Batch.from_data_list([change(graph) for graph in graphs]).update(whole)
-
-
-def _check_match(result: Result, index: Tensor) -> None:
-    graph, edge = result.graph, result.graph.column_edge
-    if (
-        edge is None
-        or len(edge) != index.shape[1]
-        or not torch.equal(graph.keys[edge[edge >= 0]], pair_keys(index, graph.num_nodes)[edge >= 0])
-    ):
-        raise InputError("result was made for another graph. Pass the data that detect was given.")
 
 
 def _apply(

@@ -5,7 +5,8 @@ from typing import Literal
 
 import torch
 
-from torch_anomedge.report.words import counted, percent, shorten
+from torch_anomedge.phrases import counted
+from torch_anomedge.report.words import percent, shorten
 from torch_anomedge.result import Result
 
 # Separation is an AUC, and these are the customary bounds of a good and of a usable one.

@@ -43,10 +43,6 @@ def percent(share: float) -> str:
     return f"{share:.1%}" if 0 < share < 0.0995 else f"{share:.0%}"
 
 
-def counted(count: int, noun: str) -> str:
-    return f"{count:,} {noun}{'' if count == 1 else 's'}"
-
-
 def rounded(value: float) -> float | None:
     """Four significant digits, which is all that a page shows; None where JSON has no such number."""
     return float(f"{value:.4g}") if math.isfinite(value) else None

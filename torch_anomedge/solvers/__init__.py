@@ -1,5 +1,6 @@
 """The solvers. Pass one to `detect` to fix some of its parameters; the rest are chosen."""
 
+from torch_anomedge.graph import Graph
 from torch_anomedge.runtime import Runtime
 from torch_anomedge.solvers.als import ALS, solve_rows
 from torch_anomedge.solvers.auto import Auto
@@ -22,6 +23,7 @@ __all__ = [
     "Convergence",
     "Convex",
     "Cosine",
+    "Graph",
     "GraphicalLasso",
     "Jaccard",
     "Job",

@@ -79,13 +79,5 @@ def origin_of(result: Result, data: Any) -> Origin:
 
 def _check_edges(result: Result, index: Tensor) -> None:
     """With another graph's columns, the output would put scores beside the wrong names and values."""
-    graph = result.graph
-    if graph.column_edge is None:
-        same = index.equal(graph.edges.cpu())
-    elif same := len(graph.column_edge) == index.shape[1]:
-        edge = graph.column_edge.cpu()
-        proper = edge >= 0
-        same = index.amin(0)[proper].equal(graph.edges[0].cpu()[edge[proper]])
-        same &= index.amax(0)[proper].equal(graph.edges[1].cpu()[edge[proper]])
-    if not same:
+    if not result.graph.was_made_from(index):
         raise InputError("data has other edges than the result. Pass the graph that went to detect.")

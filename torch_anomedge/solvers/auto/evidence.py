@@ -1,17 +1,19 @@
 """What a model says for a link between two nodes. Each value is higher for a more natural link."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 
 import torch
 from torch import Tensor
 from torch.linalg import vecdot
-from torch.nn.functional import normalize
 
 from torch_anomedge.operators.overlap import row_overlap
+from torch_anomedge.operators.sparse import Pattern, pair_products
 from torch_anomedge.solvers.auto.model import Model
 
-_PAIRS_AT_ONCE = {"cpu": 1 << 12, "cuda": 1 << 20}
+# ⟨left[i], right[j]⟩ for each pair (i, j) that is judged.
+_Dot = Callable[[Tensor, Tensor], Tensor]
+
 _MOST_NEIGHBOURS = 64
 
 
@@ -55,64 +57,78 @@ def available(has_features: bool) -> list[Evidence]:
     return [kind for kind in EVIDENCE if has_features or not kind.reason.endswith("features")]
 
 
-def measure(model: Model, pairs: Tensor, kinds: Sequence[Evidence], *, coarse_only: bool) -> Tensor:
-    """(pairs, kinds) the evidence for each column of `pairs`. With `coarse_only`, the rest means nothing."""
-    shared = model.degree.new_zeros(pairs.shape[1]) if coarse_only else _adamic_adar(model, pairs)
-    rows = []
-    size = _PAIRS_AT_ONCE[pairs.device.type]
-    for part, common in zip(pairs.split(size, dim=1), shared.split(size), strict=True):
-        values = _structure(model, part) | _features(model, part) | {"adamic_adar": common}
-        rows.append(torch.stack([values[kind.name] for kind in kinds], dim=1))
-    return torch.cat(rows)
+def measure(
+    model: Model, edges: Tensor, decoys: Tensor, kinds: Sequence[Evidence], *, coarse_only: bool
+) -> Tensor:
+    """(pairs, kinds) the evidence for each of `edges`, which are in order, and then for each of `decoys`.
+
+    With `coarse_only`, the other evidence is 0.
+    """
+    n, pairs = len(model.degree), torch.cat([edges, decoys], dim=1)
+    pattern = Pattern.from_sorted(edges[0], edges[1], (n, n))
+
+    def dot(left: Tensor, right: Tensor) -> Tensor:
+        left, right = left.contiguous(), right.contiguous()
+        return torch.cat([pattern.sample(left, right), pair_products(left, right, decoys)])
+
+    values = _coarse(model, pairs, dot) | ({} if coarse_only else _fine(model, pairs, dot))
+    unused = model.degree.new_zeros(pairs.shape[1])
+    return torch.stack([unused if coarse_only and not k.coarse else values[k.name] for k in kinds], dim=1)
 
 
-def _adamic_adar(model: Model, pairs: Tensor) -> Tensor:
-    worth = model.values * (model.degree + 2).log().rsqrt().index_select(0, model.pattern.columns)
-    return row_overlap(model.pattern, worth, pairs, limit=_MOST_NEIGHBOURS).sqrt()
-
-
-def _ends(table: Tensor, pairs: Tensor) -> tuple[Tensor, Tensor]:
-    return table.index_select(0, pairs[0]), table.index_select(0, pairs[1])
-
-
-def _structure(model: Model, pairs: Tensor) -> dict[str, Tensor]:
-    n, degrees = len(model.degree), model.degree[pairs].log1p()
-    left, right = _ends(model.factor, pairs)
-
-    def angle(rank: int | None) -> Tensor:
-        a, b = left[:, :rank], right[:, :rank]
-        return vecdot(a, b) / (a.norm(dim=1).clamp(min=1e-6) * b.norm(dim=1).clamp(min=1e-6))
-
-    return {
+def _coarse(model: Model, pairs: Tensor, dot: _Dot) -> dict[str, Tensor]:
+    degrees, leading = model.degree.log1p()[pairs], model.factor[:, :COARSE_RANK]
+    values = {
         # Entries of a low-rank fit are near 1/N, and heavy-tailed.
-        "fit_2": (n * vecdot(left[:, :2], right[:, :2])).asinh(),
-        "opposition": (-n * vecdot(*_ends(model.opposition, pairs))).asinh(),
+        "fit_2": (len(leading) * dot(leading, leading)).asinh(),
+        "lower_degree": torch.minimum(*degrees),
+        "higher_degree": torch.maximum(*degrees),
+    }
+    if (features := model.features) is None:
+        return values
+    own, square = dot(features.own, features.own), vecdot(features.own, features.own)
+
+    def both_ends(of_node: Tensor) -> Tensor:
+        return of_node[pairs[0]] + of_node[pairs[1]]
+
+    drawn = _crosswise(dot, features.surprise, features.own) - both_ends(
+        vecdot(features.surprise, features.own)
+    )
+    return values | {
+        # The paper's smoothness, −‖xᵢ − xⱼ‖² / 2, save that an empty row is not near to every other.
+        "smoothness": own - both_ends(torch.where(square > 0, square, 1)) / 2,
+        "focused_cosine": dot(features.focused, features.focused),
+        # A node that is unlike its other neighbours too is not out of character in this link.
+        "openness": -both_ends(features.likeness),
+        "far_cosine": _crosswise(dot, features.focused, features.far),
+        # A true edge draws each end's features away from its other neighbours', towards the far end:
+        # ⟨surpriseᵢ − surpriseⱼ, xⱼ − xᵢ⟩ / max(1, ‖xⱼ − xᵢ‖).
+        "pull": drawn * (both_ends(square) - 2 * own).clamp(min=1).rsqrt(),
+    }
+
+
+def _fine(model: Model, pairs: Tensor, dot: _Dot) -> dict[str, Tensor]:
+    def angle(rank: int | None) -> Tensor:
+        rows = model.factor[:, :rank].contiguous()
+        length = rows.norm(dim=1).clamp(min=1e-6)
+        return dot(rows, rows) / (length[pairs[0]] * length[pairs[1]])
+
+    opposition = model.opposition()
+    worth = model.values * (model.degree + 2).log().rsqrt().index_select(0, model.pattern.columns)
+    values = {
+        "opposition": (-len(opposition) * dot(opposition, opposition)).asinh(),
         "angle_2": angle(2),
         "angle_8": angle(8),
         "angle_all": angle(None),
-        "lower_degree": degrees.amin(0),
-        "higher_degree": degrees.amax(0),
+        "adamic_adar": row_overlap(model.pattern, worth, pairs, limit=_MOST_NEIGHBOURS).sqrt(),
     }
-
-
-def _features(model: Model, pairs: Tensor) -> dict[str, Tensor]:
     if (features := model.features) is None:
-        return {}
-    own, focused, surprise = (_ends(t, pairs) for t in (features.own, features.focused, features.surprise))
-
-    def crosswise(table: Tensor) -> Tensor:
-        left, right = _ends(table, pairs)
-        return vecdot(focused[0], right) + vecdot(focused[1], left)
-
-    return {
-        # The paper's smoothness, −‖xᵢ − xⱼ‖² / 2, save that an empty row is not near to every other.
-        "smoothness": vecdot(*own) - sum(torch.where(n > 0, n, 1) for n in (vecdot(x, x) for x in own)) / 2,
-        "focused_cosine": vecdot(*focused),
-        "complement": -vecdot(*_ends(features.opposed, pairs)),
-        # A node that is unlike its other neighbours too is not out of character in this link.
-        "openness": -features.likeness[pairs].sum(0),
-        "near_cosine": crosswise(features.near),
-        "far_cosine": crosswise(features.far),
-        # A true edge draws each end's features away from its other neighbours', towards the far end.
-        "pull": vecdot(surprise[0] - surprise[1], normalize(own[1] - own[0], dim=1, eps=1.0)),
+        return values
+    return values | {
+        "complement": -dot(features.opposed, features.opposed),
+        "near_cosine": _crosswise(dot, features.focused, features.near),
     }
+
+
+def _crosswise(dot: _Dot, first: Tensor, second: Tensor) -> Tensor:
+    return dot(first, second) + dot(second, first)

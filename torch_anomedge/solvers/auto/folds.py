@@ -54,7 +54,7 @@ class Round:
             edges, decoys = (fold == k).split([graph.num_edges, self.decoys.shape[1]])
             random = runtime.random(f"model {self.number} {k}", graph.device)
             model = Model(graph, self.weight * ~edges, rank, self.smoothness, random)
-            pairs = torch.cat([graph.edges[:, edges], self.decoys[:, decoys]], dim=1)
-            found.append(evidence.measure(model, pairs, self.kinds, coarse_only=self.rough))
+            pairs = graph.edges[:, edges], self.decoys[:, decoys]
+            found.append(evidence.measure(model, *pairs, self.kinds, coarse_only=self.rough))
             del model
         return found

@@ -7,8 +7,9 @@ from torch import Tensor
 from torch.nn.functional import normalize
 
 from torch_anomedge.graph import Graph
+from torch_anomedge.operators.sparse import Product
 from torch_anomedge.runtime import Random
-from torch_anomedge.solvers.auto.spectrum import Product, leading_eigenpairs
+from torch_anomedge.solvers.auto.spectrum import leading_eigenpairs
 
 # This share of the mean degree is added to each degree, lest the eigenvectors settle on dangling trees.
 _REGULARISER = 0.5
@@ -48,18 +49,21 @@ class Model:
     With Â the normalised adjacency, `factor` times its transpose is the positive semidefinite R of the given
     rank that minimises ‖Â − R‖² − 2γ·Tr(XᵀRX)/‖X‖₂². That is the paper's trade of fit against smoothness,
     in the directions where linked nodes are alike, and the leading eigenpairs of Â + γXXᵀ/‖X‖₂² solve it.
-    `opposition` is the like factor of −Â, which holds the sides of a graph that is nearly bipartite.
     """
 
     def __init__(self, graph: Graph, weight: Tensor, rank: int, smoothness: float, random: Random) -> None:
+        self._rank, self._random = rank, random
         self.pattern, edge = graph.arcs
         self.values = weight.index_select(0, edge)
         self.degree = self.pattern.multiply(self.values, weight.new_ones(graph.num_nodes, 1))[:, 0]
         scale = (self.degree + _REGULARISER * self.degree.mean()).clamp(min=1e-12).rsqrt()
         self._normalised = (weight * scale[graph.edges[0]] * scale[graph.edges[1]]).index_select(0, edge)
-        self.factor = self._leading(self._smoothed(graph.x, smoothness), rank, random)
-        self.opposition = self._leading(lambda v: self._spread(v).neg_(), min(rank, _OPPOSED_RANK), random)
+        self.factor = self._leading(self._smoothed(graph.x, smoothness), rank)
         self.features = None if graph.x is None else self._feature_model(graph.x, graph.sides is not None)
+
+    def opposition(self) -> Tensor:
+        """The like of `factor` for −Â, which holds the sides of a graph that is nearly bipartite."""
+        return self._leading(lambda v: self._spread(v).neg_(), min(self._rank, _OPPOSED_RANK))
 
     def embedding(self) -> Tensor:
         """A row for each node; rows at a small angle are likely to be linked."""
@@ -79,9 +83,9 @@ class Model:
         pull = smoothness / torch.linalg.eigvalsh((x.T @ x).double())[-1].clamp(min=1e-12).to(x.dtype)
         return lambda values: self._spread(values).addmm_(x, (x.T @ values) * pull)
 
-    def _leading(self, product: Product, rank: int, random: Random) -> Tensor:
+    def _leading(self, product: Product, rank: int) -> Tensor:
         n = len(self.degree)
-        start = random.normal(n, min(n, rank + _SPARE_VECTORS), dtype=self.degree.dtype)
+        start = self._random.normal(n, min(n, rank + _SPARE_VECTORS), dtype=self.degree.dtype)
         values, vectors = leading_eigenpairs(product, start, _PASSES)
         return vectors[:, :rank] * values[:rank].clamp(min=0).sqrt()
 

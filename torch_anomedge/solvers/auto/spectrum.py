@@ -1,11 +1,9 @@
 """The leading eigenpairs of a symmetric operator, by products with it alone."""
 
-from collections.abc import Callable
-
 import torch
 from torch import Tensor
 
-Product = Callable[[Tensor], Tensor]
+from torch_anomedge.operators.sparse import Product
 
 _DEGREE = 4
 

@@ -10,6 +10,7 @@ from torch import Tensor
 from torch_anomedge.graph import Graph
 from torch_anomedge.objectives.precision import PrecisionObjective
 from torch_anomedge.operators.logdet import logdet, prox_log
+from torch_anomedge.operators.projections import diagonal_of
 from torch_anomedge.operators.sparse import pair_products
 from torch_anomedge.operators.threshold import soft_threshold
 from torch_anomedge.runtime import Runtime
@@ -111,10 +112,10 @@ class LassoSteps(Splitting):
     @classmethod
     def screened(cls, covariance: Tensor, beta: Tensor, prox_logdet: LogdetProx) -> "LassoSteps":
         """The steps for `covariance`, which is overwritten."""
-        variance = _diagonal(covariance).clone()
-        _diagonal(covariance).zero_()
+        variance = diagonal_of(covariance).clone()
+        diagonal_of(covariance).zero_()
         linked = (covariance.abs() > beta).any(-1)
-        _diagonal(covariance.mul_(linked[:, None]).mul_(linked[..., None])).copy_(variance)
+        diagonal_of(covariance.mul_(linked[:, None]).mul_(linked[..., None])).copy_(variance)
         return cls(covariance, beta, prox_logdet, linked, linked.any(0).nonzero().T.expand(len(linked), -1))
 
     def prox_joint(self, points: list[Tensor], rho: Sequence[Tensor]) -> list[Tensor]:
@@ -122,8 +123,8 @@ class LassoSteps(Splitting):
         point = points.pop().addcmul_(self.covariance, -step)
         if len(block) == point.shape[-1]:
             return [self.prox_logdet(point, step)]
-        inner, diagonal = point[:, block[:, None], block], prox_log(_diagonal(point), step[..., 0])
-        _diagonal(point.zero_()).copy_(diagonal)
+        inner, diagonal = point[:, block[:, None], block], prox_log(diagonal_of(point), step[..., 0])
+        diagonal_of(point.zero_()).copy_(diagonal)
         if len(block):
             point[:, block[:, None], block] = self.prox_logdet(inner, step)
         return [point]
@@ -134,7 +135,7 @@ class LassoSteps(Splitting):
     def cold_start(self) -> Iterate:
         """The best diagonal Θ, and the dual that comes nearest to making it optimal."""
         beta = self.precision_sparsity
-        variance = _diagonal(self.covariance) + beta[..., 0]
+        variance = diagonal_of(self.covariance) + beta[..., 0]
         precision = torch.diag_embed(1 / variance)
         dual = (torch.diag_embed(variance) - self.covariance).clamp_(-beta, beta)
         # C + dual estimates Θ⁻¹, and the logdet's curvatures are products of two of its eigenvalues.
@@ -165,7 +166,3 @@ def _solution(
         convergence=replace(record, objective=sum(values.values()), terms=values),
         state=PrecisionState(precision, end),
     )
-
-
-def _diagonal(matrix: Tensor) -> Tensor:
-    return matrix.diagonal(dim1=-2, dim2=-1)

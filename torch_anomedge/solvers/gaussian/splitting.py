@@ -18,11 +18,11 @@ import torch
 from torch import Tensor
 
 from torch_anomedge.runtime import Runtime
+from torch_anomedge.solvers.checks import CHECK_EVERY
 from torch_anomedge.solvers.gaussian.anderson import Anderson
 from torch_anomedge.solvers.solution import Convergence
 
 RELAXATION = 1.7
-CHECK_EVERY = 5
 # A check changes ρ by at most this factor. The limit shrinks with each, so that ρ settles, as it must.
 _RHO_LIMIT = 10.0
 _RHO_SETTLING = 0.96

@@ -1,9 +1,13 @@
-"""Suggestions for mistyped names."""
+"""The phrases that messages share throughout the package."""
 
 from collections.abc import Iterable
 from difflib import get_close_matches
 
 from torch_anomedge.errors import InputError
+
+
+def counted(count: int, noun: str) -> str:
+    return f"{count:,} {noun}{'' if count == 1 else 's'}"
 
 
 def unknown_name(kind: str, name: object, known: Iterable[str]) -> InputError:
