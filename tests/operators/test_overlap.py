@@ -2,7 +2,8 @@ import pytest
 import torch
 from graph_makers import generator
 
-from torch_anomedge.operators import Pattern, overlap
+from torch_anomedge.operators import overlap
+from torch_anomedge.operators.sparse import Pattern
 
 
 def sparse_rows(density):
