@@ -9,6 +9,7 @@ from collections.abc import Sequence
 
 from torch_anomedge.cli.arguments import help_lines, parse_arguments
 from torch_anomedge.cli.failures import explanation
+from torch_anomedge.cli.huge_pages import ask_for_huge_pages
 from torch_anomedge.cli.overrides import expand
 from torch_anomedge.cli.processes import Processes
 from torch_anomedge.cli.terminal import Terminal
@@ -28,6 +29,7 @@ def main(argv: Sequence[str] | None = None) -> int:
                 if not arguments.settings and not arguments.files:
                     return 0
             jobs = expand(arguments)
+            ask_for_huge_pages()
 
             from torch_anomedge.cli.dispatch import dispatch
 
