@@ -23,8 +23,9 @@ help:
 run: $(VENV)/.has-package
 	$(BIN)/python scripts/run.py $(ARGS)
 
+# The tests' tensors are small, so two processes do more than two threads. ARGS=-n0 runs them in one.
 test: $(VENV)/.has-test
-	$(BIN)/python -m pytest $(ARGS)
+	OMP_NUM_THREADS=1 $(BIN)/python -m pytest --numprocesses 2 --dist loadfile $(ARGS)
 
 lint: $(VENV)/.has-lint
 	$(BIN)/ruff check .
