@@ -21,3 +21,8 @@ def public_data():
 def pytest_runtest_setup(item):
     if item.get_closest_marker("cuda") and not torch.cuda.is_available():
         pytest.skip("needs a GPU")
+
+
+def pytest_make_parametrize_id(val, argname):
+    # Every worker must give a test the same name, and compressed bytes hold the time.
+    return argname if isinstance(val, bytes) else None
