@@ -1,7 +1,7 @@
 import pytest
 import torch
-from graph_makers import generator
 from sklearn.isotonic import isotonic_regression
+from support.graph_makers import generator
 
 from torch_anomedge import detect
 from torch_anomedge.calibration import _isotonic, calibrate

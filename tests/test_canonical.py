@@ -1,7 +1,7 @@
 import networkx as nx
 import pytest
 import torch
-from graph_makers import from_pairs, generator
+from support.graph_makers import from_pairs, generator
 from torch_geometric.data import Data, HeteroData
 
 from torch_anomedge import as_graph

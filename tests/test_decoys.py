@@ -1,7 +1,7 @@
 import networkx as nx
 import pytest
 import torch
-from graph_makers import from_pairs, noisy_blocks, pair_set
+from support.graph_makers import from_pairs, noisy_blocks, pair_set
 
 from torch_anomedge import as_graph
 from torch_anomedge.decoys import draw_decoys, plant_decoys

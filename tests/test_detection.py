@@ -9,9 +9,9 @@ import numpy as np
 import pytest
 import scipy.sparse
 import torch
-from cuda_kernels import lacking_cuda_kernels, operations
-from device_probes import pretend_cuda
-from graph_makers import from_pairs, generator, noisy_blocks
+from support.cuda_kernels import lacking_cuda_kernels, operations
+from support.device_probes import pretend_cuda
+from support.graph_makers import from_pairs, generator, noisy_blocks
 from torch_geometric.data import Data
 from torch_geometric.utils import to_dense_adj
 

@@ -6,7 +6,7 @@ import time
 import pytest
 import torch
 import torch.distributed as dist
-from process_groups import in_group, needs_linux
+from support.process_groups import in_group, needs_linux
 from torch.testing import assert_close
 
 from torch_anomedge import detect, distributed

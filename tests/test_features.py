@@ -1,9 +1,9 @@
 import numpy as np
 import pytest
 import torch
-from graph_makers import generator
 from sklearn.decomposition import PCA
 from sklearn.preprocessing import normalize
+from support.graph_makers import generator
 
 from torch_anomedge.features import scale_features
 

@@ -3,8 +3,8 @@ import math
 
 import pytest
 import torch
-from graph_makers import generator
 from sklearn.metrics import average_precision_score, f1_score, roc_auc_score
+from support.graph_makers import generator
 
 from torch_anomedge import metrics
 

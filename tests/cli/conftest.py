@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import pytest
 import yaml
-from file_server import publisher  # noqa: F401
+from support.file_server import publisher  # noqa: F401
 
 from torch_anomedge.cli import main
 

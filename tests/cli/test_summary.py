@@ -1,6 +1,6 @@
 import pytest
 import torch
-from scripted import named_path, scripted_recovery, scripted_result
+from support.scripted import named_path, scripted_recovery, scripted_result
 
 from torch_anomedge.cli.summary import _changes
 from torch_anomedge.report import render_report

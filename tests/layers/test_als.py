@@ -3,8 +3,8 @@ from pathlib import Path
 
 import pytest
 import torch
-from decomposition_cases import random_graph
-from device_probes import pretend_cuda
+from support.decomposition_cases import random_graph
+from support.device_probes import pretend_cuda
 from torch.func import functional_call
 from torch_geometric.nn import GCNConv
 

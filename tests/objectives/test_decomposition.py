@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 import torch
-from decomposition_cases import random_graph
+from support.decomposition_cases import random_graph
 from torch import nn
 
 from torch_anomedge.objectives import ConvexObjective, FactorizedObjective, LowRankObjective

@@ -1,7 +1,7 @@
 import pytest
 import torch
-from graph_makers import generator
 from sklearn.neighbors import NearestNeighbors
+from support.graph_makers import generator
 from torch.nn.functional import normalize
 
 from torch_anomedge.operators import neighbours

@@ -1,6 +1,6 @@
 import pytest
 import torch
-from graph_makers import generator
+from support.graph_makers import generator
 
 from torch_anomedge.operators import overlap
 from torch_anomedge.operators.sparse import Pattern

@@ -6,8 +6,8 @@ import numpy as np
 import polars as pl
 import pytest
 import torch
-from read_graphs import summary
 from sklearn.metrics import roc_auc_score
+from support.read_graphs import summary
 
 from torch_anomedge import detect, read_graph
 from torch_anomedge.errors import InputError, InputWarning

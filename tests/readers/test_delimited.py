@@ -11,7 +11,7 @@ import sys
 import zipfile
 
 import pytest
-from read_graphs import pairs, summary, weights
+from support.read_graphs import pairs, summary, weights
 
 from torch_anomedge.errors import InputError, InputWarning
 

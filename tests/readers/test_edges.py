@@ -1,7 +1,7 @@
 """Which columns are the ends, the weight and the truth."""
 
 import pytest
-from read_graphs import pairs, summary, weights
+from support.read_graphs import pairs, summary, weights
 
 from torch_anomedge.errors import InputError, InputWarning
 

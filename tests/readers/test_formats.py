@@ -13,7 +13,7 @@ import scipy.io
 import scipy.sparse
 import torch
 import xlsxwriter
-from read_graphs import pairs, summary, undirected, weights
+from support.read_graphs import pairs, summary, undirected, weights
 from torch_geometric import EdgeIndex
 from torch_geometric.data import Data, HeteroData, InMemoryDataset
 

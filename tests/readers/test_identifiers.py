@@ -3,7 +3,7 @@
 import numpy as np
 import polars as pl
 import pytest
-from read_graphs import summary
+from support.read_graphs import summary
 
 from torch_anomedge import read_graph
 from torch_anomedge.readers.factorization import factorize

@@ -12,7 +12,7 @@ import pytest
 import scipy.io
 import torch
 import xlsxwriter
-from read_graphs import pairs
+from support.read_graphs import pairs
 from torch_geometric.data import Data
 
 from torch_anomedge import read_graph

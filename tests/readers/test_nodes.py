@@ -4,7 +4,7 @@ from pathlib import Path
 
 import pytest
 import torch
-from read_graphs import pairs, summary
+from support.read_graphs import pairs, summary
 
 from torch_anomedge import read_graph
 from torch_anomedge.datasets import voters

@@ -4,7 +4,7 @@ import networkx as nx
 import numpy as np
 import pytest
 import torch
-from graph_makers import from_pairs, generator, noisy_blocks, pair_set
+from support.graph_makers import from_pairs, generator, noisy_blocks, pair_set
 from torch_geometric.utils import to_dense_adj
 
 from torch_anomedge import as_graph, detect, recover

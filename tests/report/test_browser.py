@@ -5,7 +5,7 @@ from itertools import pairwise
 import pytest
 import torch
 from playwright.sync_api import expect
-from scripted import named_path, scripted_recovery, scripted_result
+from support.scripted import named_path, scripted_recovery, scripted_result
 from torch_geometric.data import Data
 
 from torch_anomedge import detect, recover

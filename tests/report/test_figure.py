@@ -2,7 +2,7 @@ import io
 
 import matplotlib.pyplot as plt
 import pytest
-from scripted import named_path, scripted_result
+from support.scripted import named_path, scripted_result
 
 plt.switch_backend("agg")
 

@@ -5,7 +5,7 @@ import re
 import networkx as nx
 import pytest
 import torch
-from scripted import named_path, scripted_recovery, scripted_result
+from support.scripted import named_path, scripted_recovery, scripted_result
 from torch.nn.functional import cosine_similarity
 from torch_geometric.data import Data
 

@@ -1,6 +1,6 @@
 import pytest
 import torch
-from scripted import named_path, scripted_result
+from support.scripted import named_path, scripted_result
 
 from torch_anomedge.report.verdict import judge
 from torch_anomedge.solvers.solution import Convergence, Trial

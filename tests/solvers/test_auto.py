@@ -2,8 +2,8 @@ import cvxpy as cp
 import networkx as nx
 import pytest
 import torch
-from device_probes import fake_cuda, host_waits
-from graph_makers import from_pairs, generator, noisy_blocks
+from support.device_probes import fake_cuda, host_waits
+from support.graph_makers import from_pairs, generator, noisy_blocks
 
 from torch_anomedge import as_graph, detect
 from torch_anomedge.datasets import metattack, plant_anomalies

@@ -1,7 +1,7 @@
 import pytest
 import torch
-from decomposition_cases import cvxpy_optimum, random_graph
-from device_probes import fake_cuda, host_waits, pretend_cuda
+from support.decomposition_cases import cvxpy_optimum, random_graph
+from support.device_probes import fake_cuda, host_waits, pretend_cuda
 
 from torch_anomedge import detect
 from torch_anomedge.datasets import sbm

@@ -2,8 +2,8 @@ import networkx as nx
 import numpy as np
 import pytest
 import torch
-from graph_makers import generator, noisy_blocks
 from scipy.spatial import distance
+from support.graph_makers import generator, noisy_blocks
 
 from torch_anomedge import as_graph
 from torch_anomedge.solvers import SVD, AdamicAdar, Cosine, Jaccard

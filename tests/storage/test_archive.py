@@ -7,7 +7,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 import torch
-from scripted import named_path, scripted_result
+from support.scripted import named_path, scripted_result
 from torch_geometric.data import Data
 
 from torch_anomedge import detect, load_result

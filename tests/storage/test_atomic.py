@@ -8,7 +8,7 @@ from contextlib import contextmanager
 
 import pytest
 import torch
-from scripted import named_path, scripted_recovery, scripted_result
+from support.scripted import named_path, scripted_recovery, scripted_result
 
 from torch_anomedge import load_result
 from torch_anomedge.errors import AnomedgeError

@@ -2,7 +2,7 @@ import networkx as nx
 import pandas as pd
 import pytest
 import torch
-from scripted import named_path, scripted_recovery, scripted_result
+from support.scripted import named_path, scripted_recovery, scripted_result
 from torch_geometric.data import Data
 
 from torch_anomedge import detect, recover

@@ -4,8 +4,8 @@ import math
 import polars as pl
 import pytest
 import torch
-from device_probes import pretend_cuda
-from scripted import named_path, scripted_recovery, scripted_result
+from support.device_probes import pretend_cuda
+from support.scripted import named_path, scripted_recovery, scripted_result
 
 from torch_anomedge import detect, recover
 from torch_anomedge.datasets import voters

@@ -7,7 +7,7 @@ import pandas as pd
 import polars as pl
 import pytest
 import torch
-from scripted import named_path, scripted_result
+from support.scripted import named_path, scripted_result
 from torch_geometric.data import Data
 
 from torch_anomedge.errors import InputError

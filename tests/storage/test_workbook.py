@@ -2,7 +2,7 @@ import zipfile
 from xml.etree import ElementTree
 
 import fastexcel
-from scripted import named_path, scripted_result
+from support.scripted import named_path, scripted_result
 
 from torch_anomedge.storage import outputs, write_outputs
 

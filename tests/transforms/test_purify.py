@@ -3,7 +3,7 @@ from pathlib import Path
 
 import pytest
 import torch
-from graph_makers import noisy_blocks, pair_set
+from support.graph_makers import noisy_blocks, pair_set
 from torch_geometric.data import Batch, HeteroData, InMemoryDataset
 from torch_geometric.loader import DataLoader
 from torch_geometric.transforms import AddSelfLoops, Compose, NormalizeFeatures

@@ -1,8 +1,8 @@
 import pytest
 import torch
-from cuda_kernels import lacking_cuda_kernels, operations
-from decomposition_cases import random_graph
-from device_probes import fake_cuda, host_waits, pretend_cuda
+from support.cuda_kernels import lacking_cuda_kernels, operations
+from support.decomposition_cases import random_graph
+from support.device_probes import fake_cuda, host_waits, pretend_cuda
 
 from torch_anomedge import detect
 from torch_anomedge.datasets import sbm

@@ -2,7 +2,7 @@
 
 import pytest
 import torch
-from decomposition_cases import random_graph
+from support.decomposition_cases import random_graph
 
 from torch_anomedge.objectives import FactorizedObjective
 from torch_anomedge.operators import residual, soft_threshold

@@ -3,8 +3,8 @@
 import pytest
 import torch
 import torch.distributed as dist
-from decomposition_cases import random_graph
-from process_groups import in_group, needs_linux
+from support.decomposition_cases import random_graph
+from support.process_groups import in_group, needs_linux
 
 from torch_anomedge.distributed import Team, assist
 from torch_anomedge.errors import AnomedgeError, InputError

@@ -2,7 +2,7 @@ from dataclasses import replace
 
 import pytest
 import torch
-from decomposition_cases import cvxpy_optimum, random_graph
+from support.decomposition_cases import cvxpy_optimum, random_graph
 from torch.utils._python_dispatch import TorchDispatchMode
 
 from torch_anomedge.errors import ConvergenceWarning, DivergenceError, InputError

@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import pytest
 import torch
-from device_probes import fake_cuda, host_waits, pretend_cuda
+from support.device_probes import fake_cuda, host_waits, pretend_cuda
 from torch.testing import assert_close
 
 from benchmarks.peak_memory import peak_bytes

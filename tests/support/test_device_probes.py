@@ -2,7 +2,8 @@
 
 import pytest
 import torch
-from device_probes import fake_cuda, host_waits, pretend_cuda
+
+from support.device_probes import fake_cuda, host_waits, pretend_cuda
 
 READS = {
     "item": lambda x: x.sum().item(),
