@@ -5,7 +5,7 @@ import numpy as np
 import torch
 from torch import Tensor
 
-from torch_anomedge.graph import Graph
+from torch_anomedge.graph.undirected import Graph
 from torch_anomedge.objectives import RecoveryObjective
 from torch_anomedge.operators import repair_laplacian, soft_threshold
 from torch_anomedge.solvers import ADMM

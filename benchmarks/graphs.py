@@ -7,7 +7,7 @@ import torch
 from torch_geometric.data import Data
 
 from torch_anomedge.datasets import sbm
-from torch_anomedge.graph import Graph
+from torch_anomedge.graph.undirected import Graph
 
 MEAN_DEGREE = 20
 FEATURES = 32

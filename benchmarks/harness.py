@@ -17,8 +17,8 @@ from matplotlib.figure import Figure
 from omegaconf import OmegaConf
 from omegaconf.errors import OmegaConfBaseException
 
-from torch_anomedge.devices import resolve_device, synchronize
 from torch_anomedge.errors import AnomedgeError
+from torch_anomedge.runtime.devices import resolve_device, synchronize
 
 matplotlib.use("Agg")
 

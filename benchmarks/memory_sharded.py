@@ -13,8 +13,8 @@ from torch.testing._internal.distributed.fake_pg import FakeStore
 
 from torch_anomedge import as_graph
 from torch_anomedge.features import scale_features
-from torch_anomedge.graph import Graph
-from torch_anomedge.runtime import Runtime
+from torch_anomedge.graph.undirected import Graph
+from torch_anomedge.runtime.context import Runtime
 from torch_anomedge.solvers import ALS
 from torch_anomedge.solvers.als.batch import Member, solve_members
 from torch_anomedge.solvers.als.shard import Shard

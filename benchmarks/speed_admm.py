@@ -30,7 +30,7 @@ from torch_anomedge import as_graph, detect
 from torch_anomedge.datasets import sbm
 from torch_anomedge.errors import ReliabilityWarning
 from torch_anomedge.features import scale_features
-from torch_anomedge.graph import Graph
+from torch_anomedge.graph.undirected import Graph
 from torch_anomedge.objectives import PrecisionObjective
 from torch_anomedge.operators import prox_logdet, prox_logdet_products
 from torch_anomedge.solvers import ADMM, GraphicalLasso

@@ -17,8 +17,8 @@ from peak_memory import peak_bytes
 from torch_anomedge import as_graph
 from torch_anomedge.datasets import sbm
 from torch_anomedge.features import scale_features
-from torch_anomedge.graph import Graph
-from torch_anomedge.runtime import Random
+from torch_anomedge.graph.undirected import Graph
+from torch_anomedge.runtime.context import Random
 from torch_anomedge.solvers import ALS, Job, solve_batch
 from torch_anomedge.solvers.als.problem import Factors, Problem, plain_sweep
 from torch_anomedge.solvers.als.shard import Shard

@@ -19,8 +19,8 @@ from matplotlib.figure import Figure
 from torch_geometric.data import Data
 
 from torch_anomedge import as_graph, recover
-from torch_anomedge.devices import synchronize
 from torch_anomedge.metrics import auc
+from torch_anomedge.runtime.devices import synchronize
 
 GIB = 2**30
 

@@ -22,8 +22,8 @@ from paper.protocol import HARDER, TABLE_1, Draw
 from paper.tables import refreshed, result_tables
 from PIL import Image
 
-from torch_anomedge.devices import resolve_device
 from torch_anomedge.errors import AnomedgeError, InputError, ReliabilityWarning
+from torch_anomedge.runtime.devices import resolve_device
 
 ROOT = Path(__file__).parents[1]
 FIGURE_2 = ("Aarhus", "SBM(4,4)")

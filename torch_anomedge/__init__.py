@@ -4,8 +4,8 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
-    from torch_anomedge.canonical import as_graph
     from torch_anomedge.detection import detect
+    from torch_anomedge.graph.canonical import as_graph
     from torch_anomedge.readers import read_graph
     from torch_anomedge.recovery import recover
     from torch_anomedge.result import Result
@@ -17,7 +17,7 @@ __all__ = ["Result", "as_graph", "detect", "load_result", "read_graph", "recover
 # Each name is loaded on first use, so that `detect` needs no table code and `--help` no torch.
 _HOMES = {
     "Result": "result",
-    "as_graph": "canonical",
+    "as_graph": "graph.canonical",
     "detect": "detection",
     "load_result": "storage",
     "read_graph": "readers",

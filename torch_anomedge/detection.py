@@ -11,19 +11,19 @@ from typing import Any
 import torch
 
 from torch_anomedge import features
-from torch_anomedge.calibration import calibrate
-from torch_anomedge.canonical import as_graph
-from torch_anomedge.devices import full_precision, synchronize
 from torch_anomedge.distributed import Group, Team
 from torch_anomedge.errors import InputError, ReliabilityWarning
-from torch_anomedge.flagging import check_rule, flag_edges
-from torch_anomedge.graph import Graph
+from torch_anomedge.graph.canonical import as_graph
+from torch_anomedge.graph.undirected import Graph
+from torch_anomedge.judging.calibration import calibrate
+from torch_anomedge.judging.flagging import check_rule, flag_edges
+from torch_anomedge.judging.tuning import choose, try_decoys
 from torch_anomedge.result import Result
-from torch_anomedge.runtime import Runtime
+from torch_anomedge.runtime.context import Runtime
+from torch_anomedge.runtime.devices import full_precision, synchronize
 from torch_anomedge.solvers.base import Solver
 from torch_anomedge.solvers.registry import as_solver
 from torch_anomedge.solvers.solution import Trial
-from torch_anomedge.tuning import choose, try_decoys
 
 
 @torch.no_grad()

@@ -11,8 +11,8 @@ import torch
 import torch.distributed as dist
 from torch import Tensor
 
-from torch_anomedge.devices import full_precision, resolve_device
 from torch_anomedge.errors import AnomedgeError, InputError
+from torch_anomedge.runtime.devices import full_precision, resolve_device
 
 __all__ = ["assist"]
 

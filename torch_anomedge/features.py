@@ -4,7 +4,7 @@ import torch
 from torch import Tensor
 
 from torch_anomedge.operators.sparse import Pattern, Product
-from torch_anomedge.runtime import Random
+from torch_anomedge.runtime.context import Random
 
 __all__ = ["scale_features"]
 

@@ -9,8 +9,8 @@ from typing import TYPE_CHECKING, NamedTuple, overload
 import torch
 from torch import Tensor
 
-from torch_anomedge.flagging import flag_edges
-from torch_anomedge.graph import Graph
+from torch_anomedge.graph.undirected import Graph
+from torch_anomedge.judging.flagging import flag_edges
 from torch_anomedge.solvers.solution import Convergence, Parameter, Solution, Trial
 
 if TYPE_CHECKING:

@@ -11,7 +11,7 @@ from torch_geometric.data import Data
 from torch_anomedge import as_graph
 from torch_anomedge.datasets import aarhus, sbm
 from torch_anomedge.features import scale_features
-from torch_anomedge.graph import Graph
+from torch_anomedge.graph.undirected import Graph
 from torch_anomedge.solvers import ADMM, ALS, SOLVERS, GraphicalLasso, LowRank, Solver
 from torch_anomedge.solvers.gaussian.admm_settings import Recipe
 

@@ -1,10 +1,10 @@
 import pytest
 import torch
 
-from torch_anomedge.canonical import as_graph
 from torch_anomedge.datasets import sbm, spectrum
 from torch_anomedge.errors import ConvergenceWarning
-from torch_anomedge.runtime import Random
+from torch_anomedge.graph.canonical import as_graph
+from torch_anomedge.runtime.context import Random
 
 
 @pytest.mark.parametrize("q", [0.02, 0], ids=["connected", "repeated zeros"])

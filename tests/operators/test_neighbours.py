@@ -5,7 +5,7 @@ from support.graph_makers import generator
 from torch.nn.functional import normalize
 
 from torch_anomedge.operators import neighbours
-from torch_anomedge.runtime import Random
+from torch_anomedge.runtime.context import Random
 
 
 @pytest.mark.parametrize(("exact_points", "least_recall"), [(5000, 1.0), (100, 0.85)])

@@ -7,10 +7,10 @@ from support.graph_makers import from_pairs, generator, noisy_blocks
 
 from torch_anomedge import as_graph, detect
 from torch_anomedge.datasets import metattack, plant_anomalies
-from torch_anomedge.decoys import draw_decoys
 from torch_anomedge.errors import InputError
+from torch_anomedge.graph.decoys import draw_decoys
 from torch_anomedge.metrics import auc, average_precision
-from torch_anomedge.runtime import Random
+from torch_anomedge.runtime.context import Random
 from torch_anomedge.solvers import Auto
 from torch_anomedge.solvers.auto import combination, evidence
 from torch_anomedge.solvers.auto.mixture import DecoyMixture

@@ -6,7 +6,7 @@ from support.device_probes import fake_cuda, host_waits, pretend_cuda
 from torch_anomedge import detect
 from torch_anomedge.datasets import sbm
 from torch_anomedge.errors import ConvergenceWarning, DivergenceError, InputError, TooLargeError
-from torch_anomedge.graph import Graph
+from torch_anomedge.graph.undirected import Graph
 from torch_anomedge.metrics import auc
 from torch_anomedge.solvers import ALS, Convex, Job, LowRank, solve_batch
 from torch_anomedge.solvers.convex.problem import Problem

@@ -17,7 +17,7 @@ from torch_anomedge.cli.settings import Settings, compose
 from torch_anomedge.cli.summary import describe_sweep
 from torch_anomedge.cli.terminal import Terminal
 from torch_anomedge.errors import InputWarning
-from torch_anomedge.phrases import unknown_name
+from torch_anomedge.runtime.phrases import unknown_name
 
 
 def dispatch(

@@ -7,7 +7,6 @@ import torch
 from torch import Tensor
 from torch_geometric.data import Data
 
-from torch_anomedge.canonical import as_graph
 from torch_anomedge.cli import sources
 from torch_anomedge.cli.peers import Peers
 from torch_anomedge.cli.settings import DETECT_KEYS, Settings
@@ -16,7 +15,8 @@ from torch_anomedge.cli.terminal import Terminal
 from torch_anomedge.detection import detect
 from torch_anomedge.distributed import assist, set_aside
 from torch_anomedge.errors import InputError
-from torch_anomedge.flagging import check_rule
+from torch_anomedge.graph.canonical import as_graph
+from torch_anomedge.judging.flagging import check_rule
 from torch_anomedge.metrics import evaluate
 from torch_anomedge.recovery.recovering import check_edits, recover
 from torch_anomedge.report import render_report

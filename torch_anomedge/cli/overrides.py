@@ -14,7 +14,7 @@ from hydra.errors import HydraException
 from torch_anomedge.cli.arguments import Arguments
 from torch_anomedge.cli.catalogue import GROUPS, options
 from torch_anomedge.errors import InputError, TooLargeError
-from torch_anomedge.phrases import unknown_name
+from torch_anomedge.runtime.phrases import unknown_name
 
 MAX_JOBS = 10_000
 _PATHS = ("out", "edges", "nodes")

@@ -11,10 +11,10 @@ from hydra.utils import instantiate
 from torch_geometric.data import Data, Dataset
 
 from torch_anomedge.cli.settings import READER_KEYS, Settings
-from torch_anomedge.conversion import as_data
 from torch_anomedge.datasets import plant_anomalies
 from torch_anomedge.datasets.geometric import graph_of, load_class
 from torch_anomedge.errors import InputError
+from torch_anomedge.graph.conversion import as_data
 from torch_anomedge.readers import read_graph
 
 

@@ -8,13 +8,13 @@ import torch
 from torch import Tensor
 from torch_geometric.data import Data
 
-from torch_anomedge.canonical import as_graph
 from torch_anomedge.datasets.planting import plant_amount
 from torch_anomedge.datasets.spectrum import lowest_eigenvectors
-from torch_anomedge.devices import free_memory
 from torch_anomedge.errors import InputError, TooLargeError
-from torch_anomedge.phrases import unknown_name
-from torch_anomedge.runtime import Runtime
+from torch_anomedge.graph.canonical import as_graph
+from torch_anomedge.runtime.context import Runtime
+from torch_anomedge.runtime.devices import free_memory
+from torch_anomedge.runtime.phrases import unknown_name
 
 _FEATURE_KINDS = ("clean", "perturbed", "centres")
 _COMMUNITY_SIZE = 10

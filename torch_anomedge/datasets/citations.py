@@ -13,8 +13,8 @@ from torch_geometric.utils import index_to_mask
 
 from torch_anomedge.datasets.downloads import fetch
 from torch_anomedge.errors import InputError
-from torch_anomedge.graph import pair_keys
-from torch_anomedge.phrases import unknown_name
+from torch_anomedge.graph.undirected import pair_keys
+from torch_anomedge.runtime.phrases import unknown_name
 
 NAMES = ("cora", "citeseer", "polblogs")
 RATES = (0, 0.05, 0.1, 0.15, 0.2, 0.25)

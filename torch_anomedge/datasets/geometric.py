@@ -26,7 +26,7 @@ from torch_anomedge.datasets.downloads import (
     placement,
 )
 from torch_anomedge.errors import InputError
-from torch_anomedge.phrases import unknown_name
+from torch_anomedge.runtime.phrases import unknown_name
 
 # The well-known graphs that are one of several in a class.
 _FAMILIES = {

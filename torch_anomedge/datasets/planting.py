@@ -10,13 +10,13 @@ import torch
 from torch import Tensor
 from torch_geometric.data import Data
 
-from torch_anomedge.canonical import as_graph
-from torch_anomedge.conversion import as_data, as_tensor
-from torch_anomedge.decoys import draw_decoys
 from torch_anomedge.errors import InputError
-from torch_anomedge.graph import Graph
-from torch_anomedge.phrases import unknown_name
-from torch_anomedge.runtime import Random, Runtime
+from torch_anomedge.graph.canonical import as_graph
+from torch_anomedge.graph.conversion import as_data, as_tensor
+from torch_anomedge.graph.decoys import draw_decoys
+from torch_anomedge.graph.undirected import Graph
+from torch_anomedge.runtime.context import Random, Runtime
+from torch_anomedge.runtime.phrases import unknown_name
 
 _KINDS = ("uniform", "across")
 

@@ -8,8 +8,8 @@ import torch
 from torch import Tensor
 
 from torch_anomedge.errors import ConvergenceWarning
-from torch_anomedge.graph import Graph
-from torch_anomedge.runtime import Random
+from torch_anomedge.graph.undirected import Graph
+from torch_anomedge.runtime.context import Random
 
 _DENSE_NODES = 600
 _MAX_ROUNDS = 60

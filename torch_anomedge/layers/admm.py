@@ -3,11 +3,11 @@
 import torch
 from torch import Tensor
 
-from torch_anomedge.devices import free_memory
 from torch_anomedge.errors import TooLargeError
-from torch_anomedge.graph import Graph
+from torch_anomedge.graph.undirected import Graph
 from torch_anomedge.layers.base import SolverLayer
 from torch_anomedge.layers.fixed_point import fixed_point
+from torch_anomedge.runtime.devices import free_memory
 from torch_anomedge.solvers.gaussian.admm import ADMM
 from torch_anomedge.solvers.gaussian.admm_settings import PENALTIES
 from torch_anomedge.solvers.gaussian.admm_steps import NOMINAL, RecoverySteps, edge_scores

@@ -4,10 +4,10 @@ import torch
 from torch import Tensor
 
 from torch_anomedge.errors import InputError
-from torch_anomedge.graph import Graph
+from torch_anomedge.graph.undirected import Graph
 from torch_anomedge.layers.base import SolverLayer
 from torch_anomedge.layers.fixed_point import fixed_point
-from torch_anomedge.runtime import Runtime
+from torch_anomedge.runtime.context import Runtime
 from torch_anomedge.solvers.als import ALS
 from torch_anomedge.solvers.als.problem import Factors, Problem
 from torch_anomedge.solvers.als.reading import edge_scores

@@ -11,10 +11,10 @@ from torch import Tensor, nn
 from torch.nn.functional import normalize
 from torch_geometric.data import Data
 
-from torch_anomedge.canonical import as_graph
-from torch_anomedge.devices import full_precision
 from torch_anomedge.errors import InputError
-from torch_anomedge.graph import Graph
+from torch_anomedge.graph.canonical import as_graph
+from torch_anomedge.graph.undirected import Graph
+from torch_anomedge.runtime.devices import full_precision
 from torch_anomedge.solvers.base import Solver
 
 SolverT = TypeVar("SolverT", bound=Solver)

@@ -8,8 +8,8 @@ import torch
 from torch import Tensor
 from torch.autograd.function import once_differentiable
 
-from torch_anomedge.devices import full_precision
 from torch_anomedge.errors import ConvergenceWarning
+from torch_anomedge.runtime.devices import full_precision
 from torch_anomedge.solvers.checks import CHECK_EVERY
 
 Step = Callable[..., Sequence[Tensor]]

@@ -7,7 +7,6 @@ import polars as pl
 import torch
 from torch import Tensor
 
-from torch_anomedge.phrases import counted
 from torch_anomedge.readers import limits
 from torch_anomedge.readers.choices import Choices
 from torch_anomedge.readers.columns import TRUTHS, look_up, plain, words
@@ -17,6 +16,7 @@ from torch_anomedge.readers.tables import Table
 from torch_anomedge.readers.values import filled, parse_booleans, parse_dates, parse_numbers
 from torch_anomedge.readers.vectors import as_vectors, find_runs
 from torch_anomedge.readers.wording import listed, shown, warn
+from torch_anomedge.runtime.phrases import counted
 
 _LABELS = {"y", "label", "labels", "classlabel", "target", "split", *TRUTHS}
 # Whole numbers under a name that ends in one of these stand for categories, and have no order.

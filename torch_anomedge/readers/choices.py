@@ -5,7 +5,7 @@ from dataclasses import dataclass, field
 from typing import Any
 
 from torch_anomedge.errors import InputError
-from torch_anomedge.phrases import unknown_name
+from torch_anomedge.runtime.phrases import unknown_name
 
 Column = str | int
 

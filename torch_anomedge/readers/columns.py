@@ -5,10 +5,10 @@ import unicodedata
 from collections.abc import Collection, Iterable, Sequence
 
 from torch_anomedge.errors import InputError
-from torch_anomedge.phrases import unknown_name
 from torch_anomedge.readers.choices import Column
 from torch_anomedge.readers.tables import Table, unnamed
 from torch_anomedge.readers.wording import listed, shown
+from torch_anomedge.runtime.phrases import unknown_name
 
 ENDS = (
     ("source", "target"), ("source", "destination"), ("source", "dest"), ("src", "dst"), ("src", "dest"),

@@ -4,7 +4,6 @@ import numpy as np
 import polars as pl
 
 from torch_anomedge.errors import InputError
-from torch_anomedge.phrases import counted
 from torch_anomedge.readers.choices import Choices
 from torch_anomedge.readers.columns import (
     FOOTER,
@@ -24,6 +23,7 @@ from torch_anomedge.readers.tables import Network, Table
 from torch_anomedge.readers.values import filled, parse_booleans
 from torch_anomedge.readers.weights import find_weight
 from torch_anomedge.readers.wording import listed, shown, warn
+from torch_anomedge.runtime.phrases import counted
 
 
 def edge_network(table: Table, choices: Choices, may_be_empty: bool = False) -> Network:

@@ -6,7 +6,6 @@ import numpy as np
 import polars as pl
 
 from torch_anomedge.errors import InputError
-from torch_anomedge.phrases import counted
 from torch_anomedge.readers.choices import Choices
 from torch_anomedge.readers.columns import (
     IDS,
@@ -22,6 +21,7 @@ from torch_anomedge.readers.columns import (
 from torch_anomedge.readers.identifiers import as_text
 from torch_anomedge.readers.tables import Table, unnamed
 from torch_anomedge.readers.wording import listed, shown
+from torch_anomedge.runtime.phrases import counted
 
 _SAMPLE_ROWS = 100_000
 # Fewer rows or shared ids than this may form any pattern by chance.

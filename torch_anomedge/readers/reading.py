@@ -7,7 +7,7 @@ import torch
 from torch_geometric.data import Data
 
 from torch_anomedge.errors import InputError
-from torch_anomedge.graph import pair_keys
+from torch_anomedge.graph.undirected import pair_keys
 from torch_anomedge.readers.attributes import encode_attributes, look_up_attributes
 from torch_anomedge.readers.choices import checked_choices
 from torch_anomedge.readers.formats import read_network, read_nodes

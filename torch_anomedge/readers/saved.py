@@ -10,8 +10,8 @@ import torch
 from torch import Tensor
 from torch_geometric.data import HeteroData
 
-from torch_anomedge.conversion import as_tensor
 from torch_anomedge.errors import InputError
+from torch_anomedge.graph.conversion import as_tensor
 from torch_anomedge.readers.arrays import Arrays
 from torch_anomedge.readers.files import File, parsing
 

@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from torch_anomedge.phrases import counted
 from torch_anomedge.readers.tables import Network
 from torch_anomedge.readers.threads import by_blocks, sort_in_place
+from torch_anomedge.runtime.phrases import counted
 
 
 def describe_edges(network: Network) -> list[str]:

@@ -7,12 +7,12 @@ from torch import Tensor
 from torch.nn.functional import normalize
 
 from torch_anomedge.features import scale_features
-from torch_anomedge.graph import Graph, key_pairs, pair_keys
+from torch_anomedge.graph.undirected import Graph, key_pairs, pair_keys
 from torch_anomedge.operators.neighbours import nearest_neighbours
 from torch_anomedge.operators.overlap import row_overlap
 from torch_anomedge.operators.sparse import pair_products
 from torch_anomedge.result import Result
-from torch_anomedge.runtime import Runtime
+from torch_anomedge.runtime.context import Runtime
 
 # An added edge weighs this much of the typical edge: it is inferred, not observed.
 ADDED_WEIGHT = 0.5

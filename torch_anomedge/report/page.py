@@ -10,12 +10,12 @@ from markupsafe import Markup
 from torch_geometric.data import Data
 
 from torch_anomedge import __version__
-from torch_anomedge.phrases import counted
 from torch_anomedge.report.attributes import MAX_COLUMNS
 from torch_anomedge.report.content import Content
 from torch_anomedge.report.verdict import judge
 from torch_anomedge.report.words import percent, shorten, spoken
 from torch_anomedge.result import Result
+from torch_anomedge.runtime.phrases import counted
 from torch_anomedge.storage.origin import origin_of
 from torch_anomedge.storage.recovered import changes, recovered_edges
 

@@ -5,9 +5,9 @@ from typing import Literal
 
 import torch
 
-from torch_anomedge.phrases import counted
 from torch_anomedge.report.words import percent, shorten
 from torch_anomedge.result import Result
+from torch_anomedge.runtime.phrases import counted
 
 # Separation is an AUC, and these are the customary bounds of a good and of a usable one.
 _GOOD, _USABLE = 0.8, 0.7

@@ -2,7 +2,7 @@
 
 import math
 
-from torch_anomedge.graph import Graph
+from torch_anomedge.graph.undirected import Graph
 
 
 def shorten(value: object, limit: int) -> str:

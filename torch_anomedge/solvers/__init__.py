@@ -1,7 +1,7 @@
 """The solvers. Pass one to `detect` to fix some of its parameters; the rest are chosen."""
 
-from torch_anomedge.graph import Graph
-from torch_anomedge.runtime import Runtime
+from torch_anomedge.graph.undirected import Graph
+from torch_anomedge.runtime.context import Runtime
 from torch_anomedge.solvers.als import ALS, solve_rows
 from torch_anomedge.solvers.auto import Auto
 from torch_anomedge.solvers.base import Job, Solver, solve_batch

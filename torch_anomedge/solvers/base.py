@@ -9,10 +9,10 @@ from dataclasses import dataclass, fields, replace
 from numbers import Integral, Real
 from typing import ClassVar, Self
 
-from torch_anomedge.devices import free_memory, full_precision
 from torch_anomedge.errors import ConvergenceWarning, DivergenceError, InputError, TooLargeError
-from torch_anomedge.graph import Graph
-from torch_anomedge.runtime import Runtime
+from torch_anomedge.graph.undirected import Graph
+from torch_anomedge.runtime.context import Runtime
+from torch_anomedge.runtime.devices import free_memory, full_precision
 from torch_anomedge.solvers.solution import Parameter, Solution
 
 

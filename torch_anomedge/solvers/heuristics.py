@@ -9,10 +9,10 @@ import torch
 from torch import Tensor
 from torch.nn.functional import normalize
 
-from torch_anomedge.graph import Graph
+from torch_anomedge.graph.undirected import Graph
 from torch_anomedge.operators.overlap import row_overlap
 from torch_anomedge.operators.sparse import Pattern, pair_products
-from torch_anomedge.runtime import Runtime
+from torch_anomedge.runtime.context import Runtime
 from torch_anomedge.solvers.base import Job, Solver
 from torch_anomedge.solvers.solution import Solution
 

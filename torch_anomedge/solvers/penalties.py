@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import torch
 
-from torch_anomedge.graph import Graph
+from torch_anomedge.graph.undirected import Graph
 
 
 class Penalties(NamedTuple):

@@ -1,7 +1,7 @@
 """Solvers by name."""
 
 from torch_anomedge.errors import InputError
-from torch_anomedge.phrases import unknown_name
+from torch_anomedge.runtime.phrases import unknown_name
 from torch_anomedge.solvers.als import ALS
 from torch_anomedge.solvers.auto import Auto
 from torch_anomedge.solvers.base import Solver

@@ -21,10 +21,10 @@ import torch
 from numpy.lib.npyio import NpzFile
 from torch import Tensor
 
-from torch_anomedge.devices import resolve_device
 from torch_anomedge.errors import InputError
-from torch_anomedge.graph import Graph
+from torch_anomedge.graph.undirected import Graph
 from torch_anomedge.result import Result
+from torch_anomedge.runtime.devices import resolve_device
 from torch_anomedge.solvers.solution import Convergence, Solution, Trial
 from torch_anomedge.storage.atomic import locate, replace_file
 

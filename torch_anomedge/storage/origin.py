@@ -6,8 +6,8 @@ from typing import Any
 import polars as pl
 from torch import Tensor
 
-from torch_anomedge.conversion import as_data, as_tensor
 from torch_anomedge.errors import InputError
+from torch_anomedge.graph.conversion import as_data, as_tensor
 from torch_anomedge.result import Ranking, Result
 
 

@@ -7,7 +7,7 @@ from torch import Tensor
 from torch_geometric.data import Data
 
 from torch_anomedge.errors import InputError
-from torch_anomedge.graph import Graph, key_pairs, pair_keys
+from torch_anomedge.graph.undirected import Graph, key_pairs, pair_keys
 
 
 class RecoveredEdges(NamedTuple):

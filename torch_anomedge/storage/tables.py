@@ -8,7 +8,7 @@ from typing import BinaryIO
 import polars as pl
 from torch import Tensor
 
-from torch_anomedge.graph import Graph
+from torch_anomedge.graph.undirected import Graph
 from torch_anomedge.result import Ranking, Result
 from torch_anomedge.storage.origin import Origin
 from torch_anomedge.storage.recovered import RecoveredEdges

@@ -6,11 +6,11 @@ from support.decomposition_cases import cvxpy_optimum, random_graph
 from torch.utils._python_dispatch import TorchDispatchMode
 
 from torch_anomedge.errors import ConvergenceWarning, DivergenceError, InputError
-from torch_anomedge.graph import Graph
+from torch_anomedge.graph.undirected import Graph
 from torch_anomedge.objectives import FactorizedObjective
 from torch_anomedge.operators import soft_threshold
 from torch_anomedge.operators.residual import TILE_ELEMENTS
-from torch_anomedge.runtime import Runtime
+from torch_anomedge.runtime.context import Runtime
 from torch_anomedge.solvers import ALS, Job, solve_batch
 
 PENALTIES = {"sparsity": 1.0, "shrinkage": 0.45, "smoothness": 0.8}

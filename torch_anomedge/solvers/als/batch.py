@@ -9,9 +9,9 @@ import torch
 from torch import Tensor
 from torch.nn.functional import pad
 
-from torch_anomedge.graph import Graph
+from torch_anomedge.graph.undirected import Graph
 from torch_anomedge.objectives.decomposition import FactorizedObjective
-from torch_anomedge.runtime import Runtime
+from torch_anomedge.runtime.context import Runtime
 from torch_anomedge.solvers.als.problem import Factors, Problem
 from torch_anomedge.solvers.als.reading import read_factors
 from torch_anomedge.solvers.als.shard import Shard

@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 import torch
 from torch import Tensor
 
-from torch_anomedge.graph import Graph
+from torch_anomedge.graph.undirected import Graph
 from torch_anomedge.operators.sparse import symmetric_products
 from torch_anomedge.solvers.als.problem import Factors
 from torch_anomedge.solvers.als.shard import Shard

@@ -7,7 +7,7 @@ import torch.distributed as dist
 from torch import Tensor
 
 from torch_anomedge.distributed import Group
-from torch_anomedge.graph import Graph
+from torch_anomedge.graph.undirected import Graph
 from torch_anomedge.operators.residual import Entries
 
 

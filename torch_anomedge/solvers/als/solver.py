@@ -5,10 +5,10 @@ from dataclasses import dataclass, replace
 from typing import Self, cast
 
 from torch_anomedge.errors import InputError
-from torch_anomedge.graph import Graph
+from torch_anomedge.graph.undirected import Graph
 from torch_anomedge.operators.residual import TILE_ELEMENTS
-from torch_anomedge.phrases import unknown_name
-from torch_anomedge.runtime import Runtime
+from torch_anomedge.runtime.context import Runtime
+from torch_anomedge.runtime.phrases import unknown_name
 from torch_anomedge.solvers.als.batch import Member, solve_members
 from torch_anomedge.solvers.als.dealing import solve_dealt
 from torch_anomedge.solvers.als.problem import RESIDUALS, Factors

@@ -7,8 +7,8 @@ from functools import partial
 import torch
 from torch import Tensor
 
-from torch_anomedge.graph import Graph
-from torch_anomedge.runtime import Runtime
+from torch_anomedge.graph.undirected import Graph
+from torch_anomedge.runtime.context import Runtime
 from torch_anomedge.solvers.auto import evidence
 from torch_anomedge.solvers.auto.model import Model
 

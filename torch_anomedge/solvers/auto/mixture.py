@@ -7,9 +7,9 @@ their ends in proportion to degree, and the share of each kind is learnt from th
 import torch
 from torch import Tensor
 
-from torch_anomedge.decoys import draw_decoys
-from torch_anomedge.graph import Graph
-from torch_anomedge.runtime import Random
+from torch_anomedge.graph.decoys import draw_decoys
+from torch_anomedge.graph.undirected import Graph
+from torch_anomedge.runtime.context import Random
 from torch_anomedge.solvers.auto.combination import weighted_quantile
 
 _FIRST_SHARES = 0.4, 0.4, 0.2

@@ -6,9 +6,9 @@ import torch
 from torch import Tensor
 from torch.nn.functional import normalize
 
-from torch_anomedge.graph import Graph
+from torch_anomedge.graph.undirected import Graph
 from torch_anomedge.operators.sparse import Product
-from torch_anomedge.runtime import Random
+from torch_anomedge.runtime.context import Random
 from torch_anomedge.solvers.auto.spectrum import leading_eigenpairs
 
 # This share of the mean degree is added to each degree, lest the eigenvectors settle on dangling trees.

@@ -9,8 +9,8 @@ import torch
 from torch import Tensor
 
 from torch_anomedge.errors import InputError
-from torch_anomedge.graph import Graph
-from torch_anomedge.runtime import Runtime
+from torch_anomedge.graph.undirected import Graph
+from torch_anomedge.runtime.context import Runtime
 from torch_anomedge.solvers.auto import evidence
 from torch_anomedge.solvers.auto.combination import Combination, blindness, combine, fit
 from torch_anomedge.solvers.auto.folds import Round

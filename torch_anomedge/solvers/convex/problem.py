@@ -7,7 +7,7 @@ from typing import NamedTuple
 import torch
 from torch import Tensor
 
-from torch_anomedge.graph import Graph
+from torch_anomedge.graph.undirected import Graph
 from torch_anomedge.objectives.base import total
 from torch_anomedge.operators.threshold import soft_threshold
 from torch_anomedge.solvers.penalties import Penalties

@@ -8,12 +8,12 @@ import torch
 from torch import Tensor
 
 from torch_anomedge.errors import InputError
-from torch_anomedge.graph import Graph
+from torch_anomedge.graph.undirected import Graph
 from torch_anomedge.objectives.base import total
 from torch_anomedge.objectives.decomposition import ConvexObjective, LowRankObjective
 from torch_anomedge.operators.sparse import symmetric_products
 from torch_anomedge.operators.threshold import soft_threshold
-from torch_anomedge.runtime import Runtime
+from torch_anomedge.runtime.context import Runtime
 from torch_anomedge.solvers.base import Job, Solver
 from torch_anomedge.solvers.checks import CHECK_EVERY, Checks
 from torch_anomedge.solvers.convex.problem import Estimate, Problem

@@ -6,11 +6,11 @@ from typing import Any, Self, cast
 
 import torch
 
-from torch_anomedge.graph import Graph
+from torch_anomedge.graph.undirected import Graph
 from torch_anomedge.objectives.recovery import RecoveryObjective
 from torch_anomedge.operators.projections import repair_laplacian
 from torch_anomedge.operators.threshold import soft_threshold
-from torch_anomedge.runtime import Runtime
+from torch_anomedge.runtime.context import Runtime
 from torch_anomedge.solvers.base import Job
 from torch_anomedge.solvers.gaussian.admm_settings import PENALTIES, propose
 from torch_anomedge.solvers.gaussian.admm_steps import DEFINITE, NOMINAL, SPARSE, RecoverySteps, edge_scores

@@ -3,7 +3,7 @@
 from collections.abc import Mapping
 from typing import Any, NamedTuple
 
-from torch_anomedge.graph import Graph
+from torch_anomedge.graph.undirected import Graph
 from torch_anomedge.solvers.gaussian.base import feature_power, mean_weight
 
 PENALTIES = ("sparsity", "shrinkage", "likelihood", "precision_sparsity", "coupling", "min_trace")

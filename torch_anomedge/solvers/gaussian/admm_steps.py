@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import torch
 from torch import Tensor
 
-from torch_anomedge.graph import Graph
+from torch_anomedge.graph.undirected import Graph
 from torch_anomedge.operators.projections import project_row_sums, project_signs, project_trace
 from torch_anomedge.operators.threshold import prox_huber, soft_threshold
 from torch_anomedge.solvers.gaussian.prox_choice import LogdetProx

@@ -9,9 +9,9 @@ from torch import Tensor
 from torch.nn.functional import normalize
 
 from torch_anomedge.errors import InputError
-from torch_anomedge.graph import Graph
+from torch_anomedge.graph.undirected import Graph
 from torch_anomedge.operators.logdet import logdet
-from torch_anomedge.runtime import Random
+from torch_anomedge.runtime.context import Random
 from torch_anomedge.solvers.base import Job, Solver
 from torch_anomedge.solvers.gaussian.prox_choice import check_prox
 from torch_anomedge.solvers.gaussian.splitting import Iterate

@@ -7,13 +7,13 @@ from typing import Self, cast
 import torch
 from torch import Tensor
 
-from torch_anomedge.graph import Graph
+from torch_anomedge.graph.undirected import Graph
 from torch_anomedge.objectives.precision import PrecisionObjective
 from torch_anomedge.operators.logdet import logdet, prox_log
 from torch_anomedge.operators.projections import diagonal_of
 from torch_anomedge.operators.sparse import pair_products
 from torch_anomedge.operators.threshold import soft_threshold
-from torch_anomedge.runtime import Runtime
+from torch_anomedge.runtime.context import Runtime
 from torch_anomedge.solvers.base import Job
 from torch_anomedge.solvers.gaussian.base import (
     GaussianSolver,

@@ -6,11 +6,11 @@ from time import perf_counter
 import torch
 from torch import Tensor
 
-from torch_anomedge.devices import synchronize
 from torch_anomedge.errors import InputError
-from torch_anomedge.graph import Graph
+from torch_anomedge.graph.undirected import Graph
 from torch_anomedge.operators.logdet import prox_logdet, prox_logdet_products
-from torch_anomedge.runtime import Random
+from torch_anomedge.runtime.context import Random
+from torch_anomedge.runtime.devices import synchronize
 
 FORMS = {"eigh": prox_logdet, "products": prox_logdet_products}
 # The timing is made on no more than this, so that it stays short.

@@ -17,7 +17,7 @@ from typing import ClassVar, Self
 import torch
 from torch import Tensor
 
-from torch_anomedge.runtime import Runtime
+from torch_anomedge.runtime.context import Runtime
 from torch_anomedge.solvers.checks import CHECK_EVERY
 from torch_anomedge.solvers.gaussian.anderson import Anderson
 from torch_anomedge.solvers.solution import Convergence

@@ -7,12 +7,12 @@ from dataclasses import dataclass
 import torch
 from torch import Tensor
 
-from torch_anomedge.decoys import plant_decoys
 from torch_anomedge.errors import TooLargeError
-from torch_anomedge.graph import Graph
+from torch_anomedge.graph.decoys import plant_decoys
+from torch_anomedge.graph.sampling import sample_graph
+from torch_anomedge.graph.undirected import Graph
 from torch_anomedge.metrics import auc
-from torch_anomedge.runtime import Runtime
-from torch_anomedge.sampling import sample_graph
+from torch_anomedge.runtime.context import Runtime
 from torch_anomedge.solvers.base import Job, Solver, solve_batch
 from torch_anomedge.solvers.solution import Solution, Trial
 

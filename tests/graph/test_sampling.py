@@ -3,9 +3,9 @@ import torch
 
 from torch_anomedge import as_graph
 from torch_anomedge.datasets import sbm
-from torch_anomedge.graph import Graph
-from torch_anomedge.runtime import Random
-from torch_anomedge.sampling import sample_graph
+from torch_anomedge.graph.sampling import sample_graph
+from torch_anomedge.graph.undirected import Graph
+from torch_anomedge.runtime.context import Random
 
 NODES = torch.arange(2000)
 SHAPES = {

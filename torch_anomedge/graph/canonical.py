@@ -6,10 +6,10 @@ import torch
 from torch import Tensor
 from torch_geometric.data import Data
 
-from torch_anomedge.conversion import as_data, as_tensor
-from torch_anomedge.devices import resolve_device
 from torch_anomedge.errors import InputError, TooLargeError
-from torch_anomedge.graph import Graph, key_pairs, pair_keys
+from torch_anomedge.graph.conversion import as_data, as_tensor
+from torch_anomedge.graph.undirected import Graph, key_pairs, pair_keys
+from torch_anomedge.runtime.devices import resolve_device
 
 __all__ = ["as_graph"]
 

@@ -4,9 +4,9 @@ from sklearn.isotonic import isotonic_regression
 from support.graph_makers import generator
 
 from torch_anomedge import detect
-from torch_anomedge.calibration import _isotonic, calibrate
 from torch_anomedge.datasets import citation, plant_anomalies, pyg
 from torch_anomedge.errors import ReliabilityWarning
+from torch_anomedge.judging.calibration import _isotonic, calibrate
 from torch_anomedge.metrics import evaluate
 from torch_anomedge.solvers import Trial
 

@@ -3,8 +3,8 @@
 import torch
 from torch import Tensor
 
-from torch_anomedge.graph import Graph, key_pairs, pair_keys
-from torch_anomedge.runtime import Random
+from torch_anomedge.graph.undirected import Graph, key_pairs, pair_keys
+from torch_anomedge.runtime.context import Random
 
 _ROUNDS = 4
 

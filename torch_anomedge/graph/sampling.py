@@ -2,8 +2,8 @@
 
 import torch
 
-from torch_anomedge.graph import Graph
-from torch_anomedge.runtime import Random
+from torch_anomedge.graph.undirected import Graph
+from torch_anomedge.runtime.context import Random
 
 _ROUNDS = 16
 

@@ -5,9 +5,9 @@ import torch
 
 from torch_anomedge import as_graph, detect
 from torch_anomedge.datasets import sbm
-from torch_anomedge.runtime import Runtime
+from torch_anomedge.judging.tuning import choose, try_decoys
+from torch_anomedge.runtime.context import Runtime
 from torch_anomedge.solvers import ALS, Convergence, Solution, Solver, base
-from torch_anomedge.tuning import choose, try_decoys
 
 GRAPH = as_graph(sbm(4, 4, nodes=200, degree=10, feature_kind="centres", noise=0.2))
 

@@ -4,8 +4,8 @@ import torch
 from support.graph_makers import from_pairs, noisy_blocks, pair_set
 
 from torch_anomedge import as_graph
-from torch_anomedge.decoys import draw_decoys, plant_decoys
-from torch_anomedge.runtime import Random
+from torch_anomedge.graph.decoys import draw_decoys, plant_decoys
+from torch_anomedge.runtime.context import Random
 
 
 @pytest.mark.parametrize("by_degree", range(3))

@@ -7,8 +7,8 @@ from functools import cached_property
 import torch
 from torch import Tensor
 
+from torch_anomedge.graph.sides import find_sides
 from torch_anomedge.operators.sparse import Pattern
-from torch_anomedge.sides import find_sides
 
 __all__ = ["Graph"]
 

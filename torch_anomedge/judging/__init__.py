@@ -1,0 +1,1 @@
+"""From a solver's scores to a decision: unset parameters, probabilities and flags."""

@@ -1,0 +1,1 @@
+"""What all the work runs with: the device, the seed, the other processes, and the phrases of messages."""
