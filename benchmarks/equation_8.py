@@ -9,7 +9,7 @@ from torch_anomedge.graph.undirected import Graph
 from torch_anomedge.objectives import RecoveryObjective
 from torch_anomedge.operators import repair_laplacian, soft_threshold
 from torch_anomedge.solvers import ADMM
-from torch_anomedge.solvers.gaussian.admm_settings import PENALTIES
+from torch_anomedge.solvers.admm.settings import PENALTIES
 
 
 def equation_8(graph: Graph, solver: ADMM, *, literal: bool = True) -> cp.Problem:

@@ -13,7 +13,7 @@ from torch_anomedge.datasets import aarhus, sbm
 from torch_anomedge.features import scale_features
 from torch_anomedge.graph.undirected import Graph
 from torch_anomedge.solvers import ADMM, ALS, SOLVERS, GraphicalLasso, LowRank, Solver
-from torch_anomedge.solvers.gaussian.admm_settings import Recipe
+from torch_anomedge.solvers.admm.settings import Recipe
 
 Maker = Callable[..., Data]
 

@@ -8,11 +8,11 @@ from torch_anomedge.graph.undirected import Graph
 from torch_anomedge.layers.base import SolverLayer
 from torch_anomedge.layers.fixed_point import fixed_point
 from torch_anomedge.runtime.devices import free_memory
-from torch_anomedge.solvers.gaussian.admm import ADMM
-from torch_anomedge.solvers.gaussian.admm_settings import PENALTIES
-from torch_anomedge.solvers.gaussian.admm_steps import NOMINAL, RecoverySteps, edge_scores
-from torch_anomedge.solvers.gaussian.base import signals
-from torch_anomedge.solvers.gaussian.prox_choice import LogdetProx
+from torch_anomedge.solvers.admm.dense_step import NOMINAL, RecoverySteps, edge_scores
+from torch_anomedge.solvers.admm.gaussian import signals
+from torch_anomedge.solvers.admm.prox_choice import LogdetProx
+from torch_anomedge.solvers.admm.settings import PENALTIES
+from torch_anomedge.solvers.admm.solver import ADMM
 
 _RESTART = 20
 #: The N × N matrices of the backward pass: three for each vector of GMRES, and two iterations' graphs.

@@ -10,7 +10,7 @@ from torch_anomedge.layers.fixed_point import fixed_point
 from torch_anomedge.runtime.context import Runtime
 from torch_anomedge.solvers.als import ALS
 from torch_anomedge.solvers.als.problem import Factors, Problem
-from torch_anomedge.solvers.als.reading import edge_scores
+from torch_anomedge.solvers.als.scores import edge_scores
 from torch_anomedge.solvers.als.shard import Shard
 from torch_anomedge.solvers.penalties import Penalties
 

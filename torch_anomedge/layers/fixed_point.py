@@ -10,7 +10,7 @@ from torch.autograd.function import once_differentiable
 
 from torch_anomedge.errors import ConvergenceWarning
 from torch_anomedge.runtime.devices import full_precision
-from torch_anomedge.solvers.checks import CHECK_EVERY
+from torch_anomedge.solvers.stopping import CHECK_EVERY
 
 Step = Callable[..., Sequence[Tensor]]
 

@@ -2,14 +2,14 @@
 
 from torch_anomedge.graph.undirected import Graph
 from torch_anomedge.runtime.context import Runtime
+from torch_anomedge.solvers.admm.gaussian import PrecisionState
+from torch_anomedge.solvers.admm.solver import ADMM
 from torch_anomedge.solvers.als import ALS, solve_rows
 from torch_anomedge.solvers.auto import Auto
 from torch_anomedge.solvers.base import Job, Solver, solve_batch
-from torch_anomedge.solvers.convex import Convex, LowRank
-from torch_anomedge.solvers.gaussian.admm import ADMM
-from torch_anomedge.solvers.gaussian.base import PrecisionState
-from torch_anomedge.solvers.gaussian.glasso import GraphicalLasso
-from torch_anomedge.solvers.heuristics import SVD, AdamicAdar, Cosine, Jaccard, RandomGuess
+from torch_anomedge.solvers.baselines.convex import Convex, LowRank
+from torch_anomedge.solvers.baselines.glasso import GraphicalLasso
+from torch_anomedge.solvers.baselines.heuristics import SVD, AdamicAdar, Cosine, Jaccard, RandomGuess
 from torch_anomedge.solvers.registry import SOLVERS
 from torch_anomedge.solvers.solution import Convergence, Solution, Trial
 

@@ -2,13 +2,13 @@
 
 from torch_anomedge.errors import InputError
 from torch_anomedge.runtime.phrases import unknown_name
+from torch_anomedge.solvers.admm.solver import ADMM
 from torch_anomedge.solvers.als import ALS
 from torch_anomedge.solvers.auto import Auto
 from torch_anomedge.solvers.base import Solver
-from torch_anomedge.solvers.convex import Convex, LowRank
-from torch_anomedge.solvers.gaussian.admm import ADMM
-from torch_anomedge.solvers.gaussian.glasso import GraphicalLasso
-from torch_anomedge.solvers.heuristics import SVD, AdamicAdar, Cosine, Jaccard, RandomGuess
+from torch_anomedge.solvers.baselines.convex import Convex, LowRank
+from torch_anomedge.solvers.baselines.glasso import GraphicalLasso
+from torch_anomedge.solvers.baselines.heuristics import SVD, AdamicAdar, Cosine, Jaccard, RandomGuess
 
 _CLASSES: list[type[Solver]] = [
     Auto,

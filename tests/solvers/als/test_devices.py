@@ -9,10 +9,10 @@ from torch_anomedge.datasets import sbm
 from torch_anomedge.layers import ALSLayer
 from torch_anomedge.solvers import ALS, Convex, Job, solve_batch
 from torch_anomedge.solvers.als.problem import Factors, Problem
-from torch_anomedge.solvers.als.reading import read_factors
+from torch_anomedge.solvers.als.scores import read_factors
 from torch_anomedge.solvers.als.shard import Shard
 from torch_anomedge.solvers.als.start import spectral_start
-from torch_anomedge.solvers.checks import CHECK_EVERY
+from torch_anomedge.solvers.stopping import CHECK_EVERY
 
 STEPS = pytest.mark.parametrize("step", ["exact", "linear"])
 

@@ -13,12 +13,12 @@ from torch_anomedge.graph.undirected import Graph
 from torch_anomedge.objectives.decomposition import FactorizedObjective
 from torch_anomedge.runtime.context import Runtime
 from torch_anomedge.solvers.als.problem import Factors, Problem
-from torch_anomedge.solvers.als.reading import read_factors
+from torch_anomedge.solvers.als.scores import read_factors
 from torch_anomedge.solvers.als.shard import Shard
 from torch_anomedge.solvers.als.start import spectral_start
-from torch_anomedge.solvers.checks import CHECK_EVERY, Checks
 from torch_anomedge.solvers.penalties import Penalties
 from torch_anomedge.solvers.solution import Convergence, Solution
+from torch_anomedge.solvers.stopping import CHECK_EVERY, Checks
 
 # A proof of divergence is sought among this many of the strongest nodes, as a tight cluster of them shows it
 # long before the whole graph does. Only the exact step can afford to look at all nodes too.

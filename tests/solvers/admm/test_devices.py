@@ -13,15 +13,15 @@ from torch_anomedge.datasets import sbm
 from torch_anomedge.layers import ADMMLayer
 from torch_anomedge.operators import prox_logdet, prox_logdet_products, repair_laplacian
 from torch_anomedge.solvers import ADMM, GraphicalLasso, Job, solve_batch
-from torch_anomedge.solvers.checks import CHECK_EVERY
-from torch_anomedge.solvers.gaussian import prox_choice
-from torch_anomedge.solvers.gaussian.admm_settings import PENALTIES
-from torch_anomedge.solvers.gaussian.admm_steps import NOMINAL, RecoverySteps, edge_scores
-from torch_anomedge.solvers.gaussian.anderson import Anderson
-from torch_anomedge.solvers.gaussian.base import definite_precision
-from torch_anomedge.solvers.gaussian.glasso import LassoSteps
-from torch_anomedge.solvers.gaussian.prox_choice import LogdetProx
-from torch_anomedge.solvers.gaussian.splitting import adapt_rho, residuals, step
+from torch_anomedge.solvers.admm import prox_choice
+from torch_anomedge.solvers.admm.anderson import Anderson
+from torch_anomedge.solvers.admm.dense_loop import adapt_rho, residuals, step
+from torch_anomedge.solvers.admm.dense_step import NOMINAL, RecoverySteps, edge_scores
+from torch_anomedge.solvers.admm.gaussian import definite_precision
+from torch_anomedge.solvers.admm.prox_choice import LogdetProx
+from torch_anomedge.solvers.admm.settings import PENALTIES
+from torch_anomedge.solvers.baselines.glasso import LassoSteps
+from torch_anomedge.solvers.stopping import CHECK_EVERY
 
 SOLVERS = pytest.mark.parametrize("solver", [ADMM(), GraphicalLasso()], ids=["admm", "glasso"])
 FORMS = pytest.mark.parametrize("prox", ["eigh", "products"])

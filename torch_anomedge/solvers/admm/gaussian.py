@@ -12,9 +12,9 @@ from torch_anomedge.errors import InputError
 from torch_anomedge.graph.undirected import Graph
 from torch_anomedge.operators.logdet import logdet
 from torch_anomedge.runtime.context import Random
+from torch_anomedge.solvers.admm.dense_loop import Iterate
+from torch_anomedge.solvers.admm.prox_choice import check_prox
 from torch_anomedge.solvers.base import Job, Solver
-from torch_anomedge.solvers.gaussian.prox_choice import check_prox
-from torch_anomedge.solvers.gaussian.splitting import Iterate
 
 _SKETCH_DIMENSIONS = 256
 

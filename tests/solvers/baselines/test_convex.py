@@ -9,7 +9,7 @@ from torch_anomedge.errors import ConvergenceWarning, DivergenceError, InputErro
 from torch_anomedge.graph.undirected import Graph
 from torch_anomedge.metrics import auc
 from torch_anomedge.solvers import ALS, Convex, Job, LowRank, solve_batch
-from torch_anomedge.solvers.convex.problem import Problem
+from torch_anomedge.solvers.baselines.convex_step import Problem
 from torch_anomedge.solvers.penalties import Penalties
 
 SOLVERS = [Convex(sparsity=1.0, shrinkage=0.9, smoothness=0.8), LowRank(sparsity=1.5, shrinkage=1.8)]

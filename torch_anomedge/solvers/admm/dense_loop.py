@@ -18,9 +18,9 @@ import torch
 from torch import Tensor
 
 from torch_anomedge.runtime.context import Runtime
-from torch_anomedge.solvers.checks import CHECK_EVERY
-from torch_anomedge.solvers.gaussian.anderson import Anderson
+from torch_anomedge.solvers.admm.anderson import Anderson
 from torch_anomedge.solvers.solution import Convergence
+from torch_anomedge.solvers.stopping import CHECK_EVERY
 
 RELAXATION = 1.7
 # A check changes ρ by at most this factor. The limit shrinks with each, so that ρ settles, as it must.

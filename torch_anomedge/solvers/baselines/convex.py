@@ -15,10 +15,10 @@ from torch_anomedge.operators.sparse import symmetric_products
 from torch_anomedge.operators.threshold import soft_threshold
 from torch_anomedge.runtime.context import Runtime
 from torch_anomedge.solvers.base import Job, Solver
-from torch_anomedge.solvers.checks import CHECK_EVERY, Checks
-from torch_anomedge.solvers.convex.problem import Estimate, Problem
+from torch_anomedge.solvers.baselines.convex_step import Estimate, Problem
 from torch_anomedge.solvers.penalties import RECIPES, Penalties, Recipe, Units
 from torch_anomedge.solvers.solution import Convergence, Solution
+from torch_anomedge.solvers.stopping import CHECK_EVERY, Checks
 
 _MATRICES = 12
 _EMBEDDING_COLUMNS = 64

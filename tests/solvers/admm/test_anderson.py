@@ -1,7 +1,7 @@
 import torch
 from torch.testing import assert_close
 
-from torch_anomedge.solvers.gaussian.anderson import Anderson
+from torch_anomedge.solvers.admm.anderson import Anderson
 
 
 def test_it_solves_a_slow_linear_map_in_a_few_steps():

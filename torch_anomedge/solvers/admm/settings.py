@@ -4,7 +4,7 @@ from collections.abc import Mapping
 from typing import Any, NamedTuple
 
 from torch_anomedge.graph.undirected import Graph
-from torch_anomedge.solvers.gaussian.base import feature_power, mean_weight
+from torch_anomedge.solvers.admm.gaussian import feature_power, mean_weight
 
 PENALTIES = ("sparsity", "shrinkage", "likelihood", "precision_sparsity", "coupling", "min_trace")
 

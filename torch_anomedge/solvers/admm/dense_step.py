@@ -9,8 +9,8 @@ from torch import Tensor
 from torch_anomedge.graph.undirected import Graph
 from torch_anomedge.operators.projections import project_row_sums, project_signs, project_trace
 from torch_anomedge.operators.threshold import prox_huber, soft_threshold
-from torch_anomedge.solvers.gaussian.prox_choice import LogdetProx
-from torch_anomedge.solvers.gaussian.splitting import Iterate, Splitting
+from torch_anomedge.solvers.admm.dense_loop import Iterate, Splitting
+from torch_anomedge.solvers.admm.prox_choice import LogdetProx
 
 #: The copies: one of R, and two of Θ.
 NOMINAL, SPARSE, DEFINITE = range(3)

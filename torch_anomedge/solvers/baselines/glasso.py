@@ -14,8 +14,8 @@ from torch_anomedge.operators.projections import diagonal_of
 from torch_anomedge.operators.sparse import pair_products
 from torch_anomedge.operators.threshold import soft_threshold
 from torch_anomedge.runtime.context import Runtime
-from torch_anomedge.solvers.base import Job
-from torch_anomedge.solvers.gaussian.base import (
+from torch_anomedge.solvers.admm.dense_loop import Iterate, Splitting, run_admm
+from torch_anomedge.solvers.admm.gaussian import (
     GaussianSolver,
     PrecisionState,
     column,
@@ -24,8 +24,8 @@ from torch_anomedge.solvers.gaussian.base import (
     resume,
     signals,
 )
-from torch_anomedge.solvers.gaussian.prox_choice import LogdetProx
-from torch_anomedge.solvers.gaussian.splitting import Iterate, Splitting, run_admm
+from torch_anomedge.solvers.admm.prox_choice import LogdetProx
+from torch_anomedge.solvers.base import Job
 from torch_anomedge.solvers.solution import Convergence, Solution
 
 # β as a share of the largest entry of XXᵀ. A share of 1 makes Θ diagonal.

@@ -11,10 +11,9 @@ from torch_anomedge.objectives.recovery import RecoveryObjective
 from torch_anomedge.operators.projections import repair_laplacian
 from torch_anomedge.operators.threshold import soft_threshold
 from torch_anomedge.runtime.context import Runtime
-from torch_anomedge.solvers.base import Job
-from torch_anomedge.solvers.gaussian.admm_settings import PENALTIES, propose
-from torch_anomedge.solvers.gaussian.admm_steps import DEFINITE, NOMINAL, SPARSE, RecoverySteps, edge_scores
-from torch_anomedge.solvers.gaussian.base import (
+from torch_anomedge.solvers.admm.dense_loop import Iterate, run_admm
+from torch_anomedge.solvers.admm.dense_step import DEFINITE, NOMINAL, SPARSE, RecoverySteps, edge_scores
+from torch_anomedge.solvers.admm.gaussian import (
     GaussianSolver,
     PrecisionState,
     column,
@@ -22,8 +21,9 @@ from torch_anomedge.solvers.gaussian.base import (
     resume,
     signals,
 )
-from torch_anomedge.solvers.gaussian.prox_choice import LogdetProx
-from torch_anomedge.solvers.gaussian.splitting import Iterate, run_admm
+from torch_anomedge.solvers.admm.prox_choice import LogdetProx
+from torch_anomedge.solvers.admm.settings import PENALTIES, propose
+from torch_anomedge.solvers.base import Job
 from torch_anomedge.solvers.solution import Convergence, Solution
 
 

@@ -1,0 +1,1 @@
+"""Algorithm 2: recovery of the Laplacian by ADMM on equation 8."""
