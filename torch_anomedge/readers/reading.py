@@ -8,12 +8,12 @@ from torch_geometric.data import Data
 
 from torch_anomedge.errors import InputError
 from torch_anomedge.graph.undirected import pair_keys
-from torch_anomedge.readers.attributes import encode_attributes, look_up_attributes
+from torch_anomedge.readers.attributes.kinds import encode_attributes, look_up_attributes
 from torch_anomedge.readers.choices import checked_choices
-from torch_anomedge.readers.formats import read_network, read_nodes
-from torch_anomedge.readers.headers import name_node_columns
-from torch_anomedge.readers.nodes import join_matrix, join_nodes
-from torch_anomedge.readers.summary import describe_edges
+from torch_anomedge.readers.columns.headers import name_node_columns
+from torch_anomedge.readers.columns.nodes import join_matrix, join_nodes
+from torch_anomedge.readers.edge_counts import describe_edges
+from torch_anomedge.readers.formats.recognition import read_network, read_nodes
 from torch_anomedge.readers.tables import Tables
 
 

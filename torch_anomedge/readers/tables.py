@@ -7,7 +7,7 @@ import polars as pl
 from torch import Tensor
 
 from torch_anomedge.errors import InputError
-from torch_anomedge.readers.wording import shown
+from torch_anomedge.readers.quoting import shown
 
 
 @dataclass(frozen=True, eq=False)

@@ -12,8 +12,8 @@ from torch_geometric.data import HeteroData
 
 from torch_anomedge.errors import InputError
 from torch_anomedge.graph.conversion import as_tensor
-from torch_anomedge.readers.arrays import Arrays
-from torch_anomedge.readers.files import File, parsing
+from torch_anomedge.readers.formats.arrays import Arrays
+from torch_anomedge.readers.text.opening import File, parsing
 
 # The format before torch 1.6 cannot be searched for names. These are in every `Data`.
 _USUAL_CLASSES = [

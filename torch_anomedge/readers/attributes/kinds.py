@@ -8,14 +8,19 @@ import torch
 from torch import Tensor
 
 from torch_anomedge.readers import limits
+from torch_anomedge.readers.attributes.encoders import (
+    encode_categories,
+    encode_matrix,
+    encode_numbers,
+    encode_text,
+)
+from torch_anomedge.readers.attributes.vectors import as_vectors, find_runs
 from torch_anomedge.readers.choices import Choices
-from torch_anomedge.readers.columns import TRUTHS, look_up, plain, words
-from torch_anomedge.readers.encoders import encode_categories, encode_matrix, encode_numbers, encode_text
-from torch_anomedge.readers.identifiers import as_text
+from torch_anomedge.readers.columns.identifiers import as_text
+from torch_anomedge.readers.columns.names import TRUTHS, look_up, plain, words
+from torch_anomedge.readers.quoting import listed, shown, warn
 from torch_anomedge.readers.tables import Table
-from torch_anomedge.readers.values import filled, parse_booleans, parse_dates, parse_numbers
-from torch_anomedge.readers.vectors import as_vectors, find_runs
-from torch_anomedge.readers.wording import listed, shown, warn
+from torch_anomedge.readers.text.parsing import filled, parse_booleans, parse_dates, parse_numbers
 from torch_anomedge.runtime.phrases import counted
 
 _LABELS = {"y", "label", "labels", "classlabel", "target", "split", *TRUTHS}

@@ -4,10 +4,10 @@ import numpy as np
 import polars as pl
 
 from torch_anomedge.readers.choices import Choices
-from torch_anomedge.readers.columns import LIKELY_WEIGHTS, WEIGHTS, first_named, look_up
+from torch_anomedge.readers.columns.names import LIKELY_WEIGHTS, WEIGHTS, first_named, look_up
+from torch_anomedge.readers.quoting import shown, warn
 from torch_anomedge.readers.tables import Table
-from torch_anomedge.readers.values import filled, parse_numbers
-from torch_anomedge.readers.wording import shown, warn
+from torch_anomedge.readers.text.parsing import filled, parse_numbers
 from torch_anomedge.runtime.phrases import counted
 
 WEIGHT_RULE = (

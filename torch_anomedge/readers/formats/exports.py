@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import polars as pl
 
-from torch_anomedge.readers.columns import named_ends
+from torch_anomedge.readers.columns.names import named_ends
 from torch_anomedge.readers.tables import Table
 
 _CYTOSCAPE_EDGE = r"^(?<source>.+?) \([^()]*\) (?<target>.+)$"

@@ -6,7 +6,7 @@ import pytest
 from support.read_graphs import summary
 
 from torch_anomedge import read_graph
-from torch_anomedge.readers.factorization import factorize
+from torch_anomedge.readers.columns.factorization import factorize
 
 
 @pytest.mark.parametrize("distinct", [1, 300, 50_000, 10**9])

@@ -11,10 +11,10 @@ from defusedxml.ElementTree import DefusedXMLParser
 from torch_anomedge.errors import InputError
 from torch_anomedge.readers import limits
 from torch_anomedge.readers.choices import Choices
-from torch_anomedge.readers.decoding import decode
-from torch_anomedge.readers.files import File, parsing
-from torch_anomedge.readers.headers import distinct_names
+from torch_anomedge.readers.columns.headers import distinct_names
 from torch_anomedge.readers.tables import Table
+from torch_anomedge.readers.text.decoding import decode
+from torch_anomedge.readers.text.opening import File, parsing
 
 # What Gephi, yEd and Cytoscape store about a drawing says nothing of the nodes themselves.
 _DRAWING = {"x", "y", "z", "r", "g", "b", "size"}

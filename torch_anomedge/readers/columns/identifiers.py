@@ -6,7 +6,7 @@ from contextlib import suppress
 import numpy as np
 import polars as pl
 
-from torch_anomedge.readers.factorization import factorize
+from torch_anomedge.readers.columns.factorization import factorize
 from torch_anomedge.readers.threads import by_blocks
 
 # Spreadsheets run a cell that starts with one of these, so tables written for them put an apostrophe first.

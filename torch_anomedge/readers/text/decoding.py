@@ -6,8 +6,8 @@ import re
 import charset_normalizer
 
 from torch_anomedge.errors import InputError
-from torch_anomedge.readers.files import File
-from torch_anomedge.readers.wording import shown, warn
+from torch_anomedge.readers.quoting import shown, warn
+from torch_anomedge.readers.text.opening import File
 
 _MARKS = {
     codecs.BOM_UTF32_LE: "utf-32",

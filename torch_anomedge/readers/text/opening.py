@@ -18,7 +18,7 @@ import polars as pl
 
 from torch_anomedge.errors import AnomedgeError, InputError
 from torch_anomedge.readers import limits
-from torch_anomedge.readers.wording import listed
+from torch_anomedge.readers.quoting import listed
 
 _PACKERS: dict[bytes, Any] = {
     rb"\x1f\x8b": gzip.open,

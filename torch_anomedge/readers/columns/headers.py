@@ -8,10 +8,10 @@ from dataclasses import replace
 import polars as pl
 
 from torch_anomedge.readers.choices import Choices
-from torch_anomedge.readers.columns import IDS, named_ends, names_superior, plain
-from torch_anomedge.readers.identifiers import tidy_ids
+from torch_anomedge.readers.columns.identifiers import tidy_ids
+from torch_anomedge.readers.columns.names import IDS, named_ends, names_superior, plain
+from torch_anomedge.readers.quoting import listed, shown, warn
 from torch_anomedge.readers.tables import Table, unnamed
-from torch_anomedge.readers.wording import listed, shown, warn
 from torch_anomedge.runtime.phrases import counted
 
 Row = Sequence[str | None]

@@ -7,10 +7,10 @@ from torch import Tensor
 
 from torch_anomedge.errors import InputError
 from torch_anomedge.readers.choices import Choices
-from torch_anomedge.readers.columns import FOOTER, IDS, SEARCHED_COLUMNS, look_up, plain
-from torch_anomedge.readers.identifiers import in_order, index_in, tidy_ids, without_float_form
+from torch_anomedge.readers.columns.identifiers import in_order, index_in, tidy_ids, without_float_form
+from torch_anomedge.readers.columns.names import FOOTER, IDS, SEARCHED_COLUMNS, look_up, plain
+from torch_anomedge.readers.quoting import listed, shown, warn
 from torch_anomedge.readers.tables import Network, Table, unnamed
-from torch_anomedge.readers.wording import listed, shown, warn
 from torch_anomedge.runtime.phrases import counted
 
 

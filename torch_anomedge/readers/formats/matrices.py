@@ -14,9 +14,9 @@ import scipy.sparse
 
 from torch_anomedge.errors import InputError
 from torch_anomedge.readers import limits
-from torch_anomedge.readers.arrays import Arrays
-from torch_anomedge.readers.decoding import decode
-from torch_anomedge.readers.files import File, parsing
+from torch_anomedge.readers.formats.arrays import Arrays
+from torch_anomedge.readers.text.decoding import decode
+from torch_anomedge.readers.text.opening import File, parsing
 
 _MAT_MATRIX, _MAT_COMPRESSED = 14, 15
 

@@ -7,7 +7,8 @@ import polars as pl
 
 from torch_anomedge.errors import InputError
 from torch_anomedge.readers.choices import Choices
-from torch_anomedge.readers.columns import (
+from torch_anomedge.readers.columns.identifiers import as_text
+from torch_anomedge.readers.columns.names import (
     IDS,
     ROW_NUMBERS,
     SEARCHED_COLUMNS,
@@ -18,9 +19,8 @@ from torch_anomedge.readers.columns import (
     names_superior,
     plain,
 )
-from torch_anomedge.readers.identifiers import as_text
+from torch_anomedge.readers.quoting import listed, shown
 from torch_anomedge.readers.tables import Table, unnamed
-from torch_anomedge.readers.wording import listed, shown
 from torch_anomedge.runtime.phrases import counted
 
 _SAMPLE_ROWS = 100_000

@@ -13,10 +13,10 @@ from torch_anomedge.errors import InputError
 from torch_anomedge.graph.conversion import as_tensor
 from torch_anomedge.readers import limits
 from torch_anomedge.readers.choices import Choices
-from torch_anomedge.readers.columns import plain
+from torch_anomedge.readers.columns.names import plain
+from torch_anomedge.readers.columns.weights import WEIGHT_RULE
+from torch_anomedge.readers.quoting import listed, shown
 from torch_anomedge.readers.tables import Network
-from torch_anomedge.readers.weights import WEIGHT_RULE
-from torch_anomedge.readers.wording import listed, shown
 from torch_anomedge.runtime.phrases import counted, unknown_name
 
 Arrays = dict[str, Any]

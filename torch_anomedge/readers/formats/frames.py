@@ -10,9 +10,9 @@ from torch import Tensor
 
 from torch_anomedge.errors import InputError
 from torch_anomedge.readers import limits
-from torch_anomedge.readers.files import File, parsing
-from torch_anomedge.readers.headers import distinct_names
+from torch_anomedge.readers.columns.headers import distinct_names
 from torch_anomedge.readers.tables import Table
+from torch_anomedge.readers.text.opening import File, parsing
 
 
 def frame_table(frame: Any, role: str) -> Table:

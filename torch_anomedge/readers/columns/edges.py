@@ -5,7 +5,10 @@ import polars as pl
 
 from torch_anomedge.errors import InputError
 from torch_anomedge.readers.choices import Choices
-from torch_anomedge.readers.columns import (
+from torch_anomedge.readers.columns.ends import find_ends
+from torch_anomedge.readers.columns.headers import name_edge_columns
+from torch_anomedge.readers.columns.identifiers import as_text, number_ids, without_float_form
+from torch_anomedge.readers.columns.names import (
     FOOTER,
     PEOPLE,
     THINGS,
@@ -15,14 +18,11 @@ from torch_anomedge.readers.columns import (
     names_superior,
     words,
 )
-from torch_anomedge.readers.ends import find_ends
-from torch_anomedge.readers.exports import as_edge_rows
-from torch_anomedge.readers.headers import name_edge_columns
-from torch_anomedge.readers.identifiers import as_text, number_ids, without_float_form
+from torch_anomedge.readers.columns.weights import find_weight
+from torch_anomedge.readers.formats.exports import as_edge_rows
+from torch_anomedge.readers.quoting import listed, shown, warn
 from torch_anomedge.readers.tables import Network, Table
-from torch_anomedge.readers.values import filled, parse_booleans
-from torch_anomedge.readers.weights import find_weight
-from torch_anomedge.readers.wording import listed, shown, warn
+from torch_anomedge.readers.text.parsing import filled, parse_booleans
 from torch_anomedge.runtime.phrases import counted
 
 

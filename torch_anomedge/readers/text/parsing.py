@@ -3,9 +3,9 @@
 import polars as pl
 
 from torch_anomedge.readers.choices import Choices
-from torch_anomedge.readers.identifiers import as_text
+from torch_anomedge.readers.columns.identifiers import as_text
+from torch_anomedge.readers.quoting import shown
 from torch_anomedge.readers.tables import Table
-from torch_anomedge.readers.wording import shown
 
 _GAPS = [
     "", "na", "n/a", "n.a.", "#n/a", "<na>", "nan", "nat", "null", "none", "\\n", "-", "--", "–", "—", "?",

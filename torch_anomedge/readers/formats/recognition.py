@@ -8,19 +8,19 @@ from typing import Any
 from torch import Tensor
 
 from torch_anomedge.errors import InputError
-from torch_anomedge.readers import matrices
-from torch_anomedge.readers.arrays import array_network, node_matrix
 from torch_anomedge.readers.choices import Choices
-from torch_anomedge.readers.decoding import wide_encoding
-from torch_anomedge.readers.delimited import read_delimited
-from torch_anomedge.readers.edges import edge_network
-from torch_anomedge.readers.files import File, archive_names, open_file
-from torch_anomedge.readers.frames import frame_table, read_arrow, read_parquet
-from torch_anomedge.readers.gml import read_gml
-from torch_anomedge.readers.markup import read_xml
-from torch_anomedge.readers.saved import read_saved
+from torch_anomedge.readers.columns.edges import edge_network
+from torch_anomedge.readers.formats import matrices
+from torch_anomedge.readers.formats.arrays import array_network, node_matrix
+from torch_anomedge.readers.formats.frames import frame_table, read_arrow, read_parquet
+from torch_anomedge.readers.formats.gml import read_gml
+from torch_anomedge.readers.formats.markup import read_xml
+from torch_anomedge.readers.formats.saved import read_saved
+from torch_anomedge.readers.formats.workbooks import read_edge_sheets, read_node_sheet
 from torch_anomedge.readers.tables import Network, Table
-from torch_anomedge.readers.workbooks import read_edge_sheets, read_node_sheet
+from torch_anomedge.readers.text.decoding import wide_encoding
+from torch_anomedge.readers.text.delimited import read_delimited
+from torch_anomedge.readers.text.opening import File, archive_names, open_file
 
 _TABLES = {"parquet": read_parquet, "arrow": read_arrow}
 _GRAPHS = {"xml": read_xml, "gml": read_gml}

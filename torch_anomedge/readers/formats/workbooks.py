@@ -7,10 +7,10 @@ import fastexcel
 
 from torch_anomedge.errors import InputError
 from torch_anomedge.readers import limits
-from torch_anomedge.readers.columns import first_named, meant_name, plain
-from torch_anomedge.readers.files import File, parsing
+from torch_anomedge.readers.columns.names import first_named, meant_name, plain
+from torch_anomedge.readers.quoting import listed, shown
 from torch_anomedge.readers.tables import Table, empty_rows, numbered, trimmed
-from torch_anomedge.readers.wording import listed, shown
+from torch_anomedge.readers.text.opening import File, parsing
 from torch_anomedge.runtime.phrases import unknown_name
 
 _EDGE_SHEETS = ("edges", "edge", "edgelist", "links", "ties", "connections", "relationships")

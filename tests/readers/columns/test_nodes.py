@@ -82,7 +82,7 @@ def test_the_order_of_rows_and_columns_changes_nothing(read):
 
 
 def test_the_example_files_hold_the_voters_of_figure_1():
-    folder = Path(__file__).parents[2] / "examples" / "voters"
+    folder = Path(__file__).parents[3] / "examples" / "voters"
     data, paper = read_graph(folder / "edges.csv", folder / "nodes.csv"), voters()
     assert set(map(frozenset, pairs(data))) == set(map(frozenset, pairs(paper)))
     ages = torch.tensor(data.tables.nodes["age"].cast(float))

@@ -6,8 +6,8 @@ from collections.abc import Collection, Iterable, Sequence
 
 from torch_anomedge.errors import InputError
 from torch_anomedge.readers.choices import Column
+from torch_anomedge.readers.quoting import listed, shown
 from torch_anomedge.readers.tables import Table, unnamed
-from torch_anomedge.readers.wording import listed, shown
 from torch_anomedge.runtime.phrases import unknown_name
 
 ENDS = (

@@ -1,0 +1,1 @@
+"""Formats other than delimited text, and how a file's format is told."""
