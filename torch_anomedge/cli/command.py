@@ -11,7 +11,7 @@ from torch_anomedge.cli.arguments import help_lines, parse_arguments
 from torch_anomedge.cli.failures import explanation
 from torch_anomedge.cli.huge_pages import ask_for_huge_pages
 from torch_anomedge.cli.overrides import expand
-from torch_anomedge.cli.processes import Processes
+from torch_anomedge.cli.ranks import Processes
 from torch_anomedge.cli.terminal import Terminal
 
 _INTERRUPTED = 130

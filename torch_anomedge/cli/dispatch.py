@@ -8,13 +8,13 @@ import yaml
 
 from torch_anomedge.cli.arguments import Arguments
 from torch_anomedge.cli.catalogue import GROUPS
+from torch_anomedge.cli.connections import Peers
 from torch_anomedge.cli.failures import explanation
 from torch_anomedge.cli.job import plan_job, run_job
 from torch_anomedge.cli.overrides import Override, folder_names
-from torch_anomedge.cli.peers import Peers
-from torch_anomedge.cli.processes import Processes
+from torch_anomedge.cli.printout import describe_sweep
+from torch_anomedge.cli.ranks import Processes
 from torch_anomedge.cli.settings import Settings, compose
-from torch_anomedge.cli.summary import describe_sweep
 from torch_anomedge.cli.terminal import Terminal
 from torch_anomedge.errors import InputWarning
 from torch_anomedge.runtime.phrases import unknown_name

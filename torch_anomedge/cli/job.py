@@ -8,9 +8,9 @@ from torch import Tensor
 from torch_geometric.data import Data
 
 from torch_anomedge.cli import sources
-from torch_anomedge.cli.peers import Peers
+from torch_anomedge.cli.connections import Peers
+from torch_anomedge.cli.printout import describe_input, describe_result
 from torch_anomedge.cli.settings import DETECT_KEYS, Settings
-from torch_anomedge.cli.summary import describe_input, describe_result
 from torch_anomedge.cli.terminal import Terminal
 from torch_anomedge.detection import detect
 from torch_anomedge.distributed import assist, set_aside

@@ -12,7 +12,7 @@ from torch_anomedge.detection import detect
 from torch_anomedge.errors import InputError
 from torch_anomedge.graph.conversion import as_data, as_tensor
 from torch_anomedge.graph.undirected import Graph
-from torch_anomedge.recovery.attributes import edge_keys_of, with_columns
+from torch_anomedge.recovery.carrying import edge_keys_of, with_columns
 from torch_anomedge.recovery.edits import Edits, laplacian_edits, score_edits
 from torch_anomedge.result import Result
 from torch_anomedge.runtime.devices import full_precision

@@ -7,13 +7,13 @@ import numpy as np
 import torch
 from torch import Tensor
 
-from torch_anomedge.report.attributes import best_grouping, cells, column_names, node_table
 from torch_anomedge.report.comparison import Features
 from torch_anomedge.report.distribution import histogram, share_below
+from torch_anomedge.report.formatting import node_label, rounded, spoken
 from torch_anomedge.report.layout import lay_out
 from torch_anomedge.report.neighbourhood import Neighbourhood, Surroundings
 from torch_anomedge.report.reasons import describe_reasons
-from torch_anomedge.report.words import node_label, rounded, spoken
+from torch_anomedge.report.user_columns import best_grouping, cells, column_names, node_table
 from torch_anomedge.result import Result
 from torch_anomedge.storage.origin import Origin
 from torch_anomedge.storage.recovered import RecoveredEdges

@@ -2,10 +2,10 @@
 
 from typing import TYPE_CHECKING
 
+from torch_anomedge.report.answer import judge
 from torch_anomedge.report.distribution import histogram
+from torch_anomedge.report.formatting import percent, shorten
 from torch_anomedge.report.layout import Layout, lay_out
-from torch_anomedge.report.verdict import judge
-from torch_anomedge.report.words import percent, shorten
 from torch_anomedge.result import Result
 
 if TYPE_CHECKING:

@@ -8,8 +8,8 @@ from torch import Tensor
 from torch_geometric.data import Data
 
 from torch_anomedge.storage.archive import plain
+from torch_anomedge.storage.edge_lists import flat, recovered_table, typed
 from torch_anomedge.storage.recovered import RecoveredEdges
-from torch_anomedge.storage.tables import flat, recovered_table, typed
 
 #: Past this many nodes or edges, no viewer would open the XML. The table of edges is always written.
 GRAPHML_MAX_SIZE = 1_000_000

@@ -13,11 +13,17 @@ from torch_anomedge.errors import InputError
 from torch_anomedge.result import Result
 from torch_anomedge.storage.archive import RESULT_FILE, RUN_FILE, write_archive
 from torch_anomedge.storage.atomic import Writer, explained, held, replace_files
+from torch_anomedge.storage.edge_lists import (
+    TABLE_FORMATS,
+    node_ids,
+    ranked_table,
+    recovered_table,
+    write_table,
+)
 from torch_anomedge.storage.graphs import GRAPHML_MAX_SIZE, write_graphml, write_tensors
 from torch_anomedge.storage.origin import origin_of
 from torch_anomedge.storage.record import recorded_files, run_record
 from torch_anomedge.storage.recovered import recovered_edges
-from torch_anomedge.storage.tables import TABLE_FORMATS, node_ids, ranked_table, recovered_table, write_table
 from torch_anomedge.storage.workbook import MAX_ROWS, write_workbook
 
 StrPath = str | PathLike[str]

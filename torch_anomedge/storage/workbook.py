@@ -6,7 +6,7 @@ from typing import BinaryIO
 import polars as pl
 import xlsxwriter
 
-from torch_anomedge.storage.tables import flat, typed
+from torch_anomedge.storage.edge_lists import flat, typed
 
 # Cells are written one at a time, so these keep the workbook to a few seconds. The table has every edge.
 MAX_ROWS = 20_000

@@ -5,7 +5,7 @@ from typing import Literal
 
 import torch
 
-from torch_anomedge.report.words import percent, shorten
+from torch_anomedge.report.formatting import percent, shorten
 from torch_anomedge.result import Result
 from torch_anomedge.runtime.phrases import counted
 

@@ -9,7 +9,7 @@ from torch import Tensor
 from torch_geometric.data import Data
 
 from torch_anomedge.cli.terminal import printable
-from torch_anomedge.report.verdict import judge
+from torch_anomedge.report.answer import judge
 from torch_anomedge.result import Ranking, Result
 from torch_anomedge.runtime.phrases import counted
 from torch_anomedge.storage.recovered import changes, recovered_edges

@@ -2,7 +2,7 @@ import pytest
 import torch
 from support.scripted import named_path, scripted_recovery, scripted_result
 
-from torch_anomedge.cli.summary import _changes
+from torch_anomedge.cli.printout import _changes
 from torch_anomedge.report import render_report
 
 

@@ -10,8 +10,8 @@ import pytest
 import torch
 import torch.distributed as dist
 
-from torch_anomedge.cli.peers import Peers
-from torch_anomedge.cli.processes import Processes
+from torch_anomedge.cli.connections import Peers
+from torch_anomedge.cli.ranks import Processes
 from torch_anomedge.errors import InputError
 
 pytestmark = pytest.mark.skipif(sys.platform != "linux", reason="names Linux's loopback interface")

@@ -2,7 +2,7 @@ import pytest
 import torch
 from support.scripted import named_path, scripted_result
 
-from torch_anomedge.report.verdict import judge
+from torch_anomedge.report.answer import judge
 from torch_anomedge.solvers.solution import Convergence, Trial
 
 PATH = named_path("abcde")
