@@ -11,7 +11,6 @@ from typing import Any
 import torch
 
 from torch_anomedge import features
-from torch_anomedge.distributed import Group, Team
 from torch_anomedge.errors import InputError, ReliabilityWarning
 from torch_anomedge.graph.canonical import as_graph
 from torch_anomedge.graph.undirected import Graph
@@ -21,6 +20,7 @@ from torch_anomedge.judging.tuning import choose, try_decoys
 from torch_anomedge.result import Result
 from torch_anomedge.runtime.context import Runtime
 from torch_anomedge.runtime.devices import full_precision, synchronize
+from torch_anomedge.runtime.team import Group, Team
 from torch_anomedge.solvers.base import Solver
 from torch_anomedge.solvers.registry import as_solver
 from torch_anomedge.solvers.solution import Trial

@@ -7,9 +7,9 @@ import torch
 import torch.distributed as dist
 
 from torch_anomedge.cli.ranks import Processes
-from torch_anomedge.distributed import Group
 from torch_anomedge.errors import AnomedgeError
 from torch_anomedge.runtime.devices import resolve_device
+from torch_anomedge.runtime.team import Group
 
 
 class Peers:

@@ -13,7 +13,6 @@ from torch_anomedge.cli.printout import describe_input, describe_result
 from torch_anomedge.cli.settings import DETECT_KEYS, Settings
 from torch_anomedge.cli.terminal import Terminal
 from torch_anomedge.detection import detect
-from torch_anomedge.distributed import assist, set_aside
 from torch_anomedge.errors import InputError
 from torch_anomedge.graph.canonical import as_graph
 from torch_anomedge.judging.flagging import check_rule
@@ -21,6 +20,7 @@ from torch_anomedge.metrics import evaluate
 from torch_anomedge.recovery.recovering import check_edits, recover
 from torch_anomedge.report import render_report
 from torch_anomedge.result import Ranking, Result
+from torch_anomedge.runtime.team import assist, set_aside
 from torch_anomedge.solvers.base import Solver
 from torch_anomedge.storage import check_out, write_outputs
 from torch_anomedge.storage.origin import origin_of

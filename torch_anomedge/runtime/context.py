@@ -11,7 +11,7 @@ import torch
 from torch import Tensor
 from tqdm.auto import tqdm
 
-from torch_anomedge.distributed import Group, Team
+from torch_anomedge.runtime.team import Group, Team
 
 __all__ = ["Random", "Runtime"]
 

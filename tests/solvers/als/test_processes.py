@@ -6,10 +6,10 @@ import torch.distributed as dist
 from support.decomposition_cases import random_graph
 from support.process_groups import in_group, needs_linux
 
-from torch_anomedge.distributed import Team, assist
 from torch_anomedge.errors import AnomedgeError, InputError
 from torch_anomedge.graph.undirected import Graph
 from torch_anomedge.runtime.context import Runtime
+from torch_anomedge.runtime.team import Team, assist
 from torch_anomedge.solvers import ALS, Job, solve_batch, solve_rows
 from torch_anomedge.solvers.als.dealing import split_rows
 

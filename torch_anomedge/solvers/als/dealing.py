@@ -7,9 +7,9 @@ from itertools import pairwise
 
 import torch
 
-from torch_anomedge.distributed import Group, Team, set_aside
 from torch_anomedge.graph.undirected import Graph
 from torch_anomedge.runtime.context import Runtime
+from torch_anomedge.runtime.team import Group, Team, set_aside
 from torch_anomedge.solvers.als.batch import Member, solve_members
 from torch_anomedge.solvers.als.shard import Shard
 from torch_anomedge.solvers.solution import Solution

@@ -6,11 +6,11 @@ import torch
 import torch.distributed as dist
 from torch import Tensor
 
-from torch_anomedge.distributed import Group
 from torch_anomedge.errors import InputError
 from torch_anomedge.graph.undirected import Graph
 from torch_anomedge.runtime.context import Runtime
 from torch_anomedge.runtime.devices import full_precision
+from torch_anomedge.runtime.team import Group
 from torch_anomedge.solvers.als.batch import Member, solve_members
 from torch_anomedge.solvers.als.shard import Shard
 from torch_anomedge.solvers.als.solver import ALS

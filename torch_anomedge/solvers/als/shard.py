@@ -6,9 +6,9 @@ import torch
 import torch.distributed as dist
 from torch import Tensor
 
-from torch_anomedge.distributed import Group
 from torch_anomedge.graph.undirected import Graph
 from torch_anomedge.operators.residual import Entries
+from torch_anomedge.runtime.team import Group
 
 
 @dataclass(frozen=True)

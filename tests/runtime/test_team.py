@@ -11,8 +11,8 @@ from torch.testing import assert_close
 
 from torch_anomedge import detect, distributed
 from torch_anomedge.datasets import sbm
-from torch_anomedge.distributed import Team, assist, set_aside
 from torch_anomedge.errors import AnomedgeError, InputError
+from torch_anomedge.runtime.team import Team, assist, set_aside
 from torch_anomedge.solvers import ADMM, ALS, Auto
 from torch_anomedge.solvers.als.problem import Problem
 from torch_anomedge.solvers.auto import evidence
