@@ -2,6 +2,7 @@
 
 import ast
 import importlib
+import re
 import subprocess
 import sys
 from pathlib import Path
@@ -11,13 +12,11 @@ import pytest
 import torch_anomedge
 
 PACKAGE = Path(torch_anomedge.__file__).parent
-# A part may import from those before it alone.
-ORDER = """
-    errors phrases devices distributed runtime operators objectives
-    sides graph conversion canonical features decoys sampling metrics
-    solvers tuning calibration flagging result detection recovery
-    transforms layers datasets readers storage report cli
-""".split()  # noqa: SIM905
+LAYOUT = (PACKAGE.parent / "docs" / "architecture.md").read_text(encoding="utf-8").split("\n## ")[0]
+# The first column of the manual's table. A part may import from those before it alone.
+ORDER = [
+    part for cell in re.findall(r"^\| (`.*?) \|", LAYOUT, re.MULTILINE) for part in re.findall(r"\w+", cell)
+]
 # `Result.save` and `Result.plot` are shorthands, which import on use.
 SHORTHANDS = {("result", "storage"), ("result", "report")}
 TENSORS_ONLY = {"operators", "objectives", "solvers"}
@@ -33,6 +32,11 @@ def imports():
             elif isinstance(node, ast.ImportFrom):
                 assert node.level == 0, f"{file} has a relative import"
                 yield from ((part, file, f"{node.module}.{alias.name}") for alias in node.names)
+
+
+def test_the_manual_lists_every_part():
+    parts = {file.relative_to(PACKAGE).parts[0].removesuffix(".py") for file in PACKAGE.rglob("*.py")}
+    assert sorted(ORDER) == sorted(parts - {"__init__"})
 
 
 def test_imports_point_one_way():
