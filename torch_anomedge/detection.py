@@ -15,6 +15,7 @@ from torch_anomedge.errors import InputError, ReliabilityWarning
 from torch_anomedge.graph.canonical import as_graph
 from torch_anomedge.graph.undirected import Graph
 from torch_anomedge.judging.calibration import calibrate
+from torch_anomedge.judging.doubts import Doubt
 from torch_anomedge.judging.flagging import check_rule, flag_edges
 from torch_anomedge.judging.tuning import choose, try_decoys
 from torch_anomedge.result import Result
@@ -73,14 +74,15 @@ def detect(
         if not isinstance(seed, Integral):
             raise InputError(f"seed is {seed!r}. Give a whole number.")
         runtime = Runtime(int(seed), progress, team if team and team.size > 1 else None)
-        result, doubts = _run(as_graph(data, x, device=device, dtype=dtype), solver, runtime, scale_features)
-    for doubt in doubts:
-        warnings.warn(doubt, ReliabilityWarning, stacklevel=4)
+        result = _run(as_graph(data, x, device=device, dtype=dtype), solver, runtime, scale_features)
+    # The solver has already warned that it did not converge.
+    for doubt in (doubt for doubt in result.doubts if doubt.kind != "unconverged"):
+        warnings.warn(doubt.message, ReliabilityWarning, stacklevel=4)
     return result.flag(count=count, share=share, fdr=fdr)
 
 
-def _run(given: Graph, solver: Solver, runtime: Runtime, scale: bool) -> tuple[Result, tuple[str, ...]]:
-    """The result with the default flags, and the doubts that have yet to be issued as warnings."""
+def _run(given: Graph, solver: Solver, runtime: Runtime, scale: bool) -> Result:
+    """The result with the default flags."""
     # The map back to the caller is no business of a solver, or of another process.
     graph = replace(given, column_edge=None, node_names=None)
     solver.check_memory(graph)
@@ -114,8 +116,10 @@ def _run(given: Graph, solver: Solver, runtime: Runtime, scale: bool) -> tuple[R
         linked = int(graph.degree(torch.ones_like(graph.weight)).count_nonzero())
         calibration = calibrate(solution.score, trial, tree_like=graph.num_edges < linked)
 
-    unconverged = () if solution.convergence.converged else (solution.convergence.complaint(solver.name),)
-    result = Result(
+    doubts = calibration.doubts
+    if not solution.convergence.converged:
+        doubts = (Doubt("unconverged", solution.convergence.complaint(solver.name)), *doubts)
+    return Result(
         graph=given.with_features(graph.x),
         solver=solver.name,
         solution=solution,
@@ -126,7 +130,7 @@ def _run(given: Graph, solver: Solver, runtime: Runtime, scale: bool) -> tuple[R
         separation=calibration.separation,
         seed=runtime.seed,
         chosen=chosen,
-        warnings=unconverged + calibration.doubts,
+        warnings=tuple(doubt.message for doubt in doubts),
         times=times,
+        doubts=doubts,
     )
-    return result, calibration.doubts

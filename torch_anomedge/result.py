@@ -10,6 +10,7 @@ import torch
 from torch import Tensor
 
 from torch_anomedge.graph.undirected import Graph
+from torch_anomedge.judging.doubts import Doubt
 from torch_anomedge.judging.flagging import flag_edges
 from torch_anomedge.solvers.solution import Convergence, Parameter, Solution, Trial
 
@@ -89,6 +90,7 @@ class Result:
         chosen: The names of the parameters that were left unset, and so chosen.
         warnings: The text of each warning that was issued.
         times: Seconds for each step.
+        doubts: The reasons not to trust the result: one for each of `warnings`, with its kind.
     """
 
     graph: Graph
@@ -103,6 +105,12 @@ class Result:
     chosen: tuple[str, ...] = ()
     warnings: tuple[str, ...] = ()
     times: dict[str, float] = field(default_factory=dict)
+    doubts: tuple[Doubt, ...] = ()
+
+    def __post_init__(self) -> None:
+        known = {doubt.message: doubt for doubt in self.doubts}
+        doubts = tuple(known.get(text) or Doubt.from_warning(text) for text in self.warnings)
+        object.__setattr__(self, "doubts", doubts)
 
     @property
     def edge_score(self) -> Tensor:
@@ -147,6 +155,10 @@ class Result:
 
     def ranking(self) -> Ranking:
         """Each undirected edge once, worst first."""
+        return self._ranking
+
+    @cached_property
+    def _ranking(self) -> Ranking:
         score, edge = self.edge_score.sort(descending=True, stable=True)
         columns = torch.arange(len(self._column_edge), device=edge.device)
         first = columns.new_full((len(edge) + 1,), len(columns))

@@ -63,3 +63,7 @@ def test_it_still_recovers_and_reports(path, data):
     assert 0.8 * data.num_edges < (~nominal.edge_added).sum() <= data.num_edges
     page = render_report(result, data, recovered=nominal)
     assert f"{result.graph.num_edges:,} edges" in page
+
+
+def test_its_warnings_become_typed_doubts(path):
+    assert [doubt.kind for doubt in load_result(path).doubts] == ["few_edges"]

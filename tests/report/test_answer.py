@@ -2,6 +2,7 @@ import pytest
 import torch
 from support.scripted import named_path, scripted_result
 
+from torch_anomedge.judging.doubts import Doubt
 from torch_anomedge.report.answer import judge
 from torch_anomedge.solvers.solution import Convergence, Trial
 
@@ -33,7 +34,10 @@ def test_flags_that_were_asked_for_are_not_called_anomalous():
     [
         ({}, "good"),
         ({"separation": 0.75}, "moderate"),
-        ({"solution": STOPPED, "warnings": ("It stopped.",)}, "moderate"),
+        (
+            {"solution": STOPPED, "warnings": ("Stop.",), "doubts": (Doubt("unconverged", "Stop."),)},
+            "moderate",
+        ),
         ({"separation": 0.6}, "low"),
         ({"separation": float("nan")}, "low"),
         ({"warnings": ("The graph is too small.",)}, "low"),

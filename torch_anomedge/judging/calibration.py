@@ -9,6 +9,7 @@ from dataclasses import dataclass
 import torch
 from torch import Tensor
 
+from torch_anomedge.judging.doubts import Doubt
 from torch_anomedge.solvers.solution import Trial
 
 # Below these, the probabilities come with a warning.
@@ -30,7 +31,7 @@ class Calibration:
     trial: Trial
     share: float
     separation: float
-    doubts: tuple[str, ...]
+    doubts: tuple[Doubt, ...]
 
 
 def calibrate(score: Tensor, trial: Trial, *, tree_like: bool = False) -> Calibration:
@@ -40,7 +41,10 @@ def calibrate(score: Tensor, trial: Trial, *, tree_like: bool = False) -> Calibr
     probability of the trial's edge of the same rank.
     """
     if not len(trial.edge_score) or not len(trial.decoy_score):
-        doubt = "The graph has no room for decoys, so no probability can be given and no edge is flagged."
+        doubt = Doubt(
+            "no_decoys",
+            "The graph has no room for decoys, so no probability can be given and no edge is flagged.",
+        )
         return Calibration(
             torch.zeros_like(score), Trial(score, score[:0]), 0.0, 0.5, (doubt,) * bool(len(score))
         )
@@ -146,23 +150,32 @@ def _rescaled(values: Tensor, source: Tensor, target: Tensor) -> Tensor:
     return same_rank + (values - source[-1]).clamp(min=0) + (values - source[0]).clamp(max=0)
 
 
-def _doubts(edges: int, share: float, separation: float, tree_like: bool) -> tuple[str, ...]:
+def _doubts(edges: int, share: float, separation: float, tree_like: bool) -> tuple[Doubt, ...]:
     if edges < MIN_EDGES:
         return (
-            f"The graph has under {MIN_EDGES} edges, too few for the share and the probabilities to be "
-            "trusted. Go by the ranking, or set count to flag a fixed number.",
+            Doubt(
+                "few_edges",
+                f"The graph has under {MIN_EDGES} edges, too few for the share and the probabilities to be "
+                "trusted. Go by the ranking, or set count to flag a fixed number.",
+            ),
         )
     if tree_like:
         return (
-            "The graph has hardly any cycles, so its edges cannot vouch for one another, and a wrong link "
-            "need not look like a random pair. The share and the probabilities mean little: go by the "
-            "ranking, which rests on the node features.",
+            Doubt(
+                "tree_like",
+                "The graph has hardly any cycles, so its edges cannot vouch for one another, and a wrong "
+                "link need not look like a random pair. The share and the probabilities mean little: go by "
+                "the ranking, which rests on the node features.",
+            ),
         )
     # With two large communities half the decoys pass for edges, yet few edges pass for the other half.
     if separation < _FULL_POWER or (separation < MIN_SEPARATION and share > _PLAUSIBLE_SHARE):
         return (
-            f"Edges differ little from random pairs here (separation {separation:.2f}, where 0.5 is "
-            "chance). Unless many edges really are random, the share and the probabilities are far off. "
-            "Go by the ranking, set count, or give node features that bear on the links.",
+            Doubt(
+                "weak_separation",
+                f"Edges differ little from random pairs here (separation {separation:.2f}, where 0.5 is "
+                "chance). Unless many edges really are random, the share and the probabilities are far off. "
+                "Go by the ranking, set count, or give node features that bear on the links.",
+            ),
         )
     return ()

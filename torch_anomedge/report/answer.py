@@ -50,8 +50,7 @@ def judge(result: Result) -> Verdict:
 
 
 def _trust(result: Result) -> Literal["good", "moderate", "low"]:
-    # An unconverged solve accounts for one warning. Any other doubts the probabilities themselves.
-    doubted = len(result.warnings) > (0 if result.converged else 1)
+    doubted = any(doubt.kind != "unconverged" for doubt in result.doubts)
     if doubted or not result.separation >= _USABLE:
         return "low"
     return "good" if result.converged and result.separation >= _GOOD else "moderate"

@@ -23,6 +23,7 @@ from torch import Tensor
 
 from torch_anomedge.errors import InputError
 from torch_anomedge.graph.undirected import Graph
+from torch_anomedge.judging.doubts import Doubt
 from torch_anomedge.result import Result
 from torch_anomedge.runtime.devices import resolve_device
 from torch_anomedge.solvers.solution import Convergence, Solution, Trial
@@ -109,6 +110,7 @@ def write_archive(result: Result, file: BinaryIO) -> None:
         "separation": result.separation,
         "chosen": result.chosen,
         "warnings": result.warnings,
+        "doubts": [asdict(doubt) for doubt in result.doubts],
         "times": result.times,
         "parameters": solution.parameters,
         "convergence": asdict(solution.convergence),
@@ -256,6 +258,7 @@ def _assemble(header: dict[str, Any], archive: NpzFile, device: torch.device) ->
         chosen=tuple(header["chosen"]),
         warnings=tuple(header["warnings"]),
         times=header["times"],
+        doubts=tuple(Doubt(doubt["kind"], doubt["message"]) for doubt in header.get("doubts", ())),
     )
 
 
