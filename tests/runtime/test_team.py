@@ -9,7 +9,7 @@ import torch.distributed as dist
 from support.process_groups import in_group, needs_linux
 from torch.testing import assert_close
 
-from torch_anomedge import detect, distributed
+from torch_anomedge import detect
 from torch_anomedge.datasets import sbm
 from torch_anomedge.errors import AnomedgeError, InputError
 from torch_anomedge.runtime.team import Team, assist, set_aside
@@ -32,7 +32,7 @@ def outcome(solver, group):
 
 @pytest.mark.parametrize("count", [2, 3])
 def test_results_equal_those_of_one_process(tmp_path, monkeypatch, count):
-    monkeypatch.setattr(distributed, "_MESSAGE_BYTES", 5000)
+    monkeypatch.setattr("torch_anomedge.runtime.team._MESSAGE_BYTES", 5000)
     first, *others = in_group(lambda group: [outcome(solver, group) for solver in SOLVERS], tmp_path, count)
     assert_close(first, [outcome(solver, None) for solver in SOLVERS])
     assert others == [[None] * len(SOLVERS)] * (count - 1)
