@@ -19,7 +19,7 @@ ORDER = [
 ]
 # `Result.save` and `Result.plot` are shorthands, which import on use.
 SHORTHANDS = {("result", "storage"), ("result", "report")}
-TENSORS_ONLY = {"operators", "objectives", "solvers"}
+TENSORS_ONLY = {"operators", "objectives", "solvers", "checks"}
 
 
 def imports():

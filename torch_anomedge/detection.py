@@ -2,7 +2,7 @@
 
 import time
 import warnings
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from contextlib import contextmanager, nullcontext
 from dataclasses import replace
 from numbers import Integral
@@ -11,9 +11,12 @@ from typing import Any
 import torch
 
 from torch_anomedge import features
+from torch_anomedge.checks import Link, judge_rows
 from torch_anomedge.errors import InputError, ReliabilityWarning
-from torch_anomedge.graph.canonical import as_graph
-from torch_anomedge.graph.undirected import Graph
+from torch_anomedge.graph.preparation import Prepared, prepare
+from torch_anomedge.graph.row_reading import check_use
+from torch_anomedge.graph.rows import worst_columns
+from torch_anomedge.graph.undirected import Graph, pair_keys
 from torch_anomedge.judging.calibration import calibrate
 from torch_anomedge.judging.doubts import Doubt
 from torch_anomedge.judging.flagging import check_rule, flag_edges
@@ -24,7 +27,7 @@ from torch_anomedge.runtime.devices import full_precision, synchronize
 from torch_anomedge.runtime.team import Group, Team
 from torch_anomedge.solvers.base import Solver
 from torch_anomedge.solvers.registry import as_solver
-from torch_anomedge.solvers.solution import Trial
+from torch_anomedge.solvers.solution import Solution, Trial
 
 
 @torch.no_grad()
@@ -43,16 +46,19 @@ def detect(
     dtype: torch.dtype | None = None,
     progress: bool = False,
     group: "Group | None" = None,
+    use: str | Sequence[str] | None = None,
+    history: Any = None,
 ) -> Result:
     """Score each edge of a graph, and flag those that look anomalous.
 
     Args:
-        data: A PyG `Data`, a NetworkX graph, a SciPy, NumPy or torch adjacency, or what `as_graph` made
-            of one. Labels are never read.
+        data: A PyG `Data`, `HeteroData` or `TemporalData`, a NetworkX graph, a SciPy, NumPy or torch
+            adjacency, or what `as_graph` made of one. Labels are never read.
         solver: A solver's name, or a configured solver. Parameters left unset are chosen by planted decoys.
         seed: Fixes every random draw.
-        x: (N, F) features, dense or sparse, in place of those of `data`.
-        count: Flag this many of the worst edges. By default, an edge is flagged if its probability is over ½.
+        x: (N, F) features, dense or sparse, in place of those of `data`; or a mapping from node to row.
+        count: Flag this many of the worst edges, or with `use` rows. By default, one is flagged if its
+            probability is over ½.
         share: Flag this share of the edges.
         fdr: Flag as many edges as keeps the expected share of false flags within this rate.
         scale_features: If False, the solver sees the features as they are.
@@ -61,6 +67,12 @@ def detect(
         progress: Show a bar during long work.
         group: `torch.distributed` processes to share the work. Only the first makes this call; the others
             call `torch_anomedge.distributed.assist`.
+        use: What to check of each row beside its link: "all" that the graph has, or some of "direction"
+            (the order of the ends), "time" (`data.time`), "type" (`data.edge_type`, `data.node_type`) and
+            "values" (`data.edge_attr`, `data.edge_weight`). By default all for a `HeteroData` or a
+            `TemporalData`, and none for other graphs.
+        history: Earlier rows, as a graph that numbers or names its nodes alike. They are evidence, and only
+            the rows of `data` are scored.
 
     >>> from torch_anomedge.datasets import sbm
     >>> data = sbm(4, 4)
@@ -71,18 +83,78 @@ def detect(
     with nullcontext() if group is None else Team(group) as team:
         solver = as_solver(solver)
         check_rule(count, share, fdr)
+        check_use(use)
         if not isinstance(seed, Integral):
             raise InputError(f"seed is {seed!r}. Give a whole number.")
         runtime = Runtime(int(seed), progress, team if team and team.size > 1 else None)
-        result = _run(as_graph(data, x, device=device, dtype=dtype), solver, runtime, scale_features)
+        given = prepare(data, x, use, history, device=device, dtype=dtype)
+        result = _check_links(given.whole, solver, runtime, scale_features)
+        result = _check_rows(result, given, runtime)
     # The solver has already warned that it did not converge.
     for doubt in (doubt for doubt in result.doubts if doubt.kind != "unconverged"):
         warnings.warn(doubt.message, ReliabilityWarning, stacklevel=4)
     return result.flag(count=count, share=share, fdr=fdr)
 
 
-def _run(given: Graph, solver: Solver, runtime: Runtime, scale: bool) -> Result:
-    """The result with the default flags."""
+def _check_rows(links: Result, given: Prepared, runtime: Runtime) -> Result:
+    """The result for the caller's own rows, from that of the link check on them and their history."""
+    result = links if given.whole is given.graph else _narrowed(links, given.graph)
+    if given.relations:
+        result = replace(result, relations=given.relations)
+    if (rows := given.rows) is None:
+        return result
+    start = time.perf_counter()
+    link = Link(
+        links.graph,
+        links.solution,
+        links.edge_probability,
+        links.trial,
+        links.share,
+        links.separation,
+        links.doubts,
+    )
+    scores = judge_rows(rows, link, runtime.fork("checks"))
+    assert given.graph.column_edge is not None
+    worst = worst_columns(given.graph.column_edge, given.graph.num_edges, scores.score)
+    synchronize(given.graph.device)
+    return replace(
+        result,
+        rows=rows,
+        row_scores=scores,
+        edge_probability=scores.probability[worst],
+        trial=scores.trial,
+        share=scores.share,
+        separation=scores.separation,
+        warnings=tuple(doubt.message for doubt in scores.doubts),
+        doubts=scores.doubts,
+        times=result.times | {"checks": time.perf_counter() - start},
+    )
+
+
+def _narrowed(whole: Result, graph: Graph) -> Result:
+    """`whole` for the edges of `graph` alone, whose nodes are its first ones."""
+    edge = torch.searchsorted(whole.graph.keys, pair_keys(graph.edges, whole.graph.num_nodes))
+    found, x = whole.solution, whole.graph.x
+    nodes = torch.arange(graph.num_nodes, device=graph.device)
+    solution = Solution(
+        score=found.score[edge],
+        parameters=found.parameters,
+        convergence=found.convergence,
+        reasons={name: part[edge] for name, part in found.reasons.items()},
+        candidates=None if found.candidates is None else found.candidates[edge],
+        evidence={name: part[edge] for name, part in found.evidence.items()},
+    )
+    return replace(
+        whole,
+        graph=graph.with_features(None if x is None else x.index_select(0, nodes)),
+        solution=solution,
+        edge_probability=whole.edge_probability[edge],
+        edge_flagged=whole.edge_flagged[edge],
+    )
+
+
+def _check_links(given: Graph, solver: Solver, runtime: Runtime, scale: bool) -> Result:
+    """The solver's verdict on the undirected graph, with the default flags."""
     # The map back to the caller is no business of a solver, or of another process.
     graph = replace(given, column_edge=None, node_names=None)
     solver.check_memory(graph)

@@ -9,6 +9,9 @@ from typing import TYPE_CHECKING, NamedTuple, overload
 import torch
 from torch import Tensor
 
+from torch_anomedge.checks.scores import RowScores
+from torch_anomedge.errors import InputError
+from torch_anomedge.graph.rows import Rows, worst_columns
 from torch_anomedge.graph.undirected import Graph
 from torch_anomedge.judging.doubts import Doubt
 from torch_anomedge.judging.flagging import flag_edges
@@ -37,7 +40,8 @@ class Ranking:
     Attributes:
         edge_index: (2, E) node numbers, as (low, high).
         edge: (E,) each edge's place in `result.graph.edges`.
-        column: (E,) the first column of the caller's `edge_index` that holds the edge.
+        column: (E,) the first column of the caller's `edge_index` that holds the edge; where checks were
+            made, its worst one.
     """
 
     edge_index: Tensor
@@ -78,7 +82,8 @@ class Result:
     """The verdict on a graph's edges.
 
     `score`, `probability`, `flagged` and `reasons` have a value for each column of the caller's
-    `edge_index`. The fields that begin with `edge_` have one for each undirected edge of `graph`.
+    `edge_index`. The fields that begin with `edge_` have one for each undirected edge of `graph`. Where
+    checks were made, the rows of one edge may differ, and the edge has the values of its worst row.
 
     Attributes:
         graph: The canonical graph, with the features that the solver saw.
@@ -91,6 +96,10 @@ class Result:
         warnings: The text of each warning that was issued.
         times: Seconds for each step.
         doubts: The reasons not to trust the result: one for each of `warnings`, with its kind.
+        rows: What the checks read of each row, the history's included; None if no check was made.
+        row_scores: What the checks made of them. `solution` then holds the link check alone.
+        row_flagged: The decision on each row, if checks were made.
+        relations: For a `HeteroData`, how many columns each relation has; see `by_relation`.
     """
 
     graph: Graph
@@ -106,6 +115,10 @@ class Result:
     warnings: tuple[str, ...] = ()
     times: dict[str, float] = field(default_factory=dict)
     doubts: tuple[Doubt, ...] = ()
+    rows: Rows | None = None
+    row_scores: RowScores | None = None
+    row_flagged: Tensor | None = None
+    relations: dict[tuple[str, str, str], int] = field(default_factory=dict)
 
     def __post_init__(self) -> None:
         known = {doubt.message: doubt for doubt in self.doubts}
@@ -113,32 +126,54 @@ class Result:
         object.__setattr__(self, "doubts", doubts)
 
     @property
+    def use(self) -> tuple[str, ...]:
+        """The checks that were made beside the link check."""
+        return () if self.rows is None else self.rows.use
+
+    @cached_property
     def edge_score(self) -> Tensor:
-        return self.solution.score
+        return self.solution.score if self.row_scores is None else self.row_scores.score[self._edge_column]
 
     @property
     def edge_reasons(self) -> dict[str, Tensor]:
+        if self.row_scores is not None:
+            return {name: part[self._edge_column] for name, part in self.row_scores.reasons.items()}
         return self.solution.reasons or {self.solver: self.edge_score}
 
     @cached_property
     def score(self) -> Tensor:
-        """Higher is more anomalous. A self-loop gets the lowest score of any edge."""
+        """Higher is more anomalous. Without checks, a self-loop gets the lowest score of any edge."""
+        if self.row_scores is not None:
+            return self.row_scores.score
         return self._by_column(self.edge_score, self._mildest(self.edge_score))
 
     @cached_property
     def probability(self) -> Tensor:
-        """The chance that the edge is anomalous."""
+        """The chance that the row is anomalous, if anomalous rows look like the decoys."""
+        if self.row_scores is not None:
+            return self.row_scores.probability
         return self._by_column(self.edge_probability, self.edge_probability.new_zeros(1))
 
     @cached_property
     def flagged(self) -> Tensor:
-        """The decision. A self-loop is never flagged."""
+        """The decision. Without checks, a self-loop is never flagged."""
+        if self.row_flagged is not None:
+            return self.row_flagged
         return self._by_column(self.edge_flagged, self.edge_flagged.new_zeros(1))
 
     @cached_property
     def reasons(self) -> dict[str, Tensor]:
-        """Each piece of evidence's part in `score`. The parts sum to it."""
+        """Each piece of evidence's part in `score`, or with checks each check's. The parts sum to it."""
+        if self.row_scores is not None:
+            return self.row_scores.reasons
         return {name: self._by_column(part, self._mildest(part)) for name, part in self.edge_reasons.items()}
+
+    def by_relation(self, values: Tensor | None = None) -> dict[tuple[str, str, str], Tensor]:
+        """`score`, or other `values` such as `flagged`, for each relation of a `HeteroData`."""
+        if not self.relations:
+            raise InputError("This result is not that of a HeteroData. Index its score by edge_type instead.")
+        parts = (self.score if values is None else values).split(list(self.relations.values()))
+        return dict(zip(self.relations, parts, strict=True))
 
     @property
     def parameters(self) -> dict[str, Parameter]:
@@ -160,18 +195,17 @@ class Result:
     @cached_property
     def _ranking(self) -> Ranking:
         score, edge = self.edge_score.sort(descending=True, stable=True)
-        columns = torch.arange(len(self._column_edge), device=edge.device)
-        first = columns.new_full((len(edge) + 1,), len(columns))
-        first.scatter_reduce_(0, self._column_edge + 1, columns, "amin")
         graph, probability, flagged = self.graph, self.edge_probability[edge], self.edge_flagged[edge]
-        return Ranking(
-            graph.edges[:, edge], score, probability, flagged, edge, first[edge + 1], graph.node_names
-        )
+        column = self._edge_column[edge]
+        return Ranking(graph.edges[:, edge], score, probability, flagged, edge, column, graph.node_names)
 
     def flag(
         self, *, count: int | None = None, share: float | None = None, fdr: float | None = None
     ) -> "Result":
         """The same result with other flags; the arguments are those of `detect`."""
+        if self.row_scores is not None:
+            rows = flag_edges(self.score, self.probability, count=count, share=share, fdr=fdr)
+            return replace(self, row_flagged=rows, edge_flagged=rows[self._edge_column])
         flagged = flag_edges(self.edge_score, self.edge_probability, count=count, share=share, fdr=fdr)
         return replace(self, edge_flagged=flagged)
 
@@ -206,6 +240,11 @@ class Result:
         if self.graph.column_edge is None:
             return torch.arange(self.graph.num_edges, device=self.graph.device)
         return self.graph.column_edge
+
+    @cached_property
+    def _edge_column(self) -> Tensor:
+        score = None if self.row_scores is None else self.row_scores.score
+        return worst_columns(self._column_edge, self.graph.num_edges, score)
 
     def _by_column(self, values: Tensor, for_loops: Tensor) -> Tensor:
         return torch.cat([values, for_loops])[self._column_edge]

@@ -55,7 +55,7 @@ def test_an_error_names_the_first_wrong_place(attributes, message):
 
 @pytest.mark.parametrize(
     ("source", "message"),
-    [(HeteroData(), "to_homogeneous"), ("edges.csv", "read_graph"), (torch.ones(2, 5), "must be square")],
+    [(HeteroData(), "has no edge_index"), ("edges.csv", "read_graph"), (torch.ones(2, 5), "must be square")],
 )
 def test_what_is_no_graph_is_refused(source, message):
     with pytest.raises(InputError, match=message):

@@ -2,28 +2,31 @@
 
 import copy
 import sys
+from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
 import scipy.sparse
 import torch
 from torch import Tensor
-from torch_geometric.data import Data, HeteroData
+from torch_geometric.data import Data, HeteroData, TemporalData
 
 from torch_anomedge.errors import InputError
+from torch_anomedge.graph.heterogeneous import from_hetero, from_temporal
+from torch_anomedge.graph.networks import from_networkx, rows_by_name
 
 
 def as_data(source: Any, x: Any = None) -> Data:
     """`source` as a `Data`, unchecked. A `Data` is never changed; `x` replaces its features in a copy."""
-    if isinstance(source, HeteroData):
-        raise InputError(
-            "HeteroData is not supported: the method needs one kind of node and one kind of edge. "
-            "Pass data.to_homogeneous(), or a Data that holds one relation."
-        )
     if isinstance(source, Data):
         data = source
-    elif (networkx := sys.modules.get("networkx")) and isinstance(source, networkx.Graph):
-        data = _from_networkx(source)
+    elif isinstance(source, HeteroData):
+        data = from_hetero(source)
+    elif isinstance(source, TemporalData):
+        data = from_temporal(source)
+    elif is_networkx(source):
+        data = from_networkx(source, x)
+        x = None if isinstance(x, Mapping) else x
     elif isinstance(source, Tensor | np.ndarray) or scipy.sparse.issparse(source):
         data = _from_adjacency(as_tensor(source, "The adjacency"))
     else:
@@ -33,8 +36,17 @@ def as_data(source: Any, x: Any = None) -> Data:
         )
     if x is not None:
         data = copy.copy(data)
+        if isinstance(x, Mapping):
+            names = data.get("node_names")
+            x = rows_by_name(x, range(data.num_nodes or 0) if names is None else names)
         data.x = as_tensor(x, "x")
     return data
+
+
+def is_networkx(source: Any) -> bool:
+    """Whether `source` is a NetworkX graph. If it is, NetworkX is already loaded."""
+    networkx = sys.modules.get("networkx")
+    return networkx is not None and isinstance(source, networkx.Graph)
 
 
 def as_tensor(values: Any, name: str) -> Tensor:
@@ -63,23 +75,3 @@ def _from_adjacency(adjacency: Tensor) -> Data:
     coo = adjacency.to_sparse_coo().coalesce()
     stored = coo.values() != 0
     return Data(edge_index=coo.indices()[:, stored], edge_weight=coo.values()[stored], num_nodes=len(coo))
-
-
-def _from_networkx(graph: Any) -> Data:
-    """One column for each of `graph.edges`, in that order; features from the node attribute "x"."""
-    names = list(graph)
-    number = {name: i for i, name in enumerate(names)}
-    edges = list(graph.edges(data="weight", default=1.0))
-    data = Data(
-        edge_index=torch.tensor([[number[e[end]] for e in edges] for end in (0, 1)], dtype=torch.long),
-        edge_weight=as_tensor([e[2] for e in edges], "The edge attribute 'weight'").float(),
-        num_nodes=len(names),
-        node_names=names,
-    )
-    rows = dict(graph.nodes(data="x"))
-    lacking = [name for name, row in rows.items() if row is None]
-    if len(lacking) < len(names):
-        if lacking:
-            raise InputError(f"Node {lacking[0]!r} has no attribute 'x', but others do. Give every node one.")
-        data.x = as_tensor([np.asarray(row) for row in rows.values()], "The node attribute 'x'")
-    return data

@@ -32,6 +32,13 @@ def resolve_device(device: str | torch.device) -> torch.device:
     return resolved
 
 
+def total_memory(device: torch.device) -> int:
+    """The bytes that `device` has in all."""
+    if device.type == "cuda" and torch.cuda.is_available():
+        return torch.cuda.get_device_properties(device).total_memory
+    return psutil.virtual_memory().total
+
+
 def free_memory(device: torch.device) -> int:
     """The bytes that can still be allocated on `device`."""
     if device.type == "cuda" and torch.cuda.is_available():

@@ -5,6 +5,8 @@ from typing import Any, Literal
 
 from torch import Tensor
 
+from torch_anomedge.runtime.devices import total_memory
+
 Parameter = float | int | str | bool | None
 
 
@@ -46,6 +48,28 @@ class Trial:
     decoy_score: Tensor
 
 
+class DenseOnAccess:
+    """A field for an N × N matrix that may be given sparse. Reading it builds the dense one.
+
+    It stays sparse where a dense solve of that size could not fit in memory.
+    """
+
+    _MATRICES = 14
+
+    def __set_name__(self, owner: type, name: str) -> None:
+        self._name = name
+
+    def __set__(self, holder: object, matrix: Tensor | None) -> None:
+        vars(holder)[self._name] = matrix
+
+    def __get__(self, holder: object, owner: type | None = None) -> Tensor | None:
+        matrix = None if holder is None else vars(holder)[self._name]
+        if matrix is None or not matrix.is_sparse:
+            return matrix
+        fits = self._MATRICES * matrix.numel() * matrix.element_size() <= total_memory(matrix.device)
+        return matrix.to_dense() if fits else matrix
+
+
 @dataclass(frozen=True, eq=False)
 class Solution:
     """A solver's answer for one graph.
@@ -56,10 +80,12 @@ class Solution:
         convergence: The record of the solve.
         reasons: Named (E,) parts that sum to `score`, if the solver can tell them apart.
         candidates: (E,) the mask of the paper's candidate edges, where S < 0, if the solver has an S.
-        laplacian: (N, N) the recovered Laplacian, if the solver makes one.
+        laplacian: (N, N) the recovered Laplacian, if the solver makes one. It is dense, unless the graph
+            is too large for a dense solve; `stored_laplacian` builds nothing.
         embedding: (N, d) the fitted model's view of the nodes: similar rows are likely to be linked.
         trial: Scores of edges and decoys, if the solver has made them on its way.
         state: The solver's own variables. Pass the solution as `start` to resume from them.
+        evidence: Named (E,) measurements behind `score`, if the solver keeps any. Verdicts reweigh them.
     """
 
     score: Tensor
@@ -67,7 +93,13 @@ class Solution:
     convergence: Convergence = field(default_factory=Convergence)
     reasons: dict[str, Tensor] = field(default_factory=dict)
     candidates: Tensor | None = None
-    laplacian: Tensor | None = None
+    laplacian: DenseOnAccess = DenseOnAccess()
     embedding: Tensor | None = None
     trial: Trial | None = None
     state: Any = None
+    evidence: dict[str, Tensor] = field(default_factory=dict)
+
+    @property
+    def stored_laplacian(self) -> Tensor | None:
+        """The recovered Laplacian as the solver gave it: dense, or coalesced sparse COO."""
+        return vars(self)["laplacian"]

@@ -28,11 +28,14 @@ from torch_anomedge.result import Result
 from torch_anomedge.runtime.devices import resolve_device
 from torch_anomedge.solvers.solution import Convergence, Solution, Trial
 from torch_anomedge.storage.atomic import locate, replace_file
+from torch_anomedge.storage.packing import pack, unpack
 
 FORMAT_VERSION = 1
 RESULT_FILE = "result.npz"
 RUN_FILE = "run.json"
 _FORMAT = "torch_anomedge.result"
+# The fields of a result that are stored as they stand, by the names of their own fields.
+_PACKED = ("rows", "row_scores", "row_flagged")
 # What zipfile, NumPy, JSON and torch raise on content that is not what it should be.
 _DAMAGE = (
     AttributeError,
@@ -126,7 +129,6 @@ def write_archive(result: Result, file: BinaryIO) -> None:
         "probability": result.edge_probability,
         "flagged": result.edge_flagged,
         "candidates": solution.candidates,
-        "laplacian": solution.laplacian,
         "embedding": solution.embedding,
         **{f"reason_{place}": part for place, part in enumerate(solution.reasons.values())},
     }
@@ -135,6 +137,17 @@ def write_archive(result: Result, file: BinaryIO) -> None:
         tensors |= {"sparse_x_indices": graph.x.indices(), "sparse_x_values": graph.x.values()}
     else:
         tensors["x"] = graph.x
+    laplacian = solution.stored_laplacian
+    if laplacian is not None and laplacian.is_sparse:
+        tensors |= {
+            "sparse_laplacian_indices": laplacian.indices(),
+            "sparse_laplacian_values": laplacian.values(),
+        }
+    else:
+        tensors["laplacian"] = laplacian
+    header["evidence"] = pack(solution.evidence, "evidence", tensors)
+    header["relations"] = list(result.relations.items())
+    header |= {name: pack(getattr(result, name), name, tensors) for name in _PACKED}
     for name, trial in (("trial", result.trial), ("solver_trial", solution.trial)):
         if trial is not None:
             tensors |= {f"{name}_edges": trial.edge_score, f"{name}_decoys": trial.decoy_score}
@@ -193,16 +206,31 @@ def _check_sizes(result: Result) -> None:
     graph, solution = result.graph, result.solution
     edges, nodes = graph.num_edges, graph.num_nodes
     by_edge = [graph.weight, solution.score, solution.candidates, *solution.reasons.values()]
-    by_edge += [result.edge_probability, result.edge_flagged]
-    by_node = [graph.x, graph.node_names, solution.laplacian, solution.embedding]
+    by_edge += [result.edge_probability, result.edge_flagged, *solution.evidence.values()]
+    by_node = [graph.x, graph.node_names, solution.stored_laplacian, solution.embedding]
     if not (
         graph.edges.shape == (2, edges)
         and all(part is None or part.shape == (edges,) for part in by_edge)
         and all(part is None or len(part) == nodes for part in by_node)
         and _within(graph.edges, 0, nodes)
         and _within(graph.column_edge, -1, edges)
+        and _rows_fit(result)
     ):
         raise ValueError("the arrays do not fit one graph")
+
+
+def _rows_fit(result: Result) -> bool:
+    rows, scores = result.rows, result.row_scores
+    if rows is None or scores is None:
+        return rows is None and scores is None
+    scored = [scores.score, scores.probability, result.row_flagged, result.graph.column_edge]
+    scored += scores.reasons.values()
+    listed = [rows.time, *(column.values for column in (*rows.values, rows.edge_type) if column is not None)]
+    return (
+        all(part is not None and part.shape == (len(rows) - rows.past,) for part in scored)
+        and all(part is None or part.shape == (len(rows),) for part in listed)
+        and _within(rows.index, 0, rows.num_nodes)
+    )
 
 
 def _within(index: Tensor | None, start: int, stop: int) -> bool:
@@ -219,17 +247,19 @@ def _assemble(header: dict[str, Any], archive: NpzFile, device: torch.device) ->
     def trial(name: str) -> Trial:
         return Trial(tensor(f"{name}_edges"), tensor(f"{name}_decoys"))
 
-    x = optional("x")
-    if shape := header.get("sparse_x_shape"):
-        entries = tensor("sparse_x_indices"), tensor("sparse_x_values")
-        x = torch.sparse_coo_tensor(*entries, shape, check_invariants=True).coalesce()
+    def matrix(name: str, shape: list[int] | None) -> Tensor | None:
+        if f"sparse_{name}_values" not in archive.files:
+            return optional(name)
+        entries = tensor(f"sparse_{name}_indices"), tensor(f"sparse_{name}_values")
+        return torch.sparse_coo_tensor(*entries, shape, check_invariants=True).coalesce()
+
     known = {field.name for field in fields(Convergence)}
     names = header["node_names"]
     graph = Graph(
         edges=tensor("edges"),
         weight=tensor("weight"),
         num_nodes=header["num_nodes"],
-        x=x,
+        x=matrix("x", header.get("sparse_x_shape")),
         column_edge=optional("column_edge"),
         node_names=None if names is None else [_hashable(name) for name in names],
     )
@@ -241,7 +271,8 @@ def _assemble(header: dict[str, Any], archive: NpzFile, device: torch.device) ->
         ),
         reasons={name: tensor(f"reason_{place}") for place, name in enumerate(header["reasons"])},
         candidates=optional("candidates"),
-        laplacian=optional("laplacian"),
+        laplacian=matrix("laplacian", [graph.num_nodes] * 2),
+        evidence=unpack(header.get("evidence"), tensor) or {},
         embedding=optional("embedding"),
         trial=trial("solver_trial") if "solver_trial_edges" in archive.files else None,
     )
@@ -259,6 +290,8 @@ def _assemble(header: dict[str, Any], archive: NpzFile, device: torch.device) ->
         warnings=tuple(header["warnings"]),
         times=header["times"],
         doubts=tuple(Doubt(doubt["kind"], doubt["message"]) for doubt in header.get("doubts", ())),
+        relations={tuple(relation): count for relation, count in header.get("relations", ())},
+        **{name: unpack(header.get(name), tensor) for name in _PACKED},
     )
 
 

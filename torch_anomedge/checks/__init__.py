@@ -1,0 +1,6 @@
+"""How surprising each row is in its direction, time, type and values; and one score from all of them."""
+
+from torch_anomedge.checks.combination import judge_rows
+from torch_anomedge.checks.scores import Link, RowScores
+
+__all__ = ["Link", "RowScores", "judge_rows"]
