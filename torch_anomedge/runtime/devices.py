@@ -32,6 +32,11 @@ def resolve_device(device: str | torch.device) -> torch.device:
     return resolved
 
 
+def working_device(home: torch.device) -> torch.device:
+    """Where to work on tensors that are on `home`. Apple's MPS, for one, lacks float64 and sparse kernels."""
+    return home if home.type in ("cpu", "cuda") else torch.device("cpu")
+
+
 def total_memory(device: torch.device) -> int:
     """The bytes that `device` has in all."""
     if device.type == "cuda" and torch.cuda.is_available():
@@ -54,11 +59,40 @@ def free_memory(device: torch.device) -> int:
 
 @contextmanager
 def full_precision() -> Iterator[None]:
-    """Switch off a caller's autocast, under which factorisations and stopping rules would fail."""
+    """Switch off a caller's autocast and TF32, under which factorisations and stopping rules would fail."""
     with ExitStack() as stack:
         for kind in filter(torch.is_autocast_enabled, ("cpu", "cuda")):
             stack.enter_context(torch.autocast(kind, enabled=False))
+        stack.enter_context(_exact_products())
         yield
+
+
+@contextmanager
+def _exact_products() -> Iterator[None]:
+    # From torch 2.9 each backend has a setting of its own, beside the older one for all.
+    backends = [
+        matmul
+        for matmul in (torch.backends.cuda.matmul, getattr(torch.backends.mkldnn, "matmul", None))
+        if matmul is not None and hasattr(matmul, "fp32_precision")
+    ]
+    own = [backend.fp32_precision for backend in backends]
+    try:
+        overall = torch.get_float32_matmul_precision()
+    except RuntimeError:  # The caller used the newer settings, and the older one no longer agrees.
+        overall = "highest"
+    if overall == "highest" and set(own) <= {"none", "ieee"}:
+        yield
+        return
+    torch.set_float32_matmul_precision("highest")
+    try:
+        yield
+    finally:
+        torch.set_float32_matmul_precision(overall)
+        for backend, precision in zip(backends, own, strict=True):
+            # "none" follows `torch.backends.fp32_precision`, as the caller's may have.
+            backend.fp32_precision = "none"
+            if backend.fp32_precision != precision:
+                backend.fp32_precision = precision
 
 
 def synchronize(device: torch.device) -> None:
