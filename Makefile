@@ -10,13 +10,14 @@ BIN := $(VENV)/bin
 INSTALL := $(BIN)/python -m pip install --quiet --disable-pip-version-check --constraint constraints.txt
 BENCHMARKS = $(filter-out %/harness.py,$(shell grep -l parse_options benchmarks/*.py)) scripts/reproduce_paper.py
 
-.PHONY: help run test lint bench gpu
+.PHONY: help run test lint docs bench gpu
 .NOTPARALLEL:
 
 help:
 	@echo 'make run     find the anomalous edges of a built-in graph; the output goes to results/'
 	@echo 'make test    run the tests'
 	@echo 'make lint    run ruff and mypy'
+	@echo 'make docs    build the manual as a site, in site/'
 	@echo 'make bench   run every benchmark (it downloads public graphs); ARGS=quick=true for tiny sizes'
 	@echo 'make gpu     run the tests that need a GPU, and then every benchmark on it'
 
@@ -31,6 +32,9 @@ lint: $(VENV)/.has-lint
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
+
+docs: $(VENV)/.has-docs
+	$(BIN)/mkdocs build --strict
 
 # A benchmark that fails does not cost the tables of those after it.
 bench: $(VENV)/.has-deeprobust
@@ -55,7 +59,7 @@ $(VENV)/.has-package: pyproject.toml constraints.txt
 	$(INSTALL) --editable .
 	@touch $@
 
-$(VENV)/.has-test $(VENV)/.has-lint $(VENV)/.has-bench: $(VENV)/.has-%: $(VENV)/.has-package
+$(VENV)/.has-test $(VENV)/.has-lint $(VENV)/.has-docs $(VENV)/.has-bench: $(VENV)/.has-%: $(VENV)/.has-package
 	$(INSTALL) --editable '.[$*]'
 	@touch $@
 
