@@ -133,6 +133,14 @@ def test_wrong_purchases_are_found_among_customers_and_products(described):
     assert 10 <= result.flagged.sum() <= 30
 
 
+def test_the_evidence_is_kept_in_half_precision_and_accounts_for_the_score():
+    solution = detect(noisy_blocks(), Auto(folds=3)).solution
+    assert {part.dtype for part in solution.evidence.values()} == {torch.float16}
+    design = torch.stack([*solution.evidence.values(), torch.ones_like(solution.score)], dim=1).double()
+    weights = torch.linalg.lstsq(design, solution.score.double()[:, None], driver="gelsd").solution
+    torch.testing.assert_close((design @ weights)[:, 0].float(), solution.score, atol=0.02, rtol=0)
+
+
 def test_the_unit_of_the_weights_changes_nothing():
     data = noisy_blocks()
     weight = 1 + (data.edge_index.sum(0) % 3).double()

@@ -117,6 +117,7 @@ class _CrossFit:
             settings.settings(),
             Convergence(iterations=rounds, history=history),
             reasons=self._reasons(combination, values[:edges]),
+            evidence={kind.name: values[:edges, k].half() for k, kind in enumerate(self.kinds)},
             embedding=model.embedding(),
             trial=Trial(score, self.decoys.resample(decoy_score) if len(decoy_score) else decoy_score),
         )
