@@ -7,13 +7,17 @@ Published files are looked for in the folder that `ANOMEDGE_DATA` names, and the
 from torch_anomedge.datasets.block_model import sbm
 from torch_anomedge.datasets.citations import citation, metattack, nettack
 from torch_anomedge.datasets.geometric import pyg
+from torch_anomedge.datasets.labelled import bitcoin_otc, codex_s, darpa
 from torch_anomedge.datasets.planting import plant_anomalies
 from torch_anomedge.datasets.social import aarhus, blogcatalog, voters
 
 __all__ = [
     "aarhus",
+    "bitcoin_otc",
     "blogcatalog",
     "citation",
+    "codex_s",
+    "darpa",
     "metattack",
     "nettack",
     "plant_anomalies",

@@ -1,0 +1,161 @@
+"""Graphs whose bad rows were not planted by us, and two published protocols that plant their own.
+
+Every loader takes a seed, which shuffles the rows and the node numbers. `data.edge_anomalous` is the truth.
+"""
+
+import gzip
+import re
+import tarfile
+from collections import Counter, defaultdict
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+from functools import partial
+
+import numpy as np
+import torch
+from torch import Tensor
+from torch_geometric.data import Data
+
+from torch_anomedge import datasets
+from torch_anomedge.datasets.downloads import fetch
+from torch_anomedge.datasets.labelled import shuffled_rows
+from torch_anomedge.graph.undirected import pair_keys
+
+
+@dataclass(frozen=True)
+class Case:
+    """A graph, and the checks that it has something for."""
+
+    load: Callable[..., Data]
+    use: tuple[str, ...]
+
+
+def labelled(data: Data) -> Tensor:
+    """The mask of the rows whose truth is known."""
+    return data.get("edge_labelled", torch.ones_like(data.edge_anomalous))
+
+
+def yelpchi(*, seed: int = 0) -> Data:
+    """Reviews of Chicago's hotels and restaurants (Rayana and Akoglu 2015). Bad ones are Yelp's filtered."""
+    with gzip.open(fetch("real/yelpchi/metadata.gz"), "rt") as file:
+        user, product, label = np.loadtxt(file, usecols=(0, 1, 3), dtype=np.int64).T
+    return shuffled_rows([user, -1 - product], seed, edge_anomalous=torch.from_numpy(label < 0))
+
+
+def krogan(*, seed: int = 0) -> Data:
+    """Yeast protein interactions (Krogan et al. 2006). Bad ones join proteins of different complexes."""
+    first, second, confidence = np.loadtxt(fetch("real/krogan/KroganExt.txt"), dtype=str).T
+    complexes = defaultdict(set)
+    for number, line in enumerate(fetch("real/krogan/CYC_complexes.txt").read_text().splitlines()):
+        for protein in line.split():
+            complexes[protein].add(number)
+    pairs = [(complexes[a], complexes[b]) for a, b in zip(first, second, strict=True)]
+    known = torch.tensor([bool(a and b) for a, b in pairs])
+    return shuffled_rows(
+        [first, second],
+        seed,
+        edge_weight=torch.from_numpy(confidence.astype(np.float32)),
+        edge_labelled=known,
+        edge_anomalous=known & torch.tensor([not a & b for a, b in pairs]),
+    )
+
+
+def cora_matches(*, seed: int = 0) -> Data:
+    """McCallum's citations, linked where their TF-IDF cosine is at least ½. Bad links join two papers."""
+    lines = fetch("real/cora_matches/cora.csv").read_text(encoding="utf-8").splitlines()[1:]
+    records = dict(line.split("|", 1) for line in lines)
+    counts = [Counter(re.findall(r"\w\w+", records[str(n)].lower())) for n in range(len(records))]
+    words = sorted(set().union(*counts))
+    x = torch.tensor([[count.get(word, 0) for word in words] for count in counts], dtype=torch.float32)
+    x = torch.nn.functional.normalize(x * (1 + ((1 + len(x)) / (1 + x.count_nonzero(0))).log()))
+    cosine = x @ x.T
+    pairs = (cosine.triu(1) >= 0.5).nonzero().T
+    same = torch.from_numpy(np.loadtxt(fetch("real/cora_matches/cora_gt.csv"), delimiter="|", dtype=np.int64))
+    wrong = ~torch.isin(pair_keys(pairs, len(x)), pair_keys(same.T, len(x)))
+    data = shuffled_rows(pairs, seed, edge_weight=cosine[tuple(pairs)].clamp(max=1), edge_anomalous=wrong)
+    data.x = x[data.node_names]
+    return data
+
+
+def planted_in_time(name: str, *, seed: int = 0) -> Data:
+    """TADDY's protocol (Liu et al. 2021), in order of time. Score it by `snapshots`.
+
+    Each pair keeps its first row. Random non-edges, 10% of the second half's count, are put at random places
+    in the second half, each at the time of the row before it.
+    """
+    table = np.loadtxt(fetch(name), comments="%", delimiter="," if name.endswith(".csv") else None)
+    table = table[table[:, 3].argsort(kind="stable")]
+    rank = torch.arange(len(table))
+    data = shuffled_rows(table[:, :2].T.astype(np.int64), seed, rank=rank)
+    index, time = data.edge_index[:, data.rank.argsort()], torch.from_numpy(table[:, 3])[data.rank.sort()[0]]
+    keys = pair_keys(index, data.num_nodes)
+    first = torch.from_numpy(np.sort(np.unique(keys, return_index=True)[1]))
+    index, time, half = index[:, first], time[first], len(first) // 2
+    generator, count = torch.Generator().manual_seed(seed + 1), (len(first) - half) // 10
+    false = torch.randint(data.num_nodes, (2, 2 * count), generator=generator)
+    false = false[:, (false[0] != false[1]) & ~torch.isin(pair_keys(false, data.num_nodes), keys)][:, :count]
+    after = torch.randint(half, len(first), (count,), generator=generator)
+    order = torch.cat([torch.arange(len(first)), after]).argsort(stable=True)
+    return Data(
+        edge_index=torch.cat([index, false], dim=1)[:, order],
+        time=torch.cat([time, time[after]])[order],
+        edge_anomalous=order >= len(first),
+        num_nodes=data.num_nodes,
+        first_scored=half,
+    )
+
+
+def snapshots(data: Data, size: int) -> Iterator[tuple[Data, Data]]:
+    """Each snapshot of `size` rows in the second half of `planted_in_time`, and all the rows before it."""
+
+    def part(rows: slice) -> Data:
+        columns = {key: data[key][..., rows] for key in ("edge_index", "time", "edge_anomalous")}
+        return Data(num_nodes=data.num_nodes, **columns)
+
+    for start in range(data.first_scored, data.num_edges - size // 2, size):
+        yield part(slice(start, start + size)), part(slice(start))
+
+
+def planted_triples(name: str, *, seed: int = 0) -> Data:
+    """CAGED's protocol (Zhang et al. 2022): 5% false triples, half with one part replaced, half random."""
+    with tarfile.open(fetch(f"relational/{name}.tar.gz")) as archive:
+        text = b"\n".join(archive.extractfile(f"{part}.txt").read() for part in ("train", "valid", "test"))
+    words = np.array(text.decode().split()).reshape(-1, 3)
+    entities, ends = np.unique(words[:, ::2], return_inverse=True)
+    relations, kinds = np.unique(words[:, 1], return_inverse=True)
+    true = torch.from_numpy(np.column_stack([ends.reshape(-1, 2), kinds]))
+    generator, count = torch.Generator().manual_seed(seed + 1), len(true) // 20
+    sizes = len(entities), len(entities), len(relations)
+    drawn = torch.stack([torch.randint(size, (2 * count,), generator=generator) for size in sizes], dim=1)
+    replaced = torch.randint(3, (2 * count, 1), generator=generator) == torch.arange(3)
+    replaced[1::2] = True
+    false = torch.where(replaced, drawn, true[torch.randint(len(true), (2 * count,), generator=generator)])
+    digits = torch.tensor([sizes[1] * sizes[2], sizes[2], 1])
+    false = false[~torch.isin(false @ digits, true @ digits) & (false[:, 0] != false[:, 1])][:count]
+    both = torch.cat([true, false])
+    truth = torch.arange(len(both)) >= len(true)
+    data = shuffled_rows(both[:, :2].T, seed, edge_type=both[:, 2], edge_anomalous=truth)
+    data.edge_type_names = tuple(relations.tolist())
+    return data
+
+
+REAL = {
+    "Bitcoin-OTC": Case(datasets.bitcoin_otc, ("direction", "time")),
+    "CoDEx-S": Case(datasets.codex_s, ("direction", "type")),
+    "Krogan": Case(krogan, ("values",)),
+    "Cora matches": Case(cora_matches, ("values",)),
+    "YelpChi": Case(yelpchi, ("direction",)),
+    "DARPA": Case(datasets.darpa, ("direction", "time")),
+}
+#: Each with the rows in a snapshot.
+PLANTED_IN_TIME = {
+    "UCI, planted in time": (Case(partial(planted_in_time, "timed/uci"), ("direction", "time")), 1000),
+    "Bitcoin-OTC, planted in time": (
+        Case(partial(planted_in_time, "real/bitcoin/soc-sign-bitcoinotc.csv"), ("direction", "time")),
+        2000,
+    ),
+}
+PLANTED_TRIPLES = {
+    f"{name}, planted triples": Case(partial(planted_triples, name), ("direction", "type"))
+    for name in ("WN18RR", "FB15k-237")
+}
