@@ -53,8 +53,8 @@ def click_middle(page, selector):
 
 def test_the_page_opens_with_the_answer_and_the_worst_edge(show, town):
     page = show(town)
-    expect(page.locator("h1")).to_have_text("2 of 12 edges look anomalous")
-    expect(page.locator("#trust")).to_contain_text("Trust: good")
+    expect(page.locator("h1")).to_have_text("2 of 12 edges look out of place")
+    expect(page.locator("#limits")).to_contain_text("look like our decoys")
     assert table(page, "#edges")[0] == ["1", "A", "F", "0.900", "90%", "flagged", "unlike nodes"]
     expect(page.locator("#chosen-title")).to_contain_text("A – F")
     expect(page.locator("#finding")).to_contain_text("unlike features")
@@ -173,7 +173,7 @@ def test_a_solve_that_stopped_is_said_at_the_top(show):
     stopped = Convergence("stopped", 2, history={"iteration": [2], "objective": [1.0]}, advice="Raise it.")
     result = scripted_result(voters(), solution={"convergence": stopped}, warnings=(stopped.complaint("x"),))
     page = show(render_report(result))
-    expect(page.locator("#trust")).to_contain_text("did not converge in 2 iterations. Raise it.")
+    expect(page.locator("#limits")).to_contain_text("did not converge in 2 iterations. Raise it.")
     expect(page.locator("#convergence")).to_contain_text("without converging")
 
 

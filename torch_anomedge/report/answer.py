@@ -1,87 +1,123 @@
-"""The answer in plain words, and how far to trust it."""
+"""The answer in plain words: what looks out of place, what was checked, and what is not known.
 
-from dataclasses import dataclass
-from typing import Literal
+The page, the notebook summary, the figure and the terminal all say it in these words.
+"""
+
+from dataclasses import dataclass, field
 
 import torch
+from torch import Tensor
 
-from torch_anomedge.report.formatting import percent, shorten
+from torch_anomedge.explanations.formatting import listed, percent, shorten
+from torch_anomedge.graph.rows import ASPECTS
 from torch_anomedge.result import Result
 from torch_anomedge.runtime.phrases import counted
 
-# Separation is an AUC, and these are the customary bounds of a good and of a usable one.
-_GOOD, _USABLE = 0.8, 0.7
-_ADVICE = {
-    "good": "Review the flagged edges from the top.",
-    "moderate": "Check each flagged edge before you act on it.",
-    "low": "Use the order as a list of leads, and do not rely on the count or the probabilities.",
-}
-_WITHOUT_FLAGS = "If you suspect some edges all the same, start at the top of the ranking."
-# An edge with this probability is too doubtful for the graph to be called clean.
-_DOUBTFUL = 0.25
+# With a row of this probability, or a separation under this, no flags is no sign of a clean graph.
+_DOUBTFUL, _USABLE_SEPARATION = 0.25, 0.7
 
 
 @dataclass(frozen=True)
-class Verdict:
-    """`trust` is None where there is nothing to judge. `grounds` is the reason for it."""
+class Answer:
+    """What to tell the reader first.
+
+    Attributes:
+        headline: The count of flags, without a full stop.
+        detail: What a flag does and does not mean.
+        facts: Sentences by label, in the order in which to show them.
+        warnings: The doubts about the solve and the probabilities.
+    """
 
     headline: str
     detail: str
-    trust: Literal["good", "moderate", "low"] | None = None
-    advice: str = ""
-    grounds: str = ""
+    facts: dict[str, str] = field(default_factory=dict)
     warnings: tuple[str, ...] = ()
+    trust: None = None
+    advice: str = ""
 
 
-def judge(result: Result) -> Verdict:
-    if result.graph.num_edges == 0:
-        return Verdict("The graph has no edges to judge", "Edges from a node to itself are not counted.")
-    tested = len(result.trial.decoy_score) > 0 and len(result.trial.edge_score) > 0
-    trust = _trust(result) if tested else "low"
-    grounds = (
-        "As a test, made-up edges (decoys) were scored too. A decoy looked worse than one of the graph's "
-        f"edges {percent(result.separation)} of the time; guessing would give 50%."
-        if tested
-        else "No made-up edges (decoys) could be scored, so the method is untested on this graph."
-    )
+def unit(result: Result) -> str:
+    """What the reader is shown a list of. Without checks, the rows of an edge are all alike."""
+    return "row" if result.use else "edge"
+
+
+def judged(result: Result) -> tuple[Tensor, Tensor, Tensor]:
+    """The score, probability and flag of each `unit`."""
+    if result.use:
+        return result.score, result.probability, result.flagged
+    return result.edge_score, result.edge_probability, result.edge_flagged
+
+
+def judge(result: Result) -> Answer:
+    """Put a result into words that claim no more than is known."""
+    if not len(judged(result)[0]):
+        return Answer("The graph has no edges to judge", "Edges from a node to itself are not counted.")
+    facts = {"Checked": _checked(result), "Not checked": _unchecked(result), "Probability": _assumed(result)}
     warnings = tuple(shorten(warning, 600) for warning in result.warnings[:20])
-    advice = _ADVICE[trust] if trust == "low" or result.edge_flagged.any() else _WITHOUT_FLAGS
-    return Verdict(*_answer(result, trust), trust, advice, grounds, warnings)
+    return Answer(*_flags(result), facts, warnings)
 
 
-def _trust(result: Result) -> Literal["good", "moderate", "low"]:
-    doubted = any(doubt.kind != "unconverged" for doubt in result.doubts)
-    if doubted or not result.separation >= _USABLE:
-        return "low"
-    return "good" if result.converged and result.separation >= _GOOD else "moderate"
-
-
-def _answer(result: Result, trust: str) -> tuple[str, str]:
-    flagged, probability, total = result.edge_flagged, result.edge_probability, result.graph.num_edges
+def _flags(result: Result) -> tuple[str, str]:
+    (_, probability, flagged), noun = judged(result), unit(result)
     count, likely = int(flagged.sum()), probability > 0.5
-    among = f"{count:,} of {counted(total, 'edge')}"
-    expected = _roughly(result.share * total)
-    size = f"about {counted(expected, 'anomalous edge')}" if expected else "less than one anomalous edge"
-    estimate = f"The estimate for the whole graph is {size} ({percent(result.share)})."
+    among = f"{count:,} of {counted(len(flagged), noun)}"
+    unknown = f"Whether a flagged {noun} is really bad is not known until someone checks it."
     if not torch.equal(flagged, likely):
-        headline = f"{among} {'is' if count == 1 else 'are'} flagged"
-        rule = (
-            "The flags follow the count, share or false discovery rate that was asked for. "
-            f"More likely anomalous than not: {counted(int(likely.sum()), 'edge')}."
+        return (
+            f"{among} {'is' if count == 1 else 'are'} flagged",
+            "The flags follow the count, share or false discovery rate that was asked for; "
+            f"{counted(int(likely.sum()), noun)} would be flagged by default. {unknown}",
         )
-    elif count == 0:
-        # Where the test is weak, finding nothing does not show that there is nothing.
-        unsure = trust == "low" or probability.max() >= _DOUBTFUL
-        headline = "No edge is flagged, but some may be anomalous" if unsure else "No edge looks anomalous"
-        return headline, f"No edge is more likely anomalous than not. {estimate}"
-    else:
-        headline = f"{among} {'looks' if count == 1 else 'look'} anomalous"
-        rule = f"{'It' if count == 1 else 'Each'} is more likely anomalous than not, and is flagged."
-    false = _roughly(float((1 - probability[flagged]).sum()))
-    alarms = f" Expect about {counted(false, 'false alarm')} among the flags." if false else ""
-    return headline, f"{rule}{alarms} {estimate}"
+    if count:
+        return f"{among} {'looks' if count == 1 else 'look'} out of place", unknown
+    unsure = result.doubts or probability.max() >= _DOUBTFUL or not result.separation >= _USABLE_SEPARATION
+    return (
+        f"No {noun} is flagged, but some may be bad" if unsure else f"No {noun} looks out of place",
+        f"A bad {noun} that looks like the others is not found. The most unusual ones come first in the list.",
+    )
 
 
-def _roughly(count: float) -> int:
-    """An estimated count, to two significant digits."""
-    return round(float(f"{count:.2g}"))
+def _checked(result: Result) -> str:
+    links = "whether each pair of nodes fits the rest of the graph"
+    if (rows := result.rows) is None:
+        return f"Only the links: {links}."
+    columns = listed([shorten(column.name, 30) for column in rows.values[:6]])
+    columns += f", and {len(rows.values) - 6:,} more" if len(rows.values) > 6 else ""
+    aspects = [f"values ({columns})" if name == "values" else name for name in rows.use]
+    text = f"Each row's {listed(aspects)}, and {links}." if aspects else f"Only the links: {links}."
+    if rows.past:
+        text += f" {counted(rows.past, 'earlier row')} served as history."
+    if idle := getattr(result.row_scores, "idle", ()):
+        text += f" The {listed(idle)} check{'s' * (len(idle) > 1)} found no pattern to judge by."
+    return text
+
+
+def _unchecked(result: Result) -> str:
+    left = [name for name in ASPECTS if name not in result.use]
+    if not left:
+        return "Anything that the input does not record."
+    text = f"{listed(left).capitalize()}."
+    edge = result.graph.column_edge
+    # PyG lists each edge in both directions, which is no repeat.
+    if (
+        not result.use
+        and edge is not None
+        and int((edge >= 0).sum()) not in (result.graph.num_edges, 2 * result.graph.num_edges)
+    ):
+        text += " Rows that join the same two nodes were merged into one edge."
+    return text
+
+
+def _assumed(result: Result) -> str:
+    noun = unit(result)
+    if not len(result.trial.decoy_score) or not len(result.trial.edge_score):
+        return f"It means nothing here, as no decoys (made-up {noun}s to compare with) could be scored."
+    made = (
+        "random pairs of nodes, and real rows with one thing changed"
+        if result.use
+        else "random pairs of nodes"
+    )
+    return (
+        f"It assumes that bad {noun}s look like our decoys, which are {made}. If they do, about "
+        f"{percent(result.share)} of the {noun}s are bad. Real ones may look quite different."
+    ).replace("about <", "under ")

@@ -7,9 +7,9 @@ import numpy as np
 import torch
 from torch import Tensor
 
-from torch_anomedge.report.comparison import Features
+from torch_anomedge.explanations.comparison import Features
+from torch_anomedge.explanations.formatting import node_label, rounded, spoken
 from torch_anomedge.report.distribution import histogram, share_below
-from torch_anomedge.report.formatting import node_label, rounded, spoken
 from torch_anomedge.report.layout import lay_out
 from torch_anomedge.report.neighbourhood import Neighbourhood, Surroundings
 from torch_anomedge.report.reasons import describe_reasons

@@ -2,9 +2,9 @@
 
 from typing import TYPE_CHECKING
 
+from torch_anomedge.explanations.formatting import percent, shorten
 from torch_anomedge.report.answer import judge
 from torch_anomedge.report.distribution import histogram
-from torch_anomedge.report.formatting import percent, shorten
 from torch_anomedge.report.layout import Layout, lay_out
 from torch_anomedge.result import Result
 
@@ -24,7 +24,7 @@ def plot_result(result: Result) -> "Figure":
     layout, verdict = lay_out(result), judge(result)
     panels = 2 if layout is None else 3
     figure, axes = plt.subplots(1, panels, figsize=(4.6 * panels, 4.2), layout="constrained")
-    figure.suptitle(verdict.headline + (f" (trust: {verdict.trust})" if verdict.trust else ""), weight="bold")
+    figure.suptitle(verdict.headline, weight="bold")
     _draw_worst(axes[0], result)
     _draw_scores(axes[1], result)
     if layout is not None:

@@ -6,7 +6,7 @@ import numpy as np
 import scipy.sparse
 from torch import Tensor
 
-from torch_anomedge.report.comparison import Features
+from torch_anomedge.explanations.comparison import Features
 from torch_anomedge.result import Result
 
 _OWN_SHOWN = 8

@@ -10,9 +10,9 @@ from markupsafe import Markup
 from torch_geometric.data import Data
 
 from torch_anomedge import __version__
+from torch_anomedge.explanations.formatting import percent, shorten, spoken
 from torch_anomedge.report.answer import judge
 from torch_anomedge.report.content import Content
-from torch_anomedge.report.formatting import percent, shorten, spoken
 from torch_anomedge.report.user_columns import MAX_COLUMNS
 from torch_anomedge.result import Result
 from torch_anomedge.runtime.phrases import counted

@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 
-from torch_anomedge.report.formatting import spoken
+from torch_anomedge.explanations.formatting import spoken
 from torch_anomedge.result import Result
 
 _MAX_REASONS = 20

@@ -7,8 +7,8 @@ import numpy as np
 import polars as pl
 from torch import Tensor
 
+from torch_anomedge.explanations.formatting import shorten
 from torch_anomedge.graph.undirected import Graph
-from torch_anomedge.report.formatting import shorten
 from torch_anomedge.storage.origin import Origin
 
 MAX_COLUMNS = 40

@@ -1,6 +1,8 @@
 """Names and numbers as a reader wants them: short, and bounded in length."""
 
 import math
+import re
+from collections.abc import Sequence
 
 from torch_anomedge.graph.undirected import Graph
 
@@ -46,3 +48,21 @@ def percent(share: float) -> str:
 def rounded(value: float) -> float | None:
     """Four significant digits, which is all that a page shows; None where JSON has no such number."""
     return float(f"{value:.4g}") if math.isfinite(value) else None
+
+
+def listed(words: Sequence[str], last: str = "and") -> str:
+    """Words as a list in a sentence.
+
+    >>> listed(["time", "type", "values"], "or")
+    'time, type or values'
+    """
+    return f"{', '.join(words[:-1])} {last} {words[-1]}" if len(words) > 1 else "".join(words)
+
+
+def plural(noun: str) -> str:
+    """A noun in the plural. One that ends in s, as the name of a table often does, stays as it is.
+
+    >>> [plural(noun) for noun in ("payee", "company", "users")]
+    ['payees', 'companies', 'users']
+    """
+    return noun if noun.endswith("s") else re.sub(r"(?<=[^aeiou])y$", "ie", noun) + "s"

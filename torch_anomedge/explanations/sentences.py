@@ -1,0 +1,149 @@
+"""`explain`: the sentences of all the checks for a row, the strongest first."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+import torch
+from torch import Tensor
+from torch_geometric.data import Data
+
+from torch_anomedge import checks
+from torch_anomedge.errors import InputError
+from torch_anomedge.explanations.formatting import percent
+from torch_anomedge.explanations.links import LinkFacts
+from torch_anomedge.explanations.nodes import Nodes, nodes_of
+from torch_anomedge.explanations.parts import LINK, excess, notable
+from torch_anomedge.graph.conversion import as_data, as_tensor
+from torch_anomedge.result import Result
+
+ORDINARY = "Nothing stands out."
+#: What a check found, for a row that has no sentence of its own.
+BRIEFLY = {
+    LINK: "The link is unusual.",
+    "direction": "The direction is unusual.",
+    "time": "The time is unusual.",
+    "type": "The type is unusual.",
+    "values": "A value is unusual.",
+    "verdicts": "It resembles rows that you marked bad.",
+}
+
+
+def explain(result: Result, data: Any, columns: Tensor | Sequence[int]) -> list[str]:
+    """Say in words why each of some rows looks out of place.
+
+    Each sentence is a fact of the graph, with the nodes' names. A row with nothing against it gets "Nothing
+    stands out." A call makes a few passes over all the edges, so ask for many rows at once.
+
+    Args:
+        result: What `detect` returned.
+        data: The graph that went to `detect`, for its node table; or None.
+        columns: Columns of its `edge_index`.
+
+    >>> from torch_anomedge import detect
+    >>> from torch_anomedge.datasets import sbm
+    >>> data = sbm()
+    >>> result = detect(data, "jaccard")
+    >>> explain(result, data, result.score.argmin()[None])
+    ['Nothing stands out.']
+    """
+    data = None if data is None else as_data(data)
+    index = None if data is None else edge_index_of(result, data)
+    columns = _checked(columns, result)
+    return reasons_for(result, data, nodes_of(result, data), columns, row_ends(result, index, columns))
+
+
+def edge_index_of(result: Result, data: Data) -> Tensor | None:
+    """The caller's own columns, on the host. Another graph's would put scores beside the wrong names."""
+    if data.edge_index is None:
+        return None
+    index = as_tensor(data.edge_index, "edge_index").cpu().long().reshape(2, -1)
+    index = index.as_tensor() if hasattr(index, "as_tensor") else index
+    rows = result.rows
+    if not result.graph.was_made_from(index) or (rows and not rows.index[:, rows.past :].cpu().equal(index)):
+        raise InputError("data has other edges than the result. Pass the graph that went to detect.")
+    return index
+
+
+def row_ends(result: Result, index: Tensor | None, columns: Tensor) -> Tensor:
+    """(2, K) on the host: the ends of `columns`. Without `index` or checks, (low, high), and −1 for a loop."""
+    graph, rows = result.graph, result.rows
+    if index is not None:
+        return index[:, columns.cpu()]
+    if rows is not None:
+        return rows.index[:, rows.past + columns].cpu()
+    edge = columns if graph.column_edge is None else graph.column_edge[columns]
+    ends = graph.edges.new_full((2, len(edge)), -1)
+    ends[:, edge >= 0] = graph.edges[:, edge[edge >= 0]]
+    return ends.cpu()
+
+
+def reasons_for(result: Result, data: Data | None, nodes: Nodes, columns: Tensor, ends: Tensor) -> list[str]:
+    """`explain`, for arguments that have been checked."""
+    if not len(columns):
+        return []
+    said: list[dict[str, str]] = [{} for _ in columns]
+    if result.rows is not None and result.row_scores is not None and hasattr(checks, "explain_rows"):
+        said = checks.explain_rows(result.rows, result.row_scores, columns)
+    parts = excess(result, columns)
+    names, against = list(parts), torch.stack(list(parts.values()), dim=1).cpu()
+    high = notable(result, columns).cpu()
+    # A slight part would only distract from the main one.
+    counts = high[:, None] & (against >= against.amax(1, keepdim=True) / 3) & (against > 0)
+    linked = (counts[:, names.index(LINK)] if result.row_scores is not None else high) & (ends[0] != ends[1])
+    leads = against.argmax(1) == names.index(LINK)
+    links = _link_sentences(result, data, nodes, columns.cpu()[linked], ends[:, linked])
+    order = against.argsort(dim=1, descending=True, stable=True).tolist()
+    reasons = []
+    for row, (pair, own) in enumerate(zip(map(tuple, ends.T.tolist()), said, strict=True)):
+        if linked[row] and (links[pair][1] or leads[row]):
+            own = own | {LINK: links[pair][0]}
+        ranked = [names[place] for place in order[row]]
+        sentences = [_full_stop(own[name]) for name in ranked if name in own]
+        if not sentences and high[row] and counts[row].any():
+            sentences = [BRIEFLY.get(ranked[0], f"The {ranked[0]} is unusual.")]
+        reasons.append(" ".join(sentences) or ORDINARY)
+    return reasons
+
+
+def _link_sentences(
+    result: Result, data: Data | None, nodes: Nodes, columns: Tensor, ends: Tensor
+) -> dict[tuple[int, ...], tuple[str, bool]]:
+    """For each distinct pair, the link check's words, and whether they are more than its rank."""
+    if not len(columns):
+        return {}
+    pairs, first = np.unique(ends.numpy(), axis=1, return_index=True)
+    facts = LinkFacts(result, data, nodes, pairs)
+    found = {pair: facts.sentences(*pair) for pair in map(tuple, pairs.T.tolist())}
+    score, column_edge = result.solution.score.numpy(force=True), result.graph.column_edge
+    edge = columns[first] if column_edge is None else column_edge.cpu()[columns[first]]
+    below = np.sort(score[:: max(1, len(score) // 100_000)])
+    shares = below.searchsorted(score[edge.numpy()]) / len(below)
+    return {
+        pair: (" ".join(map(_full_stop, sentences)) or _by_rank(nodes, pair, share), bool(sentences))
+        for (pair, sentences), share in zip(found.items(), shares.tolist(), strict=True)
+    }
+
+
+def _by_rank(nodes: Nodes, pair: tuple[int, ...], share: float) -> str:
+    source, target = map(nodes.name, pair)
+    return (
+        f"The link between {source} and {target} scores worse than "
+        f"{percent(share).replace('>', 'over ')} of the links, with no single cause"
+    )
+
+
+def _full_stop(sentence: str) -> str:
+    # No capital is forced: a sentence may begin with the user's own name for a node or a column.
+    return sentence if sentence.endswith(".") else f"{sentence}."
+
+
+def _checked(columns: Tensor | Sequence[int], result: Result) -> Tensor:
+    columns, count = torch.as_tensor(columns, device=result.graph.device).reshape(-1), len(result.score)
+    if columns.dtype == torch.bool and len(columns) == count:
+        return columns.nonzero()[:, 0]
+    if len(columns) and (columns.is_floating_point() or columns.dtype == torch.bool):
+        raise InputError(f"columns has {columns.dtype} values. Give the numbers of columns of edge_index.")
+    if len(columns) and not 0 <= columns.min() <= columns.max() < count:
+        raise InputError(f"columns must lie from 0 to {count - 1:,}, as those of edge_index do.")
+    return columns.long()

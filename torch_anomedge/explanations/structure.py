@@ -1,0 +1,86 @@
+"""What the other links say against a link: its two ends have little to do with each other."""
+
+import numpy as np
+
+from torch_anomedge.explanations.formatting import percent
+from torch_anomedge.explanations.neighbours import Neighbours, among
+from torch_anomedge.explanations.nodes import Nodes
+
+# Paths of three steps are counted in full or not at all, so these bound the work for one link.
+_MAX_DEGREE, _MAX_STEPS = 64, 20_000
+# Where a typical link has less support than this, the lack of it says nothing.
+_USUAL_SUPPORT = 0.1
+
+
+class StructureFacts:
+    """Counts the support of the (2, K) links `ends`, against that of the links in `sample`.
+
+    A link's support is how many of the other neighbours of its smaller end are near to its larger end: linked
+    to it, or else one step further, which is as near as they can be in a graph with two sides.
+    """
+
+    def __init__(
+        self,
+        nodes: Nodes,
+        index: np.ndarray,
+        size: int,
+        near: Neighbours,
+        ends: np.ndarray,
+        sample: np.ndarray,
+    ) -> None:
+        self._nodes = nodes
+        both = np.concatenate([ends, sample], axis=1)
+        smaller = np.unique(np.where(near.count(both[0]) <= near.count(both[1]), *both))
+        second = [near[node] for node in smaller[near.count(smaller) <= _MAX_DEGREE]]
+        self._neighbours = Neighbours(index, size, np.concatenate([both.ravel(), *second]))
+        self._usual = []
+        for steps in (2, 3):
+            found = [self._support(*self._by_degree(*pair), steps) for pair in sample.T.tolist()]
+            shares = [count / total for count, total in found if total]
+            self._usual.append(float(np.mean(shares)) if shares else 0.0)
+
+    def sentence(self, source: int, target: int) -> str | None:
+        """That the link has under half the usual support, if it has."""
+        small, large = self._by_degree(source, target)
+        name, other = self._nodes.name(small), self._nodes.name(large)
+        if len(self._neighbours[small]) == 1:
+            alone = len(self._neighbours[large]) == 1
+            return (
+                f"{name} and {other} are linked to nothing else"
+                if alone
+                else f"{name} has no other neighbour"
+            )
+        facts = []
+        for steps, usual in zip((2, 3), self._usual, strict=True):
+            count, total = self._support(small, large, steps) if usual >= _USUAL_SUPPORT else (0, 0)
+            if total and count / total <= usual / 2:
+                facts.append((usual - count / total, steps, count, total, usual))
+        if not facts:
+            return None
+        _, steps, count, total, usual = max(facts)
+        verbs = ("is linked to", "are linked to", "is not linked to")
+        if steps == 3:
+            verbs = ("has another neighbour in common with", "have another neighbour in common with",
+                     "has no other neighbour in common with")  # fmt: skip
+        if total == 1:
+            fact = f"The only other neighbour of {name} {verbs[2]} {other}"
+        else:
+            many = f"Only {count:,}" if count else "None"
+            fact = f"{many} of the {total:,} other neighbours of {name} {verbs[count > 1]} {other}"
+        return f"{fact} (usual: about {percent(usual)})"
+
+    def _by_degree(self, source: int, target: int) -> tuple[int, int]:
+        fewer = len(self._neighbours[source]) <= len(self._neighbours[target])
+        return (source, target) if fewer else (target, source)
+
+    def _support(self, small: int, large: int, steps: int) -> tuple[int, int]:
+        """How many of the other neighbours of `small` are near to `large`, and of how many; or (0, 0)."""
+        neighbours = self._neighbours
+        others = neighbours.but(small, large)
+        if steps == 2:
+            return int(among(others, neighbours[large]).sum()), len(others)
+        if not 0 < len(others) < _MAX_DEGREE or (degrees := neighbours.count(others)).sum() > _MAX_STEPS:
+            return 0, 0
+        beyond = np.concatenate([neighbours[node] for node in others.tolist()])
+        meets = among(beyond, neighbours[large]) & (beyond != small)
+        return int(np.logical_or.reduceat(meets, degrees.cumsum() - degrees).sum()), len(others)
