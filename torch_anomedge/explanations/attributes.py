@@ -115,7 +115,8 @@ class AttributeFacts:
                 width = float(np.abs(rank[left] - rank[right]).mean())
                 if width < 0.28 - margin / 3:
                     habits.append(Habit(attribute, max(width, 0.02), rank))
-            elif (chance := float(shares @ shares)) < 0.99:
+            else:
+                chance = min(0.99, float(shares @ shares))
                 if (excess := ((left == right).mean() - chance) / (1 - chance) - margin) > 0:
                     habits.append(Habit(attribute, (1 - excess) / excess, shares))
         return sorted(habits, key=lambda habit: (habit.attribute.is_amount, habit.width))

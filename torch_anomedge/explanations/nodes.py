@@ -2,7 +2,7 @@
 
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 import polars as pl
@@ -77,16 +77,14 @@ def nodes_of(result: Result, data: Data | None) -> Nodes:
                 types = as_rows(kinds, ("type",), count, torch.device("cpu")).node_type
             except InputError:  # No check read it, so it may be anything.
                 types = None
-    if types is None and ids is not None and result.relations:
-        # A HeteroData names each node (kind, id), even where its types were not checked.
-        names, kind = np.unique([name[0] for name in ids], return_inverse=True)  # type: ignore[index]
-        several = tuple(names.tolist())
-    elif types is None:
-        kind, several = np.zeros(0, int), ()
-    else:
-        kind, several = types.values.numpy(force=True), types.categories or ()
+    kind, several = (None, ()) if types is None else (types.values.numpy(force=True), types.categories or ())
     if ids is not None and result.relations:
-        ids = [name[1] for name in ids]  # type: ignore[index]
+        # A HeteroData names each node (kind, id), even where its types were not checked.
+        pairs = cast("Sequence[tuple[str, object]]", ids)
+        ids = [name for _, name in pairs]
+        if kind is None:
+            names, kind = np.unique([name for name, _ in pairs], return_inverse=True)
+            several = tuple(names.tolist())
     if labels is not None and len(labels) < count:
         labels = None
     if len(several) < 2:

@@ -66,7 +66,7 @@ def edge_index_of(result: Result, data: Data) -> Tensor | None:
 
 
 def row_ends(result: Result, index: Tensor | None, columns: Tensor) -> Tensor:
-    """(2, K) on the host: the ends of `columns`. Without `index` or checks, (low, high), and −1 for a loop."""
+    """(2, K) on the host: the ends of `columns`. Without `index` or checks, (low, high); −1 for a loop."""
     graph, rows = result.graph, result.rows
     if index is not None:
         return index[:, columns.cpu()]

@@ -58,16 +58,13 @@ class StructureFacts:
         if not facts:
             return None
         _, steps, count, total, usual = max(facts)
-        verbs = ("is linked to", "are linked to", "is not linked to")
-        if steps == 3:
-            verbs = ("has another neighbour in common with", "have another neighbour in common with",
-                     "has no other neighbour in common with")  # fmt: skip
-        if total == 1:
-            fact = f"The only other neighbour of {name} {verbs[2]} {other}"
-        else:
-            many = f"Only {count:,}" if count else "None"
-            fact = f"{many} of the {total:,} other neighbours of {name} {verbs[count > 1]} {other}"
-        return f"{fact} (usual: about {percent(usual)})"
+        verb = ("are" if count > 1 else "is") if total > 1 else "is not"
+        near = f"linked to {other}" if steps == 2 else f"within two steps of {other} by another way"
+        who = f"{f'Only {count:,}' if count else 'None'} of the {total:,} other neighbours"
+        return (
+            f"{who if total > 1 else 'The only other neighbour'} of {name} {verb} {near}; "
+            f"for the average link, about {percent(usual)} are"
+        )
 
     def _by_degree(self, source: int, target: int) -> tuple[int, int]:
         fewer = len(self._neighbours[source]) <= len(self._neighbours[target])
@@ -77,10 +74,11 @@ class StructureFacts:
         """How many of the other neighbours of `small` are near to `large`, and of how many; or (0, 0)."""
         neighbours = self._neighbours
         others = neighbours.but(small, large)
+        linked = among(others, neighbours[large])
         if steps == 2:
-            return int(among(others, neighbours[large]).sum()), len(others)
+            return int(linked.sum()), len(others)
         if not 0 < len(others) < _MAX_DEGREE or (degrees := neighbours.count(others)).sum() > _MAX_STEPS:
             return 0, 0
         beyond = np.concatenate([neighbours[node] for node in others.tolist()])
         meets = among(beyond, neighbours[large]) & (beyond != small)
-        return int(np.logical_or.reduceat(meets, degrees.cumsum() - degrees).sum()), len(others)
+        return int((linked | np.logical_or.reduceat(meets, degrees.cumsum() - degrees)).sum()), len(others)

@@ -73,7 +73,7 @@ def _flags(result: Result) -> tuple[str, str]:
     unsure = result.doubts or probability.max() >= _DOUBTFUL or not result.separation >= _USABLE_SEPARATION
     return (
         f"No {noun} is flagged, but some may be bad" if unsure else f"No {noun} looks out of place",
-        f"A bad {noun} that looks like the others is not found. The most unusual ones come first in the list.",
+        f"A bad {noun} that looks like the others is not found. The most unusual ones are listed first.",
     )
 
 
