@@ -1,10 +1,10 @@
 """What `detect` returns."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from os import PathLike
-from typing import TYPE_CHECKING, NamedTuple, overload
+from typing import TYPE_CHECKING, Any
 
 import torch
 from torch import Tensor
@@ -15,6 +15,8 @@ from torch_anomedge.graph.rows import Rows, worst_columns
 from torch_anomedge.graph.undirected import Graph
 from torch_anomedge.judging.doubts import Doubt
 from torch_anomedge.judging.flagging import flag_edges
+from torch_anomedge.judging.ranking import RankedEdge, Ranking
+from torch_anomedge.judging.review import Cases, Review, Verdicts
 from torch_anomedge.solvers.solution import Convergence, Parameter, Solution, Trial
 
 if TYPE_CHECKING:
@@ -23,63 +25,9 @@ if TYPE_CHECKING:
 __all__ = ["RankedEdge", "Ranking", "Result"]
 
 
-class RankedEdge(NamedTuple):
-    """One row of a `Ranking`. The ends are the caller's node names, or else node numbers."""
-
-    source: object
-    target: object
-    score: float
-    probability: float
-    flagged: bool
-
-
-@dataclass(frozen=True, eq=False)
-class Ranking:
-    """Each undirected edge once, worst first. Slice it for a shorter ranking; iterate over it for rows.
-
-    Attributes:
-        edge_index: (2, E) node numbers, as (low, high).
-        edge: (E,) each edge's place in `result.graph.edges`.
-        column: (E,) the first column of the caller's `edge_index` that holds the edge; where checks were
-            made, its worst one.
-    """
-
-    edge_index: Tensor
-    score: Tensor
-    probability: Tensor
-    flagged: Tensor
-    edge: Tensor
-    column: Tensor
-    node_names: Sequence[object] | None = field(default=None, repr=False)
-
-    def __len__(self) -> int:
-        return len(self.score)
-
-    @overload
-    def __getitem__(self, rows: int) -> RankedEdge: ...
-    @overload
-    def __getitem__(self, rows: slice) -> "Ranking": ...
-    def __getitem__(self, rows: int | slice) -> "RankedEdge | Ranking":
-        if not isinstance(rows, slice):
-            row = range(len(self))[rows]
-            return next(iter(self._slice(slice(row, row + 1))))
-        return self._slice(rows)
-
-    def __iter__(self) -> Iterator[RankedEdge]:
-        ends, names = self.edge_index.tolist(), self.node_names
-        if names is not None:
-            ends = [[names[node] for node in end] for end in ends]
-        return map(RankedEdge, *ends, self.score.tolist(), self.probability.tolist(), self.flagged.tolist())
-
-    def _slice(self, rows: slice) -> "Ranking":
-        columns = self.edge_index, self.score, self.probability, self.flagged, self.edge, self.column
-        edge_index, score, probability, flagged, edge, column = (values[..., rows] for values in columns)
-        return Ranking(edge_index, score, probability, flagged, edge, column, self.node_names)
-
-
 @dataclass(frozen=True, eq=False, repr=False)
 class Result:
-    """The verdict on a graph's edges.
+    """The scores, probabilities and flags of a graph's edges.
 
     `score`, `probability`, `flagged` and `reasons` have a value for each column of the caller's
     `edge_index`. The fields that begin with `edge_` have one for each undirected edge of `graph`. Where
@@ -89,7 +37,7 @@ class Result:
         graph: The canonical graph, with the features that the solver saw.
         solver: The solver's name.
         solution: The solver's own answer, with its variables.
-        trial: The scores of edges and decoys behind the probabilities, on the scale of `score`.
+        trial: The scores of edges and decoys from which the probabilities were read, before any verdicts.
         share: The estimated share of anomalous edges.
         separation: The chance that a decoy scores worse than an edge; 0.5 is no power at all.
         chosen: The names of the parameters that were left unset, and so chosen.
@@ -100,6 +48,9 @@ class Result:
         row_scores: What the checks made of them. `solution` then holds the link check alone.
         row_flagged: The decision on each row, if checks were made.
         relations: For a `HeteroData`, how many columns each relation has; see `by_relation`.
+        verdicts: The user's verdicts, what was learnt from them, and the estimates; None before `review`.
+        flag_rule: The `count`, `share` or `fdr` that chose the flags; empty for the default.
+        home: Where the values for each column are handed out, if not on the device of `graph`.
     """
 
     graph: Graph
@@ -119,6 +70,9 @@ class Result:
     row_scores: RowScores | None = None
     row_flagged: Tensor | None = None
     relations: dict[tuple[str, str, str], int] = field(default_factory=dict)
+    verdicts: Verdicts | None = None
+    flag_rule: dict[str, Any] = field(default_factory=dict)
+    home: torch.device | None = None
 
     def __post_init__(self) -> None:
         known = {doubt.message: doubt for doubt in self.doubts}
@@ -132,41 +86,34 @@ class Result:
 
     @cached_property
     def edge_score(self) -> Tensor:
-        return self.solution.score if self.row_scores is None else self.row_scores.score[self._edge_column]
+        return self._by_edge(self._score)
 
     @property
     def edge_reasons(self) -> dict[str, Tensor]:
-        if self.row_scores is not None:
-            return {name: part[self._edge_column] for name, part in self.row_scores.reasons.items()}
-        return self.solution.reasons or {self.solver: self.edge_score}
+        return {name: self._by_edge(part) for name, part in self._reasons.items()}
 
     @cached_property
     def score(self) -> Tensor:
         """Higher is more anomalous. Without checks, a self-loop gets the lowest score of any edge."""
-        if self.row_scores is not None:
-            return self.row_scores.score
-        return self._by_column(self.edge_score, self._mildest(self.edge_score))
+        return self._by_column(self._score, mildest=True)
 
     @cached_property
     def probability(self) -> Tensor:
-        """The chance that the row is anomalous, if anomalous rows look like the decoys."""
-        if self.row_scores is not None:
-            return self.row_scores.probability
-        return self._by_column(self.edge_probability, self.edge_probability.new_zeros(1))
+        """The chance that the row is bad. Before verdicts, it assumes that bad rows look like the decoys."""
+        return self._by_column(self._probability)
 
     @cached_property
     def flagged(self) -> Tensor:
         """The decision. Without checks, a self-loop is never flagged."""
-        if self.row_flagged is not None:
-            return self.row_flagged
-        return self._by_column(self.edge_flagged, self.edge_flagged.new_zeros(1))
+        return self._by_column(self._flagged)
 
     @cached_property
     def reasons(self) -> dict[str, Tensor]:
-        """Each piece of evidence's part in `score`, or with checks each check's. The parts sum to it."""
-        if self.row_scores is not None:
-            return self.row_scores.reasons
-        return {name: self._by_column(part, self._mildest(part)) for name, part in self.edge_reasons.items()}
+        """Each piece of evidence's part in `score`, or with checks each check's. The parts sum to it.
+
+        After `review`, the part "verdicts" is how far they moved the score.
+        """
+        return {name: self._by_column(part, mildest=True) for name, part in self._reasons.items()}
 
     def by_relation(self, values: Tensor | None = None) -> dict[tuple[str, str, str], Tensor]:
         """`score`, or other `values` such as `flagged`, for each relation of a `HeteroData`."""
@@ -196,18 +143,78 @@ class Result:
     def _ranking(self) -> Ranking:
         score, edge = self.edge_score.sort(descending=True, stable=True)
         graph, probability, flagged = self.graph, self.edge_probability[edge], self.edge_flagged[edge]
-        column = self._edge_column[edge]
-        return Ranking(graph.edges[:, edge], score, probability, flagged, edge, column, graph.node_names)
+        parts = graph.edges[:, edge], score, probability, flagged, edge, self._edge_column[edge]
+        index, score, probability, flagged, edge, column = (part.to(self.home) for part in parts)
+        return Ranking(index, score, probability, flagged, edge, column, graph.node_names)
 
     def flag(
         self, *, count: int | None = None, share: float | None = None, fdr: float | None = None
     ) -> "Result":
-        """The same result with other flags; the arguments are those of `detect`."""
-        if self.row_scores is not None:
-            rows = flag_edges(self.score, self.probability, count=count, share=share, fdr=fdr)
-            return replace(self, row_flagged=rows, edge_flagged=rows[self._edge_column])
-        flagged = flag_edges(self.edge_score, self.edge_probability, count=count, share=share, fdr=fdr)
-        return replace(self, edge_flagged=flagged)
+        """The same result with other flags; the arguments are those of `detect`.
+
+        Whatever the rule, a row that was judged bad is flagged and one that was judged fine is not.
+        """
+        given = {"count": count, "share": share, "fdr": fdr}
+        rule: dict[str, Any] = {name: value for name, value in given.items() if value is not None}
+        flagged, verdicts = flag_edges(self._score, self._probability, **rule), self.verdicts
+        if verdicts is not None:
+            flagged, verdicts = self._review.settle(flagged)
+        return self._with(
+            row_flagged=None if self.row_scores is None else flagged,
+            edge_flagged=self._by_edge(flagged),
+            share=self.share if verdicts is None else verdicts.expected_share,
+            verdicts=verdicts,
+            flag_rule=rule,
+        )
+
+    def to_review(self, count: int = 10, *, among: Any = None) -> Tensor:
+        """The next `count` columns that are worth a verdict, or as many as are left.
+
+        Of each ten, seven are the likeliest to be bad, two are drawn at random from all rows, and one at
+        random from the flagged ones. Without checks, each undirected edge is proposed once.
+
+        Args:
+            among: A mask or a list of the columns to choose from.
+        """
+        return torch.tensor(list(self.propose(count, among=among)), dtype=torch.long).to(
+            self.home or self.graph.device
+        )
+
+    def propose(self, count: int = 10, *, among: Any = None) -> dict[int, str]:
+        """`to_review`, with how each column was drawn: "random", "flagged", or "" for a likely one."""
+        return self._review.propose(count, among)
+
+    def review(self, *, bad: Any = (), fine: Any = (), drawn: Mapping[int, str] | None = None) -> "Result":
+        """A result that has learnt from these verdicts and all earlier ones. Nothing is solved again.
+
+        A later verdict overrules an earlier one. Without checks, the columns of an edge share a verdict.
+
+        Args:
+            bad: The columns that were judged bad, as a list, a tensor or a mask.
+            fine: Those that were judged fine.
+            drawn: Which of them were drawn at random, as `propose` says it. By default, the random rows of
+                this result's own `to_review` are recognised.
+
+        >>> from torch_anomedge import detect
+        >>> from torch_anomedge.datasets import sbm
+        >>> result = detect(sbm(4, 4))
+        >>> columns = result.to_review(10)
+        >>> result = result.review(bad=columns[:3], fine=columns[3:])
+        >>> result.flagged[columns].tolist() == [True] * 3 + [False] * 7
+        True
+        """
+        if (verdicts := self._review.learn(bad, fine, drawn)) is None:
+            return self
+        learnt = self._with(verdicts=verdicts)
+        return learnt._with(edge_probability=learnt._by_edge(verdicts.probability)).flag(**self.flag_rule)
+
+    def without_verdicts(self) -> "Result":
+        """The result as it was before any `review`."""
+        if (verdicts := self.verdicts) is None:
+            return self
+        before = self._with(verdicts=None, share=verdicts.share_before)
+        probability = before._by_edge(self._cases.probability)
+        return before._with(edge_probability=probability).flag(**self.flag_rule)
 
     def __repr__(self) -> str:
         return (
@@ -235,19 +242,61 @@ class Result:
 
         return summary_html(self)
 
+    # The rest has a value for each case: a row where checks were made, and otherwise an undirected edge.
+
+    @cached_property
+    def _cases(self) -> Cases:
+        if (scores := self.row_scores) is not None:
+            found = scores.score, scores.probability, scores.evidence | scores.reasons
+        else:
+            kept = None if self.verdicts is None else self.verdicts.probability_before
+            probability = self.edge_probability if kept is None else kept
+            found = self.solution.score, probability, self.solution.evidence or self.solution.reasons
+        return Cases(self.graph, self.rows, *found, self.seed)
+
     @property
-    def _column_edge(self) -> Tensor:
-        if self.graph.column_edge is None:
-            return torch.arange(self.graph.num_edges, device=self.graph.device)
-        return self.graph.column_edge
+    def _review(self) -> Review:
+        return Review(self._cases, self.verdicts, self._flagged, self.share)
+
+    @property
+    def _score(self) -> Tensor:
+        return (self.verdicts or self.row_scores or self.solution).score
+
+    @property
+    def _probability(self) -> Tensor:
+        scores = self.verdicts or self.row_scores
+        return self.edge_probability if scores is None else scores.probability
+
+    @property
+    def _flagged(self) -> Tensor:
+        return self.edge_flagged if self.row_flagged is None else self.row_flagged
+
+    @property
+    def _reasons(self) -> dict[str, Tensor]:
+        found = self.row_scores or self.solution
+        parts = found.reasons or {self.solver: found.score}
+        return parts if self.verdicts is None else parts | {"verdicts": self._score - found.score}
 
     @cached_property
     def _edge_column(self) -> Tensor:
-        score = None if self.row_scores is None else self.row_scores.score
-        return worst_columns(self._column_edge, self.graph.num_edges, score)
+        if self.row_scores is None:
+            return self._cases.column
+        return worst_columns(self._cases.column_edge, self.graph.num_edges, self._score)
 
-    def _by_column(self, values: Tensor, for_loops: Tensor) -> Tensor:
-        return torch.cat([values, for_loops])[self._column_edge]
+    def _by_edge(self, values: Tensor) -> Tensor:
+        return values if self.row_scores is None else values[self._edge_column]
 
-    def _mildest(self, values: Tensor) -> Tensor:
-        return values[self.edge_score.argmin(0, keepdim=True)] if len(values) else values.new_zeros(1)
+    def _by_column(self, values: Tensor, mildest: bool = False) -> Tensor:
+        if self.row_scores is None:
+            lowest = mildest and len(values)
+            for_loops = values[self._score.argmin(0, keepdim=True)] if lowest else values.new_zeros(1)
+            values = torch.cat([values, for_loops])[self._cases.column_edge]
+        return values.to(self.home)
+
+    def _with(self, **changes: Any) -> "Result":
+        """`replace`, which hands on the prepared evidence and whatever else is still true."""
+        changed = replace(self, **changes)
+        vars(changed)["_cases"] = self._cases
+        if changed._score is self._score and "_edge_column" in vars(self):
+            vars(changed)["_edge_column"] = self._edge_column
+        return changed

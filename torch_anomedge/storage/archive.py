@@ -35,7 +35,7 @@ RESULT_FILE = "result.npz"
 RUN_FILE = "run.json"
 _FORMAT = "torch_anomedge.result"
 # The fields of a result that are stored as they stand, by the names of their own fields.
-_PACKED = ("rows", "row_scores", "row_flagged")
+_PACKED = ("rows", "row_scores", "row_flagged", "verdicts", "flag_rule")
 # What zipfile, NumPy, JSON and torch raise on content that is not what it should be.
 _DAMAGE = (
     AttributeError,
@@ -215,6 +215,7 @@ def _check_sizes(result: Result) -> None:
         and _within(graph.edges, 0, nodes)
         and _within(graph.column_edge, -1, edges)
         and _rows_fit(result)
+        and _verdicts_fit(result)
     ):
         raise ValueError("the arrays do not fit one graph")
 
@@ -230,6 +231,19 @@ def _rows_fit(result: Result) -> bool:
         all(part is not None and part.shape == (len(rows) - rows.past,) for part in scored)
         and all(part is None or part.shape == (len(rows),) for part in listed)
         and _within(rows.index, 0, rows.num_nodes)
+    )
+
+
+def _verdicts_fit(result: Result) -> bool:
+    if (verdicts := result.verdicts) is None:
+        return True
+    graph, shape = result.graph, (result.row_scores or result.solution).score.shape
+    columns = graph.num_edges if graph.column_edge is None else len(graph.column_edge)
+    by_case = verdicts.score, verdicts.probability, verdicts.probability_before
+    return (
+        all(part.shape == shape for part in by_case)
+        and all(_within(part, 0, columns) for part in (verdicts.bad, verdicts.fine))
+        and len(verdicts.held_out) == len(verdicts.drawn)
     )
 
 
@@ -291,7 +305,7 @@ def _assemble(header: dict[str, Any], archive: NpzFile, device: torch.device) ->
         times=header["times"],
         doubts=tuple(Doubt(doubt["kind"], doubt["message"]) for doubt in header.get("doubts", ())),
         relations={tuple(relation): count for relation, count in header.get("relations", ())},
-        **{name: unpack(header.get(name), tensor) for name in _PACKED},
+        **{name: unpack(header.get(name), tensor) for name in _PACKED if name in header},
     )
 
 

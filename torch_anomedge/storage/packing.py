@@ -13,10 +13,11 @@ from torch import Tensor
 from torch_anomedge.checks.scores import RowScores
 from torch_anomedge.graph.rows import Column, Rows
 from torch_anomedge.judging.doubts import Doubt
+from torch_anomedge.judging.review import Estimate, Verdicts
 from torch_anomedge.solvers.solution import Trial
 
 # Opening a file makes these, and nothing else.
-_RECORDS = {record.__name__: record for record in (Column, Doubt, RowScores, Rows, Trial)}
+_RECORDS = {record.__name__: record for record in (Column, Doubt, Estimate, RowScores, Rows, Trial, Verdicts)}
 
 
 def pack(value: Any, name: str, tensors: dict[str, Tensor | None]) -> Any:

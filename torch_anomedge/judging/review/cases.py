@@ -1,0 +1,86 @@
+"""The things that a verdict can be on: rows where checks were made, and otherwise undirected edges."""
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+import torch
+from torch import Tensor
+
+from torch_anomedge.errors import InputError
+from torch_anomedge.graph.rows import Rows, worst_columns
+from torch_anomedge.graph.undirected import Graph
+from torch_anomedge.judging.review.evidence import Evidence, gather_evidence
+from torch_anomedge.runtime.context import Runtime
+
+
+@dataclass(frozen=True, eq=False)
+class Cases:
+    """The label-free `score`, `probability` and `measurements` of each case, and its columns."""
+
+    graph: Graph
+    rows: Rows | None
+    score: Tensor
+    probability: Tensor
+    measurements: dict[str, Tensor]
+    seed: int
+
+    def __len__(self) -> int:
+        return len(self.score)
+
+    @property
+    def column_edge(self) -> Tensor:
+        if self.graph.column_edge is None:
+            return torch.arange(self.graph.num_edges, device=self.graph.device)
+        return self.graph.column_edge
+
+    @cached_property
+    def column(self) -> Tensor:
+        """The first column of each case."""
+        if self.rows is None:
+            return worst_columns(self.column_edge, len(self))
+        return torch.arange(len(self), device=self.graph.device)
+
+    @cached_property
+    def evidence(self) -> Evidence:
+        return gather_evidence(self.graph, self.rows, self.score, self.probability, self.measurements)
+
+    @cached_property
+    def orders(self) -> tuple[Tensor, Tensor]:
+        """Two fixed random orders of the cases: one to draw from all of them, one to draw from the flags."""
+        random = Runtime(self.seed).random("review", self.graph.device)
+        return random.permutation(len(self)), random.permutation(len(self))
+
+    def of(self, columns: Tensor) -> Tensor:
+        """The case of each column; −1 for a self-loop that is none."""
+        return self.column_edge[columns] if self.rows is None else columns
+
+    def mask(self, columns: Tensor) -> Tensor:
+        """Whether each case has one of `columns`."""
+        mask = torch.zeros(len(self) + 1, dtype=torch.bool, device=columns.device)
+        return mask.index_fill_(0, self.of(columns) + 1, True)[1:]
+
+    def read_columns(self, given: Any, name: str) -> Tensor:
+        """The checked column numbers in a caller's number, list, tensor or mask."""
+        count = len(self.column_edge)
+        remedy = f"Give column numbers from 0 to {count - 1:,}, or a mask with {count:,} entries."
+        try:
+            if isinstance(given, set | frozenset | dict):
+                given = list(given)
+            if isinstance(given, list | tuple):
+                given = [item.tolist() if isinstance(item, Tensor) else item for item in given]
+            columns = given if isinstance(given, Tensor) else torch.from_numpy(np.array(given))
+        except (TypeError, ValueError) as error:
+            raise InputError(f"{name} does not hold column numbers. {remedy}") from error
+        columns = torch.atleast_1d(columns[:, 0] if columns.shape[1:] == (1,) else columns)
+        if columns.dtype == torch.bool:
+            if columns.shape != (count,):
+                raise InputError(f"{name} is a mask of shape {tuple(columns.shape)}. {remedy}")
+            columns = columns.nonzero()[:, 0]
+        if columns.ndim > 1 or (columns.is_floating_point() and len(columns)):
+            raise InputError(f"{name} is {columns.dtype} of shape {tuple(columns.shape)}. {remedy}")
+        columns = columns.to(self.graph.device, torch.long)
+        if len(outside := columns[(columns < 0) | (columns >= count)]):
+            raise InputError(f"{name} has column {int(outside[0])}, which the graph does not. {remedy}")
+        return columns

@@ -1,0 +1,70 @@
+"""The share of bad rows in a set, with an interval from the rows that were drawn from it at random."""
+
+import math
+from dataclasses import dataclass
+
+from torch import Tensor
+
+from torch_anomedge.runtime.phrases import counted
+
+# The normal quantile of a two-sided 95% interval.
+_Z = 1.96
+
+
+@dataclass(frozen=True)
+class Estimate:
+    """A share, from 0 to 1.
+
+    Attributes:
+        value: The best guess, from all verdicts. It lies within the interval.
+        low: The lower end of the 95% interval.
+        high: Its upper end.
+        sample: How many random rows the interval rests on; 0 if every row has a verdict, so that it is exact.
+    """
+
+    value: float
+    low: float
+    high: float
+    sample: int
+
+    def __str__(self) -> str:
+        if not self.sample:
+            return f"{_percent(self.value)} (all of them have a verdict)"
+        interval = f"95% interval {_percent(self.low)} to {_percent(self.high)}"
+        return f"about {_percent(self.value)} ({interval}, from {counted(self.sample, 'random row')})"
+
+
+def estimate(known: Tensor, unknown: Tensor, sample: Tensor) -> Estimate | None:
+    """The share of bad rows in a set, or None if nothing measures it.
+
+    Args:
+        known: Whether each judged row of the set is bad.
+        unknown: The probability of each of its other rows.
+        sample: Whether each row that was drawn at random from those others is bad.
+    """
+    total, bad = len(known) + len(unknown), int(known.sum())
+    if not total or (len(unknown) and not len(sample)):
+        return None
+    if not len(unknown):
+        return Estimate(bad / total, bad / total, bad / total, 0)
+    low, high = wilson_interval(int(sample.sum()), len(sample))
+    guess = min(max(float(unknown.mean()), low), high)
+    # The count of bad rows is whole, which matters when few rows are left.
+    counts = guess * len(unknown), math.floor(low * len(unknown)), math.ceil(high * len(unknown))
+    value, low, high = ((bad + count) / total for count in counts)
+    return Estimate(value, low, high, len(sample))
+
+
+def wilson_interval(hits: int, trials: int) -> tuple[float, float]:
+    """Wilson's score interval for a proportion.
+
+    >>> [round(end, 3) for end in wilson_interval(2, 20)]
+    [0.028, 0.301]
+    """
+    centre = hits + _Z**2 / 2
+    reach = _Z * math.sqrt(hits * (trials - hits) / trials + _Z**2 / 4)
+    return max(0.0, (centre - reach) / (trials + _Z**2)), min(1.0, (centre + reach) / (trials + _Z**2))
+
+
+def _percent(share: float) -> str:
+    return f"{share:.1%}" if 0 < min(share, 1 - share) < 0.01 else f"{share:.0%}"

@@ -1,0 +1,150 @@
+"""One turn of the review: propose rows, learn from their verdicts, and settle the flags and estimates."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+from functools import cached_property
+from numbers import Integral
+from typing import Any
+
+import torch
+from torch import Tensor
+
+from torch_anomedge.errors import InputError
+from torch_anomedge.judging.review.cases import Cases
+from torch_anomedge.judging.review.intervals import estimate
+from torch_anomedge.judging.review.learner import fit
+from torch_anomedge.judging.review.lessons import describe
+from torch_anomedge.judging.review.proposals import FLAGGED, RANDOM, Proposer
+from torch_anomedge.judging.review.verdicts import Verdicts
+from torch_anomedge.runtime.devices import full_precision
+
+# Only a verdict makes a case certain.
+_SUREST = 1e-4
+
+
+@dataclass(frozen=True, eq=False)
+class Review:
+    """The state of a result: its cases, the verdicts so far, each case's flag, and the share of bad ones."""
+
+    cases: Cases
+    verdicts: Verdicts | None
+    flagged: Tensor
+    share: float
+
+    def propose(self, count: int, among: Any) -> dict[int, str]:
+        """See `Result.propose`."""
+        if not isinstance(count, Integral) or count < 0:
+            raise InputError(f"count is {count!r}. Give a whole number of rows, 0 or more.")
+        cases, proposer, column = self.cases, self._proposer, self.cases.column
+        if among is not None:
+            allowed = cases.read_columns(among, "among")
+            allowed = allowed[cases.of(allowed) >= 0]
+            proposer = replace(proposer, open=proposer.open & cases.mask(allowed))
+            column = column.scatter_reduce(0, cases.of(allowed), allowed, "amin", include_self=False)
+        proposed = proposer.propose(int(count))
+        return dict(zip(column[list(proposed)].tolist(), proposed.values(), strict=True))
+
+    @full_precision()
+    def learn(self, bad: Any, fine: Any, drawn: Mapping[int, str] | None) -> Verdicts | None:
+        """The verdicts with these added, as yet without estimates; None if none is given."""
+        cases, before = self.cases, self.verdicts
+        new_bad, new_fine = self._read(bad, fine)
+        if not (new := new_bad | new_fine).any():
+            return None
+        old_bad, old_fine = self._marks
+        is_bad, is_fine = new_bad | (old_bad & ~new), new_fine | (old_fine & ~new)
+        judged = (is_bad | is_fine).nonzero()[:, 0]
+        draws = self._draws(new & ~(old_bad | old_fine), drawn)
+        draws = draws if before is None else before.drawn | draws
+
+        design = cases.evidence.design
+        posterior = fit(design, judged, is_bad[judged])
+        probit = posterior.probit(design).to(cases.score.dtype)
+        probability = torch.special.ndtr(probit).clamp_(_SUREST, 1 - _SUREST)
+        probability.masked_fill_(is_bad, 1).masked_fill_(is_fine, 0)
+        # Judged cases go to the two ends of the ranking, and keep their order there.
+        lowest, highest = probit.aminmax()
+        step = 0.1 + 0.1 * probit[judged].sigmoid()
+        probit[judged] = torch.where(is_bad[judged], highest + step, lowest - 0.3 + step)
+        held_out = posterior.held_out[torch.searchsorted(judged, self._cases_of(draws))]
+        return Verdicts(
+            bad=cases.column[is_bad].sort().values,
+            fine=cases.column[is_fine].sort().values,
+            drawn=draws,
+            learnt=describe(cases.evidence, posterior),
+            score=self._as_score(probit),
+            probability=probability,
+            held_out=self._as_score(held_out.to(probit.dtype)),
+            probability_before=cases.probability,
+            share_before=self.share if before is None else before.share_before,
+        )
+
+    def settle(self, flagged: Tensor) -> tuple[Tensor, Verdicts]:
+        """The flags with every verdict upheld, and the verdicts with the estimates for those flags."""
+        verdicts, (is_bad, is_fine) = self.verdicts, self._marks
+        assert verdicts is not None
+        flagged, judged = (flagged | is_bad) & ~is_fine, is_bad | is_fine
+        outcome = is_bad[self._cases_of(verdicts.drawn)]
+        from_all = outcome.new_tensor([how == RANDOM for how in verdicts.drawn.values()])
+        # A random row stands for the rows that are still open only if it scores as they do: not above them
+        # all, where every row has since been judged. Its own verdict must have no say in that.
+        highest = verdicts.score.masked_fill(judged, -torch.inf).max()
+        bar = verdicts.score.masked_fill(judged | ~flagged, torch.inf).min()
+        like_open = verdicts.held_out <= highest
+        share = estimate(is_bad[judged], verdicts.probability[~judged], outcome[from_all & like_open])
+        like_flagged = like_open & (verdicts.held_out >= bar)
+        precision = estimate(is_bad[is_bad], verdicts.probability[flagged & ~judged], outcome[like_flagged])
+        return flagged, replace(verdicts, share=share, precision=precision)
+
+    @cached_property
+    def _marks(self) -> tuple[Tensor, Tensor]:
+        """The masks of the cases that were judged bad, and fine."""
+        if self.verdicts is None:
+            return torch.zeros_like(self.flagged), torch.zeros_like(self.flagged)
+        return self.cases.mask(self.verdicts.bad), self.cases.mask(self.verdicts.fine)
+
+    @property
+    def _proposer(self) -> Proposer:
+        score, judged = (self.verdicts or self.cases).score, torch.logical_or(*self._marks)
+        return Proposer(score, self.flagged, ~judged, self.cases.orders, int(judged.sum()))
+
+    def _read(self, bad: Any, fine: Any) -> tuple[Tensor, Tensor]:
+        cases = self.cases
+        bad, fine = cases.read_columns(bad, "bad"), cases.read_columns(fine, "fine")
+        if len(loops := bad[cases.of(bad) < 0]):
+            raise InputError(
+                f"Column {int(loops[0])} of bad is a self-loop, which is scored only where checks are made. "
+                "Leave it out, or give detect a `use`."
+            )
+        is_bad, is_fine = cases.mask(bad), cases.mask(fine)
+        if len(both := bad[is_fine[cases.of(bad)]]):
+            shared = " (without checks, the columns of an edge share a verdict)" * (cases.rows is None)
+            raise InputError(
+                f"Column {int(both[0])} is judged both bad and fine{shared}. Give it one verdict."
+            )
+        return is_bad, is_fine
+
+    def _draws(self, answered: Tensor, drawn: Mapping[int, str] | None) -> dict[int, str]:
+        """How each newly `answered` case that was drawn at random was drawn, by its first column."""
+        if drawn is None:
+            found = self._proposer.recognise(answered)
+        elif not isinstance(drawn, Mapping) or set(drawn.values()) - {"", RANDOM, FLAGGED}:
+            raise InputError(f"drawn must map columns to {RANDOM!r}, {FLAGGED!r} or '', as `propose` does.")
+        else:
+            named = self._cases_of(drawn)
+            listed = zip(
+                named.tolist(), drawn.values(), (answered[named] & (named >= 0)).tolist(), strict=True
+            )
+            found = {case: how for case, how, counts in listed if counts}
+        columns = self.cases.column[list(found)].tolist()
+        return {column: how for column, how in zip(columns, found.values(), strict=True) if how}
+
+    def _cases_of(self, drawn: Mapping[int, str]) -> Tensor:
+        return self.cases.of(self.cases.read_columns(list(drawn), "drawn"))
+
+    def _as_score(self, probit: Tensor) -> Tensor:
+        """`probit` on the scale of the label-free score, so that the reasons stay comparable."""
+        deviation, mean = torch.std_mean(self.cases.score, correction=0)
+        start_deviation, start_mean = torch.std_mean(self.cases.evidence.design.start, correction=0)
+        varies = (deviation > 1e-3 * mean.abs()) & (start_deviation > 0)
+        return mean + (probit - start_mean) * torch.where(varies, deviation / start_deviation, 1 + mean.abs())
