@@ -20,6 +20,9 @@ CHECKSUMS: dict[str, str] = json.loads(Path(__file__).with_name("checksums.json"
 HOST = "https://raw.githubusercontent.com"
 _PRO_GNN = "ChandlerBang/Pro-GNN/90e11956bf8145dc2ff441fc9923bc95b535f289"
 _GEOM_GCN = "graphdml-uiuc-jlu/geom-gcn/f1fc0d14b3b019c562737240d06ec83b07d16a8f"
+_TADDY = "yuetan031/TADDY_pytorch/dfe15ddbbc179ed0ca9a96482fe1696dfbcb5bcd/data/raw"
+_CODEX = "tsafavi/codex/3132e426c2a6b643b70bad679905a3a6270be440/data"
+_YEAST = "YSHebron/scl-bioinfo/f972e12ddb55024bffebe14b4b78fafa1c24eab5/data/Yeast"
 # The first pattern that matches a file gives the folder that publishes it.
 _ORIGINS = {
     "aarhus/*": "bayrameda/MaskLearning/520f088949d601c919c2d51b1ee2b7fec465e5a2/CS_AARHUS",
@@ -32,6 +35,16 @@ _ORIGINS = {
     "pyg/*_split_*": f"{_GEOM_GCN}/splits",
     "pyg/wisconsin/*": f"{_GEOM_GCN}/new_data/wisconsin",
     "pyg/Actor/*": f"{_GEOM_GCN}/new_data/film",
+    "real/bitcoin/*": _TADDY,
+    "timed/*": _TADDY,
+    "real/darpa/*": "Stream-AD/MIDAS/8193235187bfd44ff4188721d4be5a913b231edc/data/DARPA",
+    "real/yelpchi/*": "safe-graph/UGFraud/b47ac521d6a0fcc1d8880619275c9d48ccfa2997/UGFraud/Yelp_Data/YelpChi",
+    "real/codex_s/*.json": f"{_CODEX}/types",
+    "real/codex_s/*": f"{_CODEX}/triples/codex-s",
+    "real/krogan/Krogan*": f"{_YEAST}/KroganExt",
+    "real/krogan/*": _YEAST,
+    "real/cora_matches/*": "AI-team-UoA/pyJedAI/9ababa0f4c7af4808afe50b3823929856963c64a/data/der/cora",
+    "relational/*": "TimDettmers/ConvE/f3c0eb286025410fa5b4c04696c918264163d0ca",
 }
 _TIMEOUT_SECONDS = 30
 
