@@ -12,7 +12,7 @@ from torch_geometric.data import Data
 
 from torch_anomedge.errors import InputError
 from torch_anomedge.readers import read_graph
-from torch_anomedge.storage import edge_lists, write_outputs
+from torch_anomedge.storage import cells, write_outputs
 
 HARMLESS = ["007", "7", "NA", "1e3", "<b>x</b>", 'a,"b"', "two\nlines", " Zoë ", "-5", "+4512345678", "'tis"]
 FORMULAS = ["=1+1", "+A1", "-2+3", "@SUM(A1)", "\t=1", "'=1+1"]
@@ -103,7 +103,7 @@ def test_columns_of_any_type_are_written(table_format, tmp_path):
 def test_a_table_written_in_pieces_has_one_header(tmp_path, monkeypatch):
     data = named_path("abcdefgh")
     whole = written(tmp_path, data)
-    monkeypatch.setattr(edge_lists, "_ROWS_AT_ONCE", 3)
+    monkeypatch.setattr(cells, "_ROWS_AT_ONCE", 3)
     assert written(tmp_path, data) == whole
 
 

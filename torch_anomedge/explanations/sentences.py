@@ -18,15 +18,8 @@ from torch_anomedge.graph.conversion import as_data, as_tensor
 from torch_anomedge.result import Result
 
 ORDINARY = "Nothing stands out."
-#: What a check found, for a row that has no sentence of its own.
-BRIEFLY = {
-    LINK: "The link is unusual.",
-    "direction": "The direction is unusual.",
-    "time": "The time is unusual.",
-    "type": "The type is unusual.",
-    "values": "A value is unusual.",
-    "verdicts": "It resembles rows that you marked bad.",
-}
+# What a check found, for a row that has no sentence of its own.
+_BRIEFLY = {"values": "A value is unusual.", "verdicts": "It resembles rows that were marked bad."}
 
 
 def explain(result: Result, data: Any, columns: Tensor | Sequence[int]) -> list[str]:
@@ -101,9 +94,20 @@ def reasons_for(result: Result, data: Data | None, nodes: Nodes, columns: Tensor
         ranked = [names[place] for place in order[row]]
         sentences = [_full_stop(own[name]) for name in ranked if name in own]
         if not sentences and high[row] and counts[row].any():
-            sentences = [BRIEFLY.get(ranked[0], f"The {ranked[0]} is unusual.")]
+            sentences = [_briefly(ranked[0])]
         reasons.append(" ".join(sentences) or ORDINARY)
     return reasons
+
+
+def brief_reasons(result: Result, columns: Tensor) -> tuple[list[str], Tensor]:
+    """A few short reasons, and the place among them of each of `columns`. It suits millions of rows."""
+    parts = excess(result, columns)
+    most, main = torch.stack(list(parts.values())).max(0)
+    return [*map(_briefly, parts), ORDINARY], main.where(notable(result, columns) & (most > 0), len(parts))
+
+
+def _briefly(check: str) -> str:
+    return _BRIEFLY.get(check, f"The {check} is unusual.")
 
 
 def _link_sentences(

@@ -83,7 +83,7 @@ class Content:
             "values": cells(origin.edges, column.tolist()),
         }
         # With a node table, x is only an encoding of what the table shows better.
-        if origin.nodes is None and origin.x is not None:
+        if origin.nodes.table is None and origin.x is not None:
             features = Features(origin.x)
             fields["features"] = [features.side_by_side(*pair) for pair in ends.T.tolist()]
         surroundings = Surroundings(result, ends)

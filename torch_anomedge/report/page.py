@@ -54,7 +54,7 @@ def render_report(
         "title": title,
         "metrics": metrics or {},
         "summary": origin.summary,
-        "unshown_columns": 0 if origin.nodes is None else origin.nodes.width - MAX_COLUMNS,
+        "unshown_columns": 0 if origin.nodes.table is None else origin.nodes.table.width - MAX_COLUMNS,
         "recovery": nominal is not None and changes(nominal, result.graph),
         "version": __version__,
     }

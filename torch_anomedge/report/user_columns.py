@@ -30,9 +30,9 @@ def node_table(origin: Origin, graph: Graph) -> pl.DataFrame | None:
     """The user's node table; or else the classes of a PyG graph, which no solver sees but a reader may."""
     y = origin.y
     classes = isinstance(y, Tensor) and y.shape == (graph.num_nodes,) and not y.is_floating_point()
-    if origin.nodes is None and classes:
+    if origin.nodes.table is None and classes:
         return pl.DataFrame({"Known class": y.numpy(force=True)})
-    return origin.nodes
+    return origin.nodes.table
 
 
 def column_names(table: pl.DataFrame | None) -> list[str]:

@@ -5,36 +5,45 @@ from typing import Any
 
 import polars as pl
 from torch import Tensor
+from torch_geometric.data import Data
 
 from torch_anomedge.errors import InputError
+from torch_anomedge.explanations.nodes import Nodes, nodes_of
+from torch_anomedge.explanations.sentences import edge_index_of
 from torch_anomedge.graph.conversion import as_data, as_tensor
 from torch_anomedge.result import Ranking, Result
 
 
 @dataclass(frozen=True, eq=False)
 class Origin:
-    """The parts of the graph that went to `detect`. Any of them may be absent.
+    """The parts of the graph that went to `detect`. Any but `nodes` may be absent.
 
     Attributes:
+        nodes: Their ids, labels, kinds and attributes.
+        data: The graph itself.
         edge_index: (2, C) the caller's own columns.
         truth: (C,) whether each column is anomalous.
         edges: A row of the caller's other values for each column.
-        nodes: A row of attributes for each node.
+        lines: The line of each column in its file.
+        headers: What the file calls the two ends.
         x: (N, F) the features before any scaling.
         y: The labels.
         summary: What the reader said of the files.
     """
 
+    nodes: Nodes
+    data: Data | None = None
     edge_index: Tensor | None = None
     truth: Tensor | None = None
     edges: pl.DataFrame | None = None
-    nodes: pl.DataFrame | None = None
+    lines: pl.Series | None = None
+    headers: tuple[str, str] | None = None
     x: Tensor | None = None
     y: Any = None
     summary: tuple[str, ...] = ()
 
     def ends(self, ranking: Ranking) -> Tensor:
-        """(2, K) on the host: the ranked edges, each in the direction of its first column."""
+        """(2, K) on the host: the ranked edges, each in the direction of its column."""
         if self.edge_index is None:
             return ranking.edge_index.cpu()
         return self.edge_index[:, ranking.column.cpu()]
@@ -42,42 +51,36 @@ class Origin:
 
 def origin_of(result: Result, data: Any) -> Origin:
     """The origin of `result`, on the host. `data` is what went to `detect`, or None."""
-    if data is None:
-        return Origin()
-    data, graph = as_data(data), result.graph
-    if data.edge_index is None:
-        return Origin()
-    index = as_tensor(data.edge_index, "edge_index").cpu().long().reshape(2, -1)
-    index = index.as_tensor() if hasattr(index, "as_tensor") else index
-    _check_edges(result, index)
-    tables, truth = getattr(data, "tables", None), getattr(data, "edge_anomalous", None)
-    edges, nodes = (None, None) if tables is None else (tables.edges, tables.nodes)
+    data, graph, rows = None if data is None else as_data(data), result.graph, result.rows
+    if data is None or (index := edge_index_of(result, data)) is None:
+        scored = None if rows is None else rows.index[:, rows.past :].cpu()
+        return Origin(nodes_of(result, None), edge_index=scored)
+    tables, truth = data.get("tables"), data.get("edge_anomalous")
+    edges = None if tables is None else tables.edges
     if tables is None and data.edge_weight is not None:
         weight = as_tensor(data.edge_weight, "edge_weight").to(graph.dtype).flatten()
         edges = pl.DataFrame({"weight": weight.numpy(force=True)})
+    lines = getattr(tables, "lines", None)
     origin = Origin(
+        nodes=nodes_of(result, data),
+        data=data,
         edge_index=index,
         truth=None if truth is None else as_tensor(truth, "edge_anomalous").cpu().bool().flatten(),
         edges=edges if edges is not None and edges.width else None,
-        nodes=nodes,
+        lines=None if lines is None else pl.Series(lines),
+        headers=getattr(tables, "ends", None),
         x=None if data.x is None else as_tensor(data.x, "x").detach().cpu(),
         y=data.y,
         summary=() if tables is None else tables.summary,
     )
-    for name, rows, wanted in (
+    for name, given, wanted in (
         ("edge_anomalous", origin.truth, index.shape[1]),
         ("tables.edges", origin.edges, index.shape[1]),
-        ("tables.nodes", origin.nodes, graph.num_nodes),
+        ("tables.nodes", origin.nodes.table, graph.num_nodes),
     ):
-        if rows is not None and len(rows) != wanted:
+        if given is not None and len(given) != wanted:
             raise InputError(
-                f"data.{name} has {len(rows):,} rows, but the graph needs {wanted:,}. It was left behind "
+                f"data.{name} has {len(given):,} rows, but the graph needs {wanted:,}. It was left behind "
                 "when the graph changed: bring it up to date, or delete it."
             )
     return origin
-
-
-def _check_edges(result: Result, index: Tensor) -> None:
-    """With another graph's columns, the output would put scores beside the wrong names and values."""
-    if not result.graph.was_made_from(index):
-        raise InputError("data has other edges than the result. Pass the graph that went to detect.")

@@ -1,45 +1,44 @@
 """The `out` folder of a run: which files it gets, and which it must not touch."""
 
 import os
-from collections.abc import Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from functools import partial
-from os import PathLike
 from pathlib import Path
-from typing import Any
+from typing import Any, BinaryIO
 
+import polars as pl
 from torch_geometric.data import Data
 
 from torch_anomedge.errors import InputError
 from torch_anomedge.result import Result
 from torch_anomedge.storage.archive import RESULT_FILE, RUN_FILE, write_archive
 from torch_anomedge.storage.atomic import Writer, explained, held, replace_files
-from torch_anomedge.storage.edge_lists import (
-    TABLE_FORMATS,
-    node_ids,
-    ranked_table,
-    recovered_table,
-    write_table,
-)
+from torch_anomedge.storage.cells import write_table
+from torch_anomedge.storage.edge_lists import ranked_table, recovered_table
 from torch_anomedge.storage.graphs import GRAPHML_MAX_SIZE, write_graphml, write_tensors
+from torch_anomedge.storage.node_columns import NodeColumns
 from torch_anomedge.storage.origin import origin_of
-from torch_anomedge.storage.record import recorded_files, run_record
+from torch_anomedge.storage.ownership import StrPath, checksum, file_names, replaceable
+from torch_anomedge.storage.record import run_record
 from torch_anomedge.storage.recovered import recovered_edges
+from torch_anomedge.storage.row_lists import row_table
 from torch_anomedge.storage.workbook import MAX_ROWS, write_workbook
 
-StrPath = str | PathLike[str]
 
-
-def check_out(out: StrPath, inputs: Iterable[StrPath] = (), table_format: str = "csv") -> None:
+def check_out(
+    out: StrPath, inputs: Iterable[StrPath] = (), table_format: str = "csv", *, rows: bool = False
+) -> None:
     """Refuse a folder where a run could not write, or would replace an input or a file not of its making.
 
-    Call it before the work starts. It creates nothing. The arguments are those of `write_outputs`.
+    Call it before the work starts. It creates nothing. The arguments are those of `write_outputs`, and `rows`
+    says that the run will make checks, and so write the table of rows.
 
     >>> check_out("results", table_format="xls")
     Traceback (most recent call last):
     torch_anomedge.errors.InputError: The table format is 'xls'. Set it to csv or parquet.
     """
     out = Path(out).expanduser()
-    names = _file_names(table_format)
+    names = file_names(table_format, rows)
     nearest = next(path for path in (out, *out.absolute().parents) if os.path.lexists(path))
     if not nearest.is_dir():
         raise InputError(f"Cannot write to {out}, as {nearest} is not a folder. Set out to a folder.")
@@ -47,7 +46,7 @@ def check_out(out: StrPath, inputs: Iterable[StrPath] = (), table_format: str = 
         raise InputError(f"You may not write to {nearest}. Set out to another folder.")
     if nearest == out:
         with explained(out), held(out, seal=RUN_FILE):
-            _replaceable(out, names, inputs)
+            replaceable(out, names, inputs)
 
 
 def write_outputs(
@@ -64,7 +63,8 @@ def write_outputs(
 ) -> list[Path]:
     """Write a run's files to the folder `out`, in place of those of any earlier run, and return their paths.
 
-    Either all are written or none is. Other files in the folder are left alone.
+    Either all are written or none is. Other files in the folder are left alone, and a table of rows that was
+    edited is never replaced. A result with checks gets rows.csv beside edges.csv.
 
     Args:
         out: The folder, which is made if need be.
@@ -86,66 +86,45 @@ def write_outputs(
     ['edges.csv', 'result.npz', 'run.json']
     """
     out = Path(out).expanduser()
-    _file_names(table_format)
-    origin, ids, ranking = origin_of(result, data), node_ids(result.graph), result.ranking()
+    file_names(table_format)
+    origin, ranking = origin_of(result, data), result.ranking()
+    nodes, checksums = NodeColumns.of(origin.nodes), dict[str, int]()
+    files: dict[str, Writer] = {}
 
-    # Each table is made as its turn comes, so that only one is in memory at a time.
-    files: dict[str, Writer] = {
-        f"edges.{table_format}": lambda file: write_table(
-            ranked_table(result, ranking, ids, origin), table_format, file
-        )
-    }
-    if ids is not None:
+    def add_table(stem: str, make: Callable[[], pl.DataFrame]) -> None:
+        name = f"{stem}.{table_format}"
+
+        def write(file: BinaryIO) -> None:
+            # Each table is made as its turn comes, so that only one is in memory at a time.
+            write_table(make(), table_format, file)
+            if stem != "recovered":
+                file.flush()
+                checksums[name] = checksum(Path(file.name))
+
+        files[name] = write
+
+    add_table("edges", partial(ranked_table, result, ranking, nodes, origin))
+    if result.use:
+        add_table("rows", partial(row_table, result, nodes, origin))
+    if nodes.ids is not None:
         worst = ranking[:MAX_ROWS]
         files["edges.xlsx"] = lambda file: write_workbook(
-            ranked_table(result, worst, ids, origin), len(ranking), file
+            ranked_table(result, worst, nodes, origin), len(ranking), file
         )
     if report_html is not None:
         files["report.html"] = lambda file: file.write(report_html.encode(errors="replace"))
     if recovered is not None:
-        edges, num_nodes = recovered_edges(recovered, result.graph), result.graph.num_nodes
-        files[f"recovered.{table_format}"] = lambda file: write_table(
-            recovered_table(edges, ids), table_format, file
-        )
-        if max(len(edges.weight), num_nodes) <= GRAPHML_MAX_SIZE:
-            files["recovered.graphml"] = partial(write_graphml, edges, num_nodes, ids, origin.nodes)
+        edges = recovered_edges(recovered, result.graph)
+        add_table("recovered", partial(recovered_table, edges, nodes))
+        if max(len(edges.weight), nodes.count) <= GRAPHML_MAX_SIZE:
+            files["recovered.graphml"] = partial(write_graphml, edges, nodes, origin.nodes.table)
         files["recovered.pt"] = partial(write_tensors, recovered)
     files[RESULT_FILE] = partial(write_archive, result)
-    record = run_record(result, [*files, RUN_FILE], settings, metrics)
-    files[RUN_FILE] = lambda file: file.write(record.encode())
+    record = partial(run_record, result, [*files, RUN_FILE], settings, metrics, checksums)
+    files[RUN_FILE] = lambda file: file.write(record().encode())
 
     with explained(out):
         out.mkdir(parents=True, exist_ok=True)
         with held(out, seal=RUN_FILE):
-            replace_files(out, _replaceable(out, list(files), inputs), files)
+            replace_files(out, replaceable(out, list(files), inputs), files)
     return [out / name for name in files]
-
-
-def _file_names(table_format: str) -> list[str]:
-    """Every file that a run may write, with the seal last."""
-    if table_format not in TABLE_FORMATS:
-        raise InputError(f"The table format is {table_format!r}. Set it to csv or parquet.")
-    tables = [f"edges.{table_format}", f"recovered.{table_format}"]
-    return [*tables, "edges.xlsx", "recovered.graphml", "recovered.pt", "report.html", RESULT_FILE, RUN_FILE]
-
-
-def _replaceable(out: Path, names: list[str], inputs: Iterable[StrPath]) -> list[str]:
-    """The files of the earlier run in `out`. They, and any others called `names`, must be ours to replace."""
-    recorded = recorded_files(out / RUN_FILE)
-    known = {name for table_format in TABLE_FORMATS for name in _file_names(table_format)}
-    present = [name for name in sorted(known) if os.path.lexists(out / name)]
-    inputs = [inputs] if isinstance(inputs, str | PathLike) else inputs
-    sources = [path for path in (Path(source).expanduser() for source in inputs) if path.exists()]
-    for name in (name for name in present if name in names or name in recorded):
-        path = out / name
-        for source in sources:
-            if path.exists() and path.samefile(source):
-                raise InputError(
-                    f"Writing {path} would replace your input {source}. Set out to another folder."
-                )
-        if name not in recorded or path.is_dir():
-            raise InputError(
-                f"{path} is in the way, and no earlier run's {RUN_FILE} lists it. Move it, or set out to "
-                "another folder."
-            )
-    return sorted((name for name in present if name in recorded), key=lambda name: name == RUN_FILE)

@@ -22,6 +22,7 @@ def run_record(
     files: Sequence[str],
     settings: Mapping[str, Any] | None,
     metrics: Mapping[str, Any] | None,
+    checksums: Mapping[str, int],
 ) -> str:
     """The text of `run.json`."""
     graph = result.graph
@@ -36,6 +37,9 @@ def run_record(
         "share": result.share,
         "separation": result.separation,
         "warnings": result.warnings,
+        "doubts": [asdict(doubt) for doubt in result.doubts],
+        "checks": _checks(result),
+        "verdicts": _verdicts(result),
         "metrics": metrics,
         "parameters": result.parameters,
         "chosen": result.chosen,
@@ -48,19 +52,47 @@ def run_record(
             "torch_geometric": version("torch_geometric"),
         },
         "files": files,
+        "checksums": checksums,
         "settings": settings or {},
         "convergence": {"converged": result.converged, **asdict(result.convergence)},
     }
     return json.dumps(_strict(record), indent=2, allow_nan=False) + "\n"
 
 
-def recorded_files(path: Path) -> list[str]:
-    """The files that the `run.json` at `path` lists; none if it is absent or another program's."""
+def recorded_files(path: Path) -> dict[str, int | None]:
+    """The files that the `run.json` at `path` lists, with any checksums; none if it is absent or not ours."""
     try:
         record = json.loads(path.read_bytes())
-        return list(record["files"]) if record["format"] == _FORMAT else []
-    except (OSError, ValueError, KeyError, TypeError):
-        return []
+        sums = record.get("checksums", {})
+        return {name: sums.get(name) for name in record["files"]} if record["format"] == _FORMAT else {}
+    except (OSError, ValueError, KeyError, TypeError, AttributeError):
+        return {}
+
+
+def _checks(result: Result) -> dict[str, Any] | None:
+    if (rows := result.rows) is None or not result.use:
+        return None
+    return {
+        "use": result.use,
+        "idle": getattr(result.row_scores, "idle", ()),
+        "values": [column.name for column in rows.values],
+        "rows": len(result.score),
+        "flagged_rows": int(result.flagged.sum()),
+        "history_rows": rows.past,
+    }
+
+
+def _verdicts(result: Result) -> dict[str, Any] | None:
+    if (verdicts := result.verdicts) is None:
+        return None
+    return {
+        "bad": len(verdicts.bad),
+        "fine": len(verdicts.fine),
+        "drawn": len(verdicts.drawn),
+        "learnt": verdicts.learnt,
+        "precision": verdicts.precision and asdict(verdicts.precision),
+        "share": verdicts.share and asdict(verdicts.share),
+    }
 
 
 def _strict(value: Any) -> Any:

@@ -1,18 +1,24 @@
 """The ranked edges as a workbook. A spreadsheet guesses types in a CSV file, and makes 7 of the id 007."""
 
 import io
+import math
+import warnings
 from typing import BinaryIO
 
 import polars as pl
 import xlsxwriter
 
-from torch_anomedge.storage.edge_lists import flat, typed
+from torch_anomedge.errors import InputWarning
+from torch_anomedge.runtime.phrases import counted
+from torch_anomedge.storage.cells import flat, typed
 
 # Cells are written one at a time, so these keep the workbook to a few seconds. The table has every edge.
 MAX_ROWS = 20_000
 _MAX_CELLS = 400_000
 _MAX_COLUMNS = 16_384
 _WIDEST = 40
+# Excel counts in UTF-16, where some characters take two places.
+_MAX_TEXT = 32_767
 
 
 def write_workbook(table: pl.DataFrame, total: int, file: BinaryIO) -> None:
@@ -28,22 +34,47 @@ def write_workbook(table: pl.DataFrame, total: int, file: BinaryIO) -> None:
             if column.dtype.is_float():
                 # By way of its shortest text, a float32 of 0.1 does not become 0.100000001.
                 column = column.cast(pl.String).cast(pl.Float64)
-                column = column.set(~column.is_finite().fill_null(False), None)
-            words = column.cast(pl.String)
-            _write_text(sheet, 0, place, column.name, bold)
+                column = column.fill_nan(None)
+            words = _within_limit(column.cast(pl.String))
+            _write_text(sheet, 0, place, _cut(column.name), bold)
             longest = max(len(column.name) + 2, *words.head(200).str.len_chars().drop_nulls(), 0)
             sheet.set_column(place, place, min(_WIDEST, longest + 2))
             for row, (value, word) in enumerate(zip(column, words, strict=True), start=1):
                 if isinstance(value, bool):
                     sheet.write_boolean(row, place, value)
                 # A spreadsheet keeps 15 digits of a number.
-                elif isinstance(value, float) or (isinstance(value, int) and abs(value) < 10**15):
+                elif isinstance(value, float | int) and abs(value) < (
+                    math.inf if type(value) is float else 10**15
+                ):
                     sheet.write_number(row, place, value)
                 elif value is not None:
                     _write_text(sheet, row, place, word, text)
         sheet.freeze_panes(1, 2)
         sheet.autofilter(0, 0, table.height, table.width - 1)
     file.write(content.getbuffer())
+
+
+def _within_limit(words: pl.Series) -> pl.Series:
+    if not (words.str.len_bytes() > _MAX_TEXT).any():
+        return words
+    kept = pl.Series(words.name, [word and _cut(word) for word in words], pl.String)
+    if count := int((kept != words).sum()):
+        warnings.warn(
+            f"edges.xlsx has {counted(count, 'cell')} of {words.name[:60]!r} cut short, as a spreadsheet "
+            f"holds at most {_MAX_TEXT:,} characters in one. The table of edges has the whole text.",
+            InputWarning,
+            stacklevel=2,
+        )
+    return kept
+
+
+def _cut(text: str) -> str:
+    units = text.encode("utf-16-le")
+    return (
+        text
+        if len(units) <= 2 * _MAX_TEXT
+        else units[: 2 * _MAX_TEXT - 2].decode("utf-16-le", "ignore") + "…"
+    )
 
 
 def _write_text(
