@@ -18,7 +18,7 @@ ORDER = [
     part for cell in re.findall(r"^\| (`.*?) \|", LAYOUT, re.MULTILINE) for part in re.findall(r"\w+", cell)
 ]
 # `Result.save` and `Result.plot` are shorthands, which import on use.
-SHORTHANDS = {("result", "storage"), ("result", "report")}
+SHORTHANDS = {("result", "storage"), ("result", "report"), ("result", "explanations")}
 TENSORS_ONLY = {"operators", "objectives", "solvers", "checks"}
 
 

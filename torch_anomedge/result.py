@@ -222,8 +222,14 @@ class Result:
             f"flagged={int(self.edge_flagged.sum())}, share={self.share:.3f}, converged={self.converged})"
         )
 
-    # The next three are conveniences over later stages. They import on use, so that `detect` loads neither
+    # The next four are conveniences over later stages. They import on use, so that `detect` loads neither
     # plotting nor table code.
+
+    def explain(self, columns: Any, data: Any = None) -> list[str]:
+        """Why each of `columns` looks out of place, in words. `data` lends its names and node attributes."""
+        from torch_anomedge.explanations import explain
+
+        return explain(self, data, self._cases.read_columns(columns, "columns"))
 
     def save(self, path: str | PathLike[str]) -> None:
         """Write the result to one file, which `load_result` opens."""

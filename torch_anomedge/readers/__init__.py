@@ -2,5 +2,6 @@
 
 from torch_anomedge.readers.reading import read_graph
 from torch_anomedge.readers.tables import Tables
+from torch_anomedge.readers.verdicts import VerdictFile, read_verdicts
 
-__all__ = ["Tables", "read_graph"]
+__all__ = ["Tables", "VerdictFile", "read_graph", "read_verdicts"]
