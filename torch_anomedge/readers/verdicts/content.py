@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 import polars as pl
 import torch
+from torch import Tensor
 
 from torch_anomedge.errors import InputError
 from torch_anomedge.graph.conversion import as_data, as_tensor
@@ -35,16 +36,22 @@ class Content:
 
 
 def content_of(data: Any, result: Result | None) -> Content:
-    """The content of `data`, as far as `result` was made from it."""
+    """The content of `data`, as far as `result` was made from it. One of the two may be None."""
     rows, tables = None if result is None else result.rows, getattr(data, "tables", None)
-    given = as_data(data)
-    index = as_tensor(given.edge_index, "edge_index").reshape(2, -1).long()
+    if data is None and result is not None:
+        index = _index_of(result)
+    else:
+        data = as_data(data)
+        index = as_tensor(data.edge_index, "edge_index").reshape(2, -1).long()
     if result is None:
-        names, count = getattr(given, "node_names", None), given.num_nodes
+        names, count = getattr(data, "node_names", None), data.num_nodes
     elif result.graph.was_made_from(index):
         names, count = result.graph.node_names, result.graph.num_nodes
     else:
         raise InputError("data has other edges than the result. Pass the graph that went to detect.")
+    if result is not None and result.relations and names is not None:
+        # The nodes of a HeteroData are named (kind, id).
+        names = [name[1] if isinstance(name, tuple) else name for name in names]
     own = pl.DataFrame() if rows is None else tables.edges if tables else checked_columns(rows)
     lines = getattr(tables, "lines", None)
     return Content(
@@ -55,6 +62,16 @@ def content_of(data: Any, result: Result | None) -> Content:
         directed=rows is not None and "direction" in rows.use,
         lines=None if lines is None else np.asarray(lines),
     )
+
+
+def _index_of(result: Result) -> Tensor:
+    """The ends of each column. Without checks a result keeps no direction, and no node for a self-loop."""
+    graph, rows = result.graph, result.rows
+    if rows is not None:
+        return rows.index[:, rows.past :]
+    if graph.column_edge is None:
+        return graph.edges
+    return torch.cat([graph.edges, graph.edges.new_zeros(2, 1)], dim=1)[:, graph.column_edge]
 
 
 def checked_columns(rows: Rows) -> pl.DataFrame:
