@@ -1,4 +1,5 @@
 import json
+import logging
 import shlex
 from pathlib import Path
 from typing import NamedTuple
@@ -52,7 +53,12 @@ class Command:
 def command(capsys, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     monkeypatch.delenv("HYDRA_FULL_ERROR", raising=False)
-    return Command(capsys)
+    # Hydra's log, where it is asked for, takes over the root logger.
+    root = logging.getLogger()
+    monkeypatch.setattr(root, "handlers", [])
+    level = root.level
+    yield Command(capsys)
+    root.setLevel(level)
 
 
 @pytest.fixture

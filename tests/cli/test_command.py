@@ -1,6 +1,7 @@
 import os
 import subprocess
 import sys
+import warnings
 
 import pytest
 import torch
@@ -8,16 +9,34 @@ import torch
 from torch_anomedge.cli import job
 
 
-def test_help_and_a_mistyped_solver_do_not_wait_for_torch(checkout, tmp_path):
+@pytest.fixture
+def script(checkout, tmp_path):
+    """Runs the command in a new process, which ends if it imports torch."""
     (tmp_path / "torch.py").write_text("raise SystemExit('torch was imported')")
 
-    def script(*words):
+    def run(*words):
         line = [sys.executable, checkout / "scripts/run.py", *words]
-        environment = os.environ | {"PYTHONPATH": str(tmp_path)}
+        environment = os.environ | {"PYTHONPATH": str(tmp_path), "FORCE_COLOR": "1"}
         return subprocess.run(line, cwd=tmp_path, env=environment, capture_output=True, text=True, timeout=60)
 
+    return run
+
+
+def test_it_says_that_it_has_started_before_torch_loads(script):
+    assert script("dataset=sbm").stderr == "Starting: loading PyTorch...\ntorch was imported\n"
+    assert script("progress=false").stderr == "torch was imported\n"
+
+
+def test_a_missing_file_does_not_wait_for_torch(script, tmp_path):
+    (tmp_path / "edges.csv").write_text("a,b\n")
+    assert script("edge.csv").stderr == "error: edge.csv does not exist. Did you mean 'edges.csv'?\n"
+    assert script("edges.csv", "nodes=no/n.csv").stderr == "error: no/n.csv does not exist. Check the path.\n"
+
+
+def test_help_and_a_mistyped_solver_do_not_wait_for_torch(script):
     helped, mistyped = script("--help"), script("solver=adm")
     assert (helped.returncode, helped.stderr) == (0, "")
+    assert "x1b" not in helped.stdout
     assert "anomedge edges.csv nodes.csv" in helped.stdout
     assert "solver: adamic_adar, admm, als, auto" in helped.stdout
     assert mistyped.returncode == 1
@@ -99,6 +118,37 @@ def failing(error):
 def test_running_out_of_memory_is_one_line(command, monkeypatch):
     monkeypatch.setattr(job, "detect", lambda *_, **__: torch.empty(2**60, dtype=torch.uint8))
     assert "Out of memory" in command.refusal("")
+
+
+@pytest.mark.parametrize(
+    ("words", "line"),
+    [
+        ("DefaultCPUAllocator: not enough memory: you tried to allocate 85684224 bytes.", "Out of memory"),
+        ("CUDA error: CUBLAS_STATUS_ALLOC_FAILED when calling `cublasCreate(handle)`", "Out of memory"),
+        ("cusolver error: CUSOLVER_STATUS_ALLOC_FAILED, when calling `cusolverDnCreate`", "Out of memory"),
+        ("CUDA error: no kernel image is available for execution on the device\nCUDA kernel", "no kernels"),
+    ],
+)
+def test_torchs_failures_on_other_machines_are_one_line(command, monkeypatch, words, line):
+    monkeypatch.setattr(job, "detect", failing(RuntimeError(words)))
+    assert line in command.refusal("")
+
+
+@pytest.mark.parametrize(
+    ("words", "line"),
+    [
+        ("The NVIDIA driver on your system is too old (found version 11080). Please", "Update the driver"),
+        ("CUDA unknown error - this may be due to the environment. Setting", "CUDA could not start (CUDA un"),
+    ],
+)
+def test_a_gpu_that_cannot_start_is_not_passed_over_in_silence(command, monkeypatch, words, line):
+    def is_available():
+        warnings.warn(f"CUDA initialization: {words}", UserWarning, stacklevel=1)
+        return False
+
+    monkeypatch.setattr(torch.cuda, "is_available", is_available)
+    monkeypatch.setattr(sys, "warnoptions", [])
+    assert command.run("solver=cosine report=false recover=false").err.count(line) == 1
 
 
 def test_an_interrupt_is_one_line(command, monkeypatch):

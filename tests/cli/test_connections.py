@@ -109,22 +109,51 @@ def test_each_process_holds_only_its_own_edges_and_only_the_first_reads(monkeypa
     assert list((tmp_path / "1").iterdir()) == []
 
 
-def test_work_on_gpus_goes_over_one_nccl_group(monkeypatch, port):
+@pytest.fixture
+def two_gpus(monkeypatch, port):
+    """The second of two processes with a GPU each, and the backends of the groups that it makes."""
     as_one_of_two(monkeypatch, 1, port)
-    current, backends = [], []
-    monkeypatch.setattr(torch.cuda, "set_device", current.append)
-    monkeypatch.setattr(dist, "new_group", lambda backend: backends.append(backend) or object())
-    peers, gpu = Peers(Processes()), torch.device("cuda:1")
-    assert peers.group(gpu) is peers.group(gpu) is not None
-    assert (set(current), backends) == ({gpu}, ["cpu:gloo,cuda:nccl"])
-
-
-def test_each_process_takes_its_own_gpu(monkeypatch, port):
-    as_one_of_two(monkeypatch, 1, port)
+    monkeypatch.setenv("LOCAL_WORLD_SIZE", "2")
+    backends = []
     monkeypatch.setattr(torch.cuda, "is_available", lambda: True)
     monkeypatch.setattr(torch.cuda, "device_count", lambda: 2)
-    peers = Peers(Processes())
+    monkeypatch.setattr(torch.cuda, "set_device", lambda device: None)
+    monkeypatch.setattr(dist, "is_nccl_available", lambda: True)
+    monkeypatch.setattr(dist, "all_reduce", lambda vote, operation: None)
+    monkeypatch.setattr(dist, "new_group", lambda backend: backends.append(backend) or object())
+    return Peers(Processes()), backends
+
+
+def test_sums_on_gpus_go_over_one_nccl_group(two_gpus):
+    peers, backends = two_gpus
+    assert peers.group("cuda", sums=True) is peers.group("auto", sums=True) is not None
+    assert backends == ["cpu:gloo,cuda:nccl"]
+
+
+def test_gloo_serves_where_nccl_is_needless_or_would_fail(two_gpus, monkeypatch):
+    peers, backends = two_gpus
+    peers.group("cuda", sums=False)
+    peers.group("cuda:0", sums=True)
+    with monkeypatch.context() as patch:
+        patch.setattr(dist, "is_nccl_available", lambda: False)
+        peers.group("cuda", sums=True)
+    # Another machine of the job cannot use it.
+    monkeypatch.setattr(dist, "all_reduce", lambda vote, operation: vote.zero_())
+    peers.group("cuda", sums=True)
+    assert backends == []
+
+
+def test_each_process_takes_its_own_gpu(two_gpus, monkeypatch):
+    peers, _ = two_gpus
     assert [str(peers.device(name)) for name in ("auto", "cuda", "cpu")] == ["cuda:1", "cuda:1", "cpu"]
     monkeypatch.setattr(torch.cuda, "device_count", lambda: 1)
-    with pytest.raises(InputError, match="the last GPU is cuda:0"):
-        peers.device("auto")
+    # The first process has a GPU, but it is the one that speaks.
+    monkeypatch.setenv("LOCAL_RANK", "0")
+    with pytest.raises(InputError, match="--nproc-per-node=1, or set device=cuda:0"):
+        Peers(Processes()).device("auto")
+    assert str(peers.device("cuda:0")) == "cuda:0"
+
+
+def test_a_launcher_is_refused_under_torchrun(command, monkeypatch, port):
+    as_one_of_two(monkeypatch, 0, port)
+    assert "without torchrun" in command.refusal("-m seed=0,1 hydra/launcher=joblib")

@@ -59,5 +59,13 @@ def test_cfg_shows_parts_and_runs_nothing(command):
     assert list(Path().iterdir()) == []
 
 
-def test_hydras_own_folder_is_not_ignored_in_silence(command):
-    assert "have no effect" in command.run(f"hydra.run.dir=elsewhere solver=cosine {QUICK}").err
+def test_a_plain_sweep_spares_a_file_with_the_name_of_hydras_own(command):
+    Path("multirun.yaml").write_text("mine")
+    command.run(f"-m seed=0,1 solver=cosine out=. {QUICK}")
+    assert sorted(map(str, Path().iterdir())) == ["multirun.yaml", "seed=0", "seed=1"]
+    assert Path("multirun.yaml").read_text() == "mine"
+
+
+def test_folders_follow_their_values_in_a_shuffled_sweep(command):
+    command.run(f"-m seed=shuffle(range(4)) solver=cosine out=run${{seed}} {QUICK}")
+    assert [command.record(f"run{n}/seed={n}")["settings"]["seed"] for n in range(4)] == [0, 1, 2, 3]

@@ -11,7 +11,7 @@ PROGRAM = """
 from pathlib import Path
 from torch_anomedge.cli import huge_pages, main
 huge_pages._POLICY = Path("policy")
-main(["dataset=sbm"])
+main(["progress=false"])
 """
 
 

@@ -3,6 +3,7 @@
 import argparse
 import os
 import re
+import sys
 from collections.abc import Sequence
 from dataclasses import dataclass
 from difflib import get_close_matches
@@ -13,6 +14,8 @@ from torch_anomedge import __version__
 from torch_anomedge.cli.catalogue import GROUPS, options
 from torch_anomedge.errors import InputError
 
+#: The keys that the files on a command line stand for, in order.
+POSITIONAL = ("edges", "nodes", "target_nodes")
 _SETTING = re.compile(r"([+~]*hydra/[\w/]+|[+~]*[^\W\d][\w.-]*)=|~[^\W\d][\w.]*$")
 _HYDRA_ONLY = ("--config-name", "-cn", "--config-path", "-cp", "--info", "-i", "--hydra-help")
 
@@ -78,7 +81,8 @@ def parse_arguments(argv: Sequence[str]) -> Arguments:
     settings = [word for word in words if _SETTING.match(word) and not os.path.isfile(word)]
     files = [word for word in words if word not in settings]
     _check_files(files, flags.config_dir)
-    return Arguments(files, settings, flags.help, flags.multirun, flags.cfg, flags.package, flags.config_dir)
+    multirun = flags.multirun or any(word.lstrip("+") == "hydra.mode=MULTIRUN" for word in settings)
+    return Arguments(files, settings, flags.help, multirun, flags.cfg, flags.package, flags.config_dir)
 
 
 def help_lines(config_dir: str | None) -> list[str]:
@@ -94,12 +98,15 @@ class _Parser(argparse.ArgumentParser):
 def _parser() -> argparse.ArgumentParser:
     flags = _Parser(
         prog="anomedge",
-        usage="anomedge [EDGES [NODES]] [key=value ...] [options]",
+        usage="anomedge [EDGES [NODES [TARGET_NODES]]] [key=value ...] [options]",
         description=_DESCRIPTION,
         formatter_class=partial(argparse.RawDescriptionHelpFormatter, max_help_position=30, width=100),
         add_help=False,
         allow_abbrev=False,
     )
+    if sys.version_info >= (3, 14):
+        # The help goes through `Terminal.show`, which writes escapes out.
+        flags.color = False
     add = flags.add_argument
     add("-h", "--help", action="store_true", help="show this, and the keys of a named solver")
     add("-m", "--multirun", action="store_true", help="run each combination of key=a,b, in folders under out")
@@ -129,8 +136,8 @@ def _check_files(files: list[str], config_dir: str | None) -> None:
         for group in GROUPS:
             if file in options(group, config_dir) and not os.path.isfile(file):
                 raise InputError(f"There is no file {file!r}. Did you mean {group}={file}?")
-    if len(files) > 2:
+    if len(files) > len(POSITIONAL):
         raise InputError(
             f"{len(files)} files were given ({', '.join(map(repr, files))}). Give an edge file and at most "
-            "one node file. Quote a path that holds spaces, and write each setting as key=value."
+            "two node files. Quote a path that holds spaces, and write each setting as key=value."
         )

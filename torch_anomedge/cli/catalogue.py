@@ -11,6 +11,6 @@ GROUPS = {"dataset": "data set", "solver": "solver"}
 
 
 def options(group: str, config_dir: str | None = None) -> list[str]:
-    """The names that `dataset=` or `solver=` takes."""
+    """The names that `dataset=`, `solver=` or a group of the user's own takes."""
     folders = [CONF] if config_dir is None else [CONF, Path(config_dir)]
     return sorted({file.stem for folder in folders for file in (folder / group).glob("*.yaml")})

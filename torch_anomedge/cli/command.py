@@ -10,7 +10,8 @@ from collections.abc import Sequence
 from torch_anomedge.cli.arguments import help_lines, parse_arguments
 from torch_anomedge.cli.failures import explanation
 from torch_anomedge.cli.huge_pages import ask_for_huge_pages
-from torch_anomedge.cli.overrides import expand
+from torch_anomedge.cli.inputs import check_files_exist, check_one_source
+from torch_anomedge.cli.overrides import read_overrides
 from torch_anomedge.cli.ranks import Processes
 from torch_anomedge.cli.terminal import Terminal
 
@@ -28,12 +29,19 @@ def main(argv: Sequence[str] | None = None) -> int:
                 terminal.show(help_lines(arguments.config_dir))
                 if not arguments.settings and not arguments.files:
                     return 0
-            jobs = expand(arguments)
+            overrides = read_overrides(arguments)
+            check_one_source(overrides)
+            runs = not arguments.help and not arguments.cfg
+            if runs and processes.leads:
+                check_files_exist(arguments, overrides)
+            hushed = "progress" in overrides and overrides["progress"].text.lower() == "false"
+            if "torch" not in sys.modules and not hushed and (runs or sys.stderr.isatty()):
+                terminal.note("Starting: loading PyTorch...")
             ask_for_huge_pages()
 
             from torch_anomedge.cli.dispatch import dispatch
 
-            return dispatch(arguments, jobs, processes, terminal)
+            return dispatch(arguments, overrides, processes, terminal)
     except KeyboardInterrupt:
         terminal.error("Interrupted.")
         return _INTERRUPTED

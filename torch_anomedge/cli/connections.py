@@ -7,7 +7,7 @@ import torch
 import torch.distributed as dist
 
 from torch_anomedge.cli.ranks import Processes
-from torch_anomedge.errors import AnomedgeError
+from torch_anomedge.errors import AnomedgeError, InputError
 from torch_anomedge.runtime.devices import resolve_device
 from torch_anomedge.runtime.team import Group
 
@@ -17,25 +17,45 @@ class Peers:
 
     def __init__(self, processes: Processes) -> None:
         self.processes = processes
-        self._on_gpus: Group | None = None
+        self._with_nccl: Group | None = None
 
     def device(self, name: str) -> torch.device:
         """The device that `name` means for this process. Each takes its own GPU, unless one is named."""
         device = resolve_device(name)
-        if self.processes.count > 1 and device.type == "cuda" and device.index is None:
-            return resolve_device(f"cuda:{self.processes.local_rank}")
-        return device
+        if self.processes.count == 1 or device.type != "cuda" or device.index is not None:
+            return device
+        needed = max(self.processes.local_count, self.processes.local_rank + 1)
+        if needed > (gpus := torch.cuda.device_count()):
+            raise InputError(
+                f"This machine runs {needed} processes, but its GPUs number {gpus}. Start torchrun with "
+                f"--nproc-per-node={gpus}, or set device=cuda:0 to share one GPU, or device=cpu."
+            )
+        return torch.device("cuda", self.processes.local_rank)
 
-    def group(self, device: torch.device) -> "Group | None":
-        """The group that shares work on `device`; None for a lone process."""
+    def group(self, name: str, *, sums: bool) -> "Group | None":
+        """The group that shares work on the device `name`; None for a lone process.
+
+        Args:
+            sums: Whether the solver adds up tensors across the processes. Gloo can do that on GPUs too, by
+                way of the host. NCCL is faster, but some builds lack it, and it refuses a shared GPU.
+        """
         if self.processes.count == 1:
             return None
-        if device.type != "cuda":
+        if (device := self.device(name)).type != "cuda":
             return dist.group.WORLD
         torch.cuda.set_device(device)
-        if self._on_gpus is None:
-            self._on_gpus = dist.new_group(backend="cpu:gloo,cuda:nccl")
-        return self._on_gpus
+        shared = resolve_device(name).index is not None and self.processes.local_count > 1
+        if not sums or not self._true_of_all(dist.is_nccl_available() and not shared):
+            return dist.group.WORLD
+        if self._with_nccl is None:
+            self._with_nccl = dist.new_group(backend="cpu:gloo,cuda:nccl")
+        return self._with_nccl
+
+    def _true_of_all(self, fact: bool) -> bool:
+        """Machines differ, and a group that only some of them join would wait for ever."""
+        vote = torch.tensor([int(fact)], device="cpu")
+        dist.all_reduce(vote, dist.ReduceOp.MIN)
+        return bool(vote)
 
     def __enter__(self) -> Self:
         # Before anything that could fail on one machine alone, so that the others learn of it.

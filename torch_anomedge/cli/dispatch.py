@@ -1,82 +1,132 @@
-"""Do what a command line asks: show the settings, run one job, or run a sweep of them."""
+"""Do what a command line asks: show the settings, or have Hydra run one job or a sweep of them."""
 
-import warnings
-from pathlib import Path
+from collections.abc import Mapping
+from contextlib import nullcontext, redirect_stderr
+from dataclasses import replace
+from io import StringIO
+from tempfile import TemporaryDirectory
 from typing import Any
 
 import yaml
+from hydra._internal.callbacks import Callbacks
+from hydra.core.plugins import Plugins
+from hydra.core.utils import configure_log, run_job
+from hydra.types import HydraContext, RunMode
+from omegaconf import DictConfig, OmegaConf
 
 from torch_anomedge.cli.arguments import Arguments
 from torch_anomedge.cli.catalogue import GROUPS
+from torch_anomedge.cli.composition import addresses_hydra, composed
 from torch_anomedge.cli.connections import Peers
-from torch_anomedge.cli.failures import explanation
-from torch_anomedge.cli.job import plan_job, run_job
-from torch_anomedge.cli.overrides import Override, folder_names
+from torch_anomedge.cli.job import plan_job
+from torch_anomedge.cli.overrides import Override
 from torch_anomedge.cli.printout import describe_sweep
 from torch_anomedge.cli.ranks import Processes
-from torch_anomedge.cli.settings import Settings, compose
+from torch_anomedge.cli.rehearsal import is_basic, rehearse
+from torch_anomedge.cli.settings import Settings, explained
+from torch_anomedge.cli.task import Abandoned, Task
 from torch_anomedge.cli.terminal import Terminal
-from torch_anomedge.errors import InputWarning
+from torch_anomedge.errors import InputError
 from torch_anomedge.runtime.phrases import unknown_name
 
 
 def dispatch(
-    arguments: Arguments, jobs: list[list[Override]], processes: Processes, terminal: Terminal
+    arguments: Arguments, overrides: Mapping[str, Override], processes: Processes, terminal: Terminal
 ) -> int:
     """Returns the exit status."""
-    if arguments.help:
-        settings = compose(jobs[0], arguments.config_dir)[0]
-        terminal.show(["", *_yaml({group: settings[group] for group in GROUPS if group in settings})])
-        return 0
-    if arguments.cfg:
-        terminal.show(_yaml(_configuration(arguments, jobs[0])))
-        return 0
-    if any(override.key.startswith(("hydra.", "hydra/")) for override in jobs[0]):
-        message = "Settings under hydra have no effect: jobs run here in turn, and write under out."
-        warnings.warn(message, InputWarning, stacklevel=1)
-    if not jobs[0]:
-        terminal.show(["No graph was named, so this is a built-in one. --help shows how to use your own."])
-    composed = [compose(job, arguments.config_dir)[0] for job in jobs]
-    with Peers(processes) as peers:
-        if arguments.multirun:
-            return _sweep(dict(zip(folder_names(jobs), composed, strict=True)), peers, terminal)
-        run_job(plan_job(composed[0], peers), peers, terminal)
+    shows = arguments.help or arguments.cfg
+    # Hydra makes its folders, and writes multirun.yaml, unasked. A plain run leaves only its own files.
+    hidden = not shows and not (processes.leads and addresses_hydra(overrides))
+    with (
+        TemporaryDirectory(prefix="anomedge-") if hidden else nullcontext() as scratch,
+        composed(arguments, overrides, scratch) as (loader, config),
+    ):
+        sweep = config.hydra.mode == RunMode.MULTIRUN
+        here = not sweep or is_basic(config.hydra.launcher)
+        task = Task(overrides, Peers(processes), terminal, sweep, hidden or "out" in overrides, here)
+        rehearsed = rehearse(loader, config, task)
+        if shows:
+            # Without a first job to show, the keys that are swept have their defaults.
+            first = next(rehearsed, None) or next(rehearse(loader, config, replace(task, sweep=False)))
+            terminal.show(_shown(arguments, first, config))
+            return 0
+        if not overrides:
+            terminal.show(
+                ["No graph was named, so this is a built-in one. --help shows how to use your own."]
+            )
+        jobs = list(rehearsed)
+        if processes.count > 1 and not (here and jobs):
+            raise InputError(
+                "Under torchrun, all processes work on one job at a time. Leave out hydra/launcher and "
+                "hydra/sweeper, or start the command without torchrun."
+            )
+        with task.peers:
+            _check(jobs, task)
+            with explained():
+                configure_log(config.hydra.hydra_logging, config.hydra.verbose)
+                callbacks = Callbacks(config if processes.leads else None)
+            launch = _sweep if sweep else _run
+            try:
+                return launch(config, HydraContext(loader, callbacks), replace(task, total=len(jobs)))
+            except Abandoned as abandoned:
+                failure = abandoned.error
+            raise failure
+
+
+def _check(jobs: list[Settings], task: Task) -> None:
+    for settings in jobs:
+        # A cluster's GPUs are not on the machine that submits the jobs.
+        if task.here:
+            task.peers.device(settings["device"])
+        plan_job(settings, leads=task.peers.processes.leads)
+    if len({settings["out"] for settings in jobs}) < len(jobs):
+        raise InputError(
+            "Two jobs of this sweep would write to one folder. Put ${hydra.job.num} in hydra.sweep.subdir."
+        )
+
+
+def _run(config: DictConfig, context: HydraContext, task: Task) -> int:
+    context.callbacks.on_run_start(config=config, config_name=config.hydra.job.config_name)
+    returned = run_job(task, config, "hydra.run.dir", None, context)
+    context.callbacks.on_run_end(config=config, config_name=config.hydra.job.config_name, job_return=returned)
+    # This raises the job's failure, after a line of Hydra's that would stand before ours.
+    with redirect_stderr(StringIO()):
+        _ = returned.return_value
     return 0
 
 
-def _sweep(jobs: dict[str, Settings], peers: Peers, terminal: Terminal) -> int:
-    # All are planned first, so that a mistake in the last job does not wait for the others to run.
-    plans = {
-        folder: plan_job(settings | {"out": str(Path(settings["out"], folder))}, peers)
-        for folder, settings in jobs.items()
-    }
-    figures: dict[str, dict[str, float] | None] = {}
-    for number, (folder, plan) in enumerate(plans.items(), 1):
-        terminal.show([f"== Job {number} of {len(plans)}: {folder}"])
-        try:
-            with terminal.plain_warnings():
-                figures[folder] = run_job(plan, peers, terminal)
-        except Exception as error:
-            # Processes that have fallen out of step cannot go on together.
-            if peers.processes.count > 1:
-                raise
-            terminal.error(explanation(error))
-            figures[folder] = None
-        terminal.show([""])
-    if peers.processes.leads:
-        terminal.show(describe_sweep(figures))
-    return int(None in figures.values())
+def _sweep(config: DictConfig, context: HydraContext, task: Task) -> int:
+    context.callbacks.on_multirun_start(config=config, config_name=config.hydra.job.config_name)
+    words: Any = OmegaConf.to_container(config.hydra.overrides.task)
+    with explained():
+        sweeper = Plugins.instance().instantiate_sweeper(
+            hydra_context=context, task_function=task, config=config
+        )
+        batches = sweeper.sweep(words)
+    context.callbacks.on_multirun_end(config=config, config_name=config.hydra.job.config_name)
+    # A sweeper that searches reports its own findings.
+    if not is_basic(config.hydra.sweeper):
+        return 0
+    outcomes = [returned.return_value for batch in batches for returned in batch]
+    failed = [outcome for outcome in outcomes if outcome.error]
+    for outcome in () if task.here else failed:
+        task.terminal.error(f"{outcome.folder}: {outcome.error}")
+    if task.peers.processes.leads:
+        task.terminal.show(describe_sweep({outcome.folder: outcome.figures for outcome in outcomes}))
+    return int(bool(failed))
 
 
-def _configuration(arguments: Arguments, job: list[Override]) -> object:
-    settings, own = compose(job, arguments.config_dir)
+def _shown(arguments: Arguments, settings: Settings, config: DictConfig) -> list[str]:
+    if arguments.help:
+        return ["", *_yaml({group: settings[group] for group in GROUPS if group in settings})]
+    own = OmegaConf.to_container(config.hydra, enum_to_str=True)
     shown: Any = {} if arguments.cfg == "job" else {"hydra": own}
     shown |= {} if arguments.cfg == "hydra" else settings
     for key in arguments.package.split(".") if arguments.package else ():
         if not isinstance(shown, dict) or key not in shown:
             raise unknown_name("key", key, shown if isinstance(shown, dict) else ())
         shown = shown[key]
-    return shown
+    return _yaml(shown)
 
 
 def _yaml(value: object) -> list[str]:

@@ -21,7 +21,7 @@ from torch_anomedge.recovery.recovering import check_edits, recover
 from torch_anomedge.report import render_report
 from torch_anomedge.result import Ranking, Result
 from torch_anomedge.runtime.team import assist, set_aside
-from torch_anomedge.solvers.base import Solver
+from torch_anomedge.solvers import ALS, Solver
 from torch_anomedge.storage import check_out, write_outputs
 from torch_anomedge.storage.origin import origin_of
 
@@ -32,12 +32,10 @@ class Plan:
 
     settings: Settings
     solver: Solver
-    device: torch.device
 
 
-def plan_job(settings: Settings, peers: Peers) -> Plan:
+def plan_job(settings: Settings, *, leads: bool) -> Plan:
     """Find what is wrong with `settings` now, and not after the graph has been read or solved."""
-    device = peers.device(settings["device"])
     check_rule(settings["count"], settings["share"], settings["fdr"])
     check_edits(settings["recovery"]["threshold"], settings["recovery"]["neighbours"])
     if settings["top"] < 0:
@@ -49,9 +47,9 @@ def plan_job(settings: Settings, peers: Peers) -> Plan:
     make = sources.bound(settings["solver"])
     if not (isinstance(make.func, type) and issubclass(make.func, Solver)):
         raise InputError(f"solver._target_ is {settings['solver']['_target_']}. Name a subclass of Solver.")
-    if peers.processes.leads:
+    if leads:
         check_out(settings["out"], sources.input_files(settings), settings["table_format"])
-    return Plan(settings, make(), device)
+    return Plan(settings, make())
 
 
 def run_job(plan: Plan, peers: Peers, terminal: Terminal) -> dict[str, float]:
@@ -59,18 +57,18 @@ def run_job(plan: Plan, peers: Peers, terminal: Terminal) -> dict[str, float]:
 
     Only the leader reads the graph. The other processes do what work it deals them.
     """
-    settings, group = plan.settings, peers.group(plan.device)
+    settings = plan.settings
+    device = peers.device(settings["device"])
+    group = peers.group(settings["device"], sums=isinstance(plan.solver, ALS))
     if group is not None and not peers.processes.leads:
-        assist(group, plan.device)
+        assist(group, device)
         return {}
     progress, title = settings["progress"], sources.title(settings)
     with terminal.stage(f"Loading {title}", progress):
         data = sources.load(settings)
     terminal.show(describe_input(title, data))
     with terminal.stage(f"Scoring the edges with {plan.solver.name}", progress):
-        graph = as_graph(
-            data, device=plan.device, dtype=settings["dtype"] and getattr(torch, settings["dtype"])
-        )
+        graph = as_graph(data, device=device, dtype=settings["dtype"] and getattr(torch, settings["dtype"]))
         options = {key: settings[key] for key in DETECT_KEYS}
         # In a shared solve this process, too, should hold no more than its own edges.
         with nullcontext() if group is None else set_aside(data.stores):

@@ -15,6 +15,7 @@ class Processes:
         self.count = int(os.environ["WORLD_SIZE"]) if launched else 1
         self.rank = int(os.environ["RANK"]) if launched else 0
         self.local_rank = int(os.environ.get("LOCAL_RANK", 0)) if launched else 0
+        self.local_count = int(os.environ.get("LOCAL_WORLD_SIZE", 1)) if launched else 1
 
     @property
     def leads(self) -> bool:

@@ -1,20 +1,19 @@
-"""Compose one job's settings with Hydra, fill in the defaults, and check every key."""
+"""Complete the settings that Hydra composed for one job: fill in the defaults, and check every key."""
 
 import pkgutil
-from collections.abc import Callable, Iterator, Sequence
+import re
+from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
 from difflib import get_close_matches
-from pathlib import Path
 from typing import Any, Literal
 
-import hydra
-from hydra.core.override_parser.types import Quote, QuotedString
+from hydra.core.hydra_config import HydraConfig
 from hydra.errors import HydraException
-from omegaconf import OmegaConf
+from omegaconf import DictConfig, OmegaConf
 from omegaconf.errors import OmegaConfBaseException
 from yaml import YAMLError
 
-from torch_anomedge.cli.catalogue import CONF, GROUPS
+from torch_anomedge.cli.catalogue import GROUPS
 from torch_anomedge.cli.overrides import Override
 from torch_anomedge.cli.schema import Key, accepts, keys_of
 from torch_anomedge.datasets import plant_anomalies
@@ -45,50 +44,48 @@ _TOP_KEYS = {
 }
 
 
-def compose(overrides: Sequence[Override], config_dir: str | None = None) -> tuple[Settings, object]:
-    """The job's complete settings, in plain Python values, and Hydra's own configuration."""
-    texts = {override.key: override.text for override in overrides}
-    with _explained():
-        with hydra.initialize_config_dir(str(CONF), job_name="anomedge", version_base="1.3"):
-            config = hydra.compose("config", _for_hydra(overrides, config_dir), return_hydra_config=True)
-        OmegaConf.set_struct(config, False)
-        own = OmegaConf.to_container(config.pop("hydra"))
+def plain_defaults() -> Settings:
+    """The defaults that are the same whatever the solver and the data set."""
+    return {name: _defaults(keys) for name, keys in _SECTIONS.items()} | _defaults(_TOP_KEYS)
+
+
+def complete(config: DictConfig, overrides: Mapping[str, Override]) -> Settings:
+    """The settings of the job that Hydra composed as `config`: all of them, checked, in plain values."""
+    with explained():
+        given: Any = OmegaConf.to_container(config)
+        given.pop("hydra", None)
         targets = {group: _target(group, config[group].get("_target_")) for group in GROUPS}
         sections = {group: keys_of(target) for group, target in targets.items()} | _SECTIONS
-        # The defaults go in before anything is resolved, so that ${seed} may name one of them.
+        # The defaults go in before anything is resolved, so that ${solver.rank} may name one of them.
         if "seed" in sections["dataset"]:
             sections["dataset"]["seed"] = Key("${seed}", int)
         defaults = {name: _defaults(keys) for name, keys in sections.items()} | _defaults(_TOP_KEYS)
-        settings: Any = OmegaConf.to_container(OmegaConf.merge(defaults, config), resolve=True)
-    for override in overrides:
-        if override.literal:
-            _put(settings, override.key, override.text)
+        whole = OmegaConf.merge(defaults, given)
+        # The caches hold what ${now:...} was, which must be one time for the whole run.
+        OmegaConf.copy_cache(config, whole)
+        settings: Any = OmegaConf.to_container(whole, resolve=True)
+        OmegaConf.copy_cache(whole, config)
+    # A swept key's own text is among the job's overrides. Hydra rewrites the others, as 007 to 7.
+    words: Any = OmegaConf.to_container(HydraConfig.get().overrides.task)
+    texts = {key: text for key, _, text in (word.lstrip("+").partition("=") for word in words)}
+    texts |= {key: override.text for key, override in overrides.items() if not override.swept}
     _check(settings, sections, targets, texts)
     settings = _one_source(settings, texts)
     _check_plant(settings, texts)
-    return settings, own
-
-
-def _for_hydra(overrides: Sequence[Override], config_dir: str | None) -> list[str]:
-    # "++" sets a key whether or not the YAML lists it. Which keys exist is for the signatures to say.
-    words = [
-        f"{'' if o.key in GROUPS or o.key.startswith('hydra/') else '++'}{o.key}={o.text}"
-        for o in overrides
-        if not o.literal
-    ]
-    if config_dir is None:
-        return words
-    path = QuotedString(f"file://{Path(config_dir).absolute()}", Quote.single)
-    return [*words, f"hydra.searchpath=[{path.with_quotes()}]"]
+    return settings
 
 
 @contextmanager
-def _explained() -> Iterator[None]:
+def explained() -> Iterator[None]:
+    """Turn a failure of Hydra's into one line."""
     try:
         yield
     except (HydraException, OmegaConfBaseException, YAMLError) as error:
         cause = str(error.__cause__ or error).strip().partition("\n")[0].rstrip(".")
-        raise InputError(f"The settings cannot be read: {cause}. See --help.") from error
+        remedy = "See --help."
+        if re.search("Could not find 'hydra/(launcher|sweeper)/", cause):
+            remedy = "Install its plugin, as in: pip install hydra-joblib-launcher hydra-submitit-launcher"
+        raise InputError(f"The settings cannot be read: {cause}. {remedy}") from error
 
 
 def _target(group: str, name: object) -> Callable[..., Any]:
@@ -107,7 +104,8 @@ def _defaults(keys: dict[str, Key]) -> Settings:
     return {name: key.default for name, key in keys.items()}
 
 
-def _put(settings: Settings, key: str, value: str) -> None:
+def put(settings: Settings, key: str, value: object) -> None:
+    """Set the dotted `key`."""
     *parents, last = key.split(".")
     for parent in parents:
         if not isinstance(settings.get(parent), dict):
@@ -159,12 +157,8 @@ def _one_source(settings: Settings, texts: dict[str, str]) -> Settings:
     """`settings` without the keys of the source that is not in use: the data set, or the files."""
     from_files = settings["edges"] is not None
     unused = ("dataset", "plant") if from_files else tuple(READER_KEYS)
-    if given := [key for key, text in texts.items() if key.partition(".")[0] in unused and text != "null"]:
-        if from_files:
-            raise InputError(
-                f"{given[0]} is for built-in data sets, but the file {settings['edges']} was given. "
-                "Leave one of them out."
-            )
+    given = [key for key, text in texts.items() if key.partition(".")[0] in unused and text != "null"]
+    if given and not from_files:
         hint = f", or write dataset.{given[0]}" if given[0] in settings["dataset"] else ""
         raise InputError(
             f"{given[0]} is for reading files, but no edge file was given. Name one first{hint}."

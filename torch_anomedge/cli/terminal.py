@@ -11,6 +11,7 @@ from contextlib import contextmanager
 
 from tqdm import tqdm
 
+from torch_anomedge.cli.failures import gpu_trouble
 from torch_anomedge.errors import AnomedgeWarning
 
 _QUIET_SECONDS = 2.0
@@ -35,12 +36,16 @@ class Terminal:
 
     def __init__(self, speaks: bool) -> None:
         self._speaks = speaks
+        self._gathered: list[str] | None = None
         if isinstance(sys.stdout, io.TextIOWrapper):
             # A name that the terminal's encoding lacks must not end a finished run.
             sys.stdout.reconfigure(errors="backslashreplace")
 
     def show(self, lines: list[str]) -> None:
         if not self._speaks:
+            return
+        if self._gathered is not None:
+            self._gathered += lines
             return
         try:
             sys.stdout.write("".join(f"{printable(line).rstrip()}\n" for line in lines))
@@ -49,14 +54,29 @@ class Terminal:
             # The reader, such as `head`, has had enough. The files are still wanted.
             os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
 
+    @contextmanager
+    def gathered(self) -> Iterator[None]:
+        """Hold back what is shown, and show it in one piece at the end."""
+        lines: list[str] = []
+        self._gathered = lines
+        try:
+            yield
+        finally:
+            self._gathered = None
+            self.show(lines)
+
+    def note(self, line: str) -> None:
+        if self._speaks:
+            self._aside(line)
+
     def error(self, message: object) -> None:
         self._aside(f"error: {message}")
 
     @contextmanager
     def stage(self, description: str, progress: bool) -> Iterator[None]:
         """Say what is being done, if it turns out to take long."""
-        timer = threading.Timer(_QUIET_SECONDS, self._aside, [f"{description}..."])
-        if progress and self._speaks:
+        timer = threading.Timer(_QUIET_SECONDS, self.note, [f"{description}..."])
+        if progress:
             timer.start()
         try:
             yield
@@ -69,14 +89,16 @@ class Terminal:
         seen: set[str] = set()
 
         def show(message: Warning | str, *_: object, **__: object) -> None:
-            if self._speaks and str(message) not in seen:
+            if str(message) not in seen:
                 seen.add(str(message))
-                self._aside(f"warning: {message}")
+                self.note(f"warning: {gpu_trouble(str(message)) or message}")
 
         with warnings.catch_warnings():
             if not sys.warnoptions:
                 warnings.simplefilter("ignore")
                 warnings.simplefilter("always", AnomedgeWarning)
+                # Torch's only word on a GPU that it cannot start, before device=auto takes the CPU.
+                warnings.filterwarnings("always", message="CUDA initialization: ")
             warnings.showwarning = show
             yield
 

@@ -1,0 +1,54 @@
+"""Mistakes in naming the input, which are found before torch loads."""
+
+import os
+from collections.abc import Mapping
+from difflib import get_close_matches
+from pathlib import Path
+
+from torch_anomedge.cli.arguments import Arguments
+from torch_anomedge.cli.overrides import INPUT_KEYS, Override
+from torch_anomedge.errors import InputError
+
+
+def check_one_source(overrides: Mapping[str, Override]) -> None:
+    """The graph comes from files or from a data set, and keys of the other would be lost in silence."""
+    given = {key: override for key, override in overrides.items() if override.text != "null"}
+    if "edges" in overrides and (overrides["edges"].literal or "edges" in given):
+        for key in given:
+            if key.partition(".")[0] in ("dataset", "plant"):
+                raise InputError(
+                    f"{key} is for built-in data sets, but the file {overrides['edges'].text} was given. "
+                    "Leave one of them out."
+                )
+
+
+def check_files_exist(arguments: Arguments, overrides: Mapping[str, Override]) -> None:
+    """Refuse a missing file that every job would need. A review makes its own file of verdicts."""
+    keys = [key for key in INPUT_KEYS if key != "verdicts" or "review" not in overrides]
+    names = [overrides[key].text for key in keys if key in overrides and overrides[key].literal]
+    if "" in names:
+        raise InputError("The name of an input file is empty. Give its path.")
+    for name in names:
+        if _is_missing(name) and _is_missing(os.path.expanduser(name)):
+            raise InputError(f"{name} does not exist. {_remedy(name, arguments.files)}")
+
+
+def _is_missing(name: str) -> bool:
+    """Any other trouble with a path is for the reader to explain."""
+    try:
+        Path(name).stat()
+    except OSError as error:
+        return isinstance(error, FileNotFoundError)
+    return False
+
+
+def _remedy(name: str, files: list[str]) -> str:
+    path = Path(os.path.expanduser(name))
+    try:
+        neighbours = [other.name for other in path.parent.iterdir()]
+    except OSError:
+        neighbours = []
+    if name in files[:-1] and not path.suffix:
+        return "Quote a path that holds spaces."
+    nearest = get_close_matches(path.name, neighbours, n=1)
+    return f"Did you mean {nearest[0]!r}?" if nearest else "Check the path."

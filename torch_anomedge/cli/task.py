@@ -1,0 +1,110 @@
+"""The function that Hydra calls for each job, in this process or in a launcher's worker."""
+
+import math
+import sys
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+
+from hydra.core.hydra_config import HydraConfig
+from omegaconf import DictConfig
+
+from torch_anomedge.cli.connections import Peers
+from torch_anomedge.cli.failures import explanation
+from torch_anomedge.cli.folders import from_start, job_folder
+from torch_anomedge.cli.job import plan_job, run_job
+from torch_anomedge.cli.overrides import INPUT_KEYS, Override
+from torch_anomedge.cli.settings import Settings, complete
+from torch_anomedge.cli.terminal import Terminal
+from torch_anomedge.errors import AnomedgeError
+
+
+class Abandoned(BaseException):
+    """Carries a failure that ends the whole run past Hydra, which would catch it and start the next job."""
+
+    def __init__(self, error: Exception) -> None:
+        self.error = error
+
+
+@dataclass(frozen=True)
+class Outcome:
+    """What a job of a sweep hands back: the figures for the closing table, or the line of its failure."""
+
+    folder: str
+    figures: dict[str, float] | None = None
+    error: str | None = None
+
+    def __float__(self) -> float:
+        """What a searching sweeper, such as Optuna's, optimises."""
+        value = (self.figures or {}).get("average_precision", math.nan)
+        if math.isnan(value):
+            raise AnomedgeError(
+                self.error
+                or "This sweeper optimises the average precision, which needs edges known to be anomalous. "
+                "Set truth, or plant.share."
+            )
+        return value
+
+
+@dataclass(frozen=True)
+class Task:
+    """Launchers pickle it.
+
+    Attributes:
+        follows_out: Whether `out` says where the files go, and not Hydra's own folder.
+        here: Whether the jobs run in this process, in turn.
+        total: How many jobs the sweep has, if its sweeper knows beforehand.
+    """
+
+    overrides: Mapping[str, Override]
+    peers: Peers = field(repr=False)
+    terminal: Terminal = field(repr=False)
+    sweep: bool
+    follows_out: bool
+    here: bool
+    total: int | None = None
+
+    def settings(self, config: DictConfig) -> Settings:
+        """The complete settings of the job that Hydra has made current."""
+        hydra = HydraConfig.get()
+        settings = complete(config, self.overrides)
+        if settings["out"]:
+            settings["out"] = job_folder(
+                settings["out"], hydra, sweep=self.sweep, follows_out=self.follows_out
+            )
+        paths = (key for key in ("out", *INPUT_KEYS) if settings.get(key))
+        return settings | {key: from_start(settings[key], hydra) for key in paths}
+
+    def __call__(self, config: DictConfig) -> Outcome:
+        if not self.sweep:
+            return Outcome("", self._run(config, self.terminal))
+        if not self.here:
+            # Jobs that run side by side may share a screen, so each prints in one piece, and draws no bars.
+            terminal = Terminal(speaks=True)
+            config.progress = config.progress and not sys.stderr.isatty()
+            with terminal.gathered():
+                return self._job_of_sweep(config, terminal)
+        try:
+            return self._job_of_sweep(config, self.terminal)
+        except Exception as error:
+            raise Abandoned(error) from None
+
+    def _job_of_sweep(self, config: DictConfig, terminal: Terminal) -> Outcome:
+        hydra = HydraConfig.get()
+        folder, total = str(hydra.sweep.subdir), f" of {self.total}" if self.total else ""
+        terminal.show([f"== Job {hydra.job.num + 1}{total}: {folder}"])
+        try:
+            with terminal.plain_warnings():
+                outcome = Outcome(folder, self._run(config, terminal))
+        except Exception as error:
+            # Processes that have fallen out of step cannot go on together.
+            if self.peers.processes.count > 1:
+                raise
+            outcome = Outcome(folder, error=explanation(error))
+            if self.here:
+                terminal.error(outcome.error)
+        terminal.show([""])
+        return outcome
+
+    def _run(self, config: DictConfig, terminal: Terminal) -> dict[str, float]:
+        plan = plan_job(self.settings(config), leads=self.peers.processes.leads)
+        return run_job(plan, self.peers, terminal)
