@@ -74,6 +74,9 @@ def _defaults(overrides: Mapping[str, Override]) -> dict[str, Any]:
         if not isinstance(node.get(key), dict):
             node[key] = default
     own: dict[str, Any] = {"output_subdir": None, "sweep": {"subdir": SWEEP_FOLDER}}
+    # OmegaConf cannot add an entry to the null that Hydra starts these from.
+    if any(key.startswith("hydra.sweeper.params") for key in overrides):
+        own["sweeper"] = {"params": {}}
     # An `out` that differs from job to job has no value in the sweep as a whole. Hydra's defaults stand then.
     out = overrides.get("out")
     if out is None or out.literal or "${" not in out.text:
