@@ -1,10 +1,11 @@
 """The keyword arguments of `read_graph`, checked and each put in one form."""
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
 from torch_anomedge.errors import InputError
+from torch_anomedge.readers.tables import Roles
 from torch_anomedge.runtime.phrases import unknown_name
 
 Column = str | int
@@ -16,7 +17,7 @@ _DECIMALS = {"point": ".", "comma": ","}
 
 @dataclass(frozen=True, kw_only=True)
 class Choices:
-    """What the user settled. None is to be found from the input; a `weight` or `truth` may be False."""
+    """What the user settled. None is to be found from the input, and False for a column means none."""
 
     source: Column | None = None
     target: Column | None = None
@@ -32,6 +33,13 @@ class Choices:
     encoding: str | None = None
     day_first: bool | None = None
     sheet: str | None = None
+    time: Sequence[Column] | None = None
+    type: Column | None = None
+    values: Sequence[Column] | None = None
+    directed: bool | None = None
+    bipartite: bool | None = None
+    label: Column | None = None
+    like: Roles | None = None
 
 
 def checked_choices(**given: Any) -> Choices:
@@ -41,18 +49,27 @@ def checked_choices(**given: Any) -> Choices:
     ('\\t', ['email'], None)
     """
     given = {name: value for name, value in given.items() if value is not None}
-    for name in ("weight", "truth"):
+    for name in ("weight", "truth", "time", "type", "values", "label"):
         if given.get(name) is True:
             del given[name]
-    for name in ("header", "day_first"):
+    for name in ("header", "day_first", "directed", "bipartite"):
         # Numbers are refused, as header=0 means to pandas the opposite of false.
         if not isinstance(given.get(name, False), bool):
             raise InputError(f"{name} is {given[name]!r}. Give true or false.")
     return Choices(**given | {name: tidy(given[name]) for name, tidy in _TIDIERS.items() if name in given})
 
 
-def _columns(columns: Sequence[Column] | Column) -> list[Column]:
-    return [columns] if isinstance(columns, str | int) else list(columns)
+def _columns(columns: Any) -> list[Column]:
+    if columns is False:
+        return []
+    return list(columns) if isinstance(columns, Iterable) and not isinstance(columns, str) else [columns]
+
+
+def _roles(graph: Any) -> Roles:
+    roles = getattr(getattr(graph, "tables", None), "roles", None)
+    if not isinstance(roles, Roles):
+        raise InputError("like must be a graph that read_graph returned. Read the earlier file, and pass it.")
+    return roles
 
 
 def _kinds(kinds: Mapping[str, str]) -> dict[str, str]:
@@ -93,4 +110,7 @@ _TIDIERS: dict[str, Callable[[Any], Any]] = {
     "decimal": _decimal,
     "encoding": _encoding,
     "sheet": str,
+    "time": _columns,
+    "values": _columns,
+    "like": _roles,
 }

@@ -1,13 +1,26 @@
 """Count what the undirected graph will make of the edges as they were listed."""
 
+from dataclasses import dataclass
+
 import numpy as np
 
-from torch_anomedge.readers.tables import Network
+from torch_anomedge.readers.network import Network
 from torch_anomedge.readers.threads import by_blocks, sort_in_place
 from torch_anomedge.runtime.phrases import counted
 
 
-def describe_edges(network: Network) -> list[str]:
+@dataclass(frozen=True)
+class EdgeCounts:
+    """Every row is the first of an edge, the first in its other direction, a duplicate or a self-loop."""
+
+    edges: int
+    both_ways: int
+    duplicates: int
+    loops: int
+    lone_nodes: int
+
+
+def count_edges(network: Network) -> EdgeCounts:
     count = len(network.names)
     keys, linked = np.empty(network.index.shape[1], np.int64), np.zeros(count, bool)
 
@@ -24,20 +37,29 @@ def describe_edges(network: Network) -> list[str]:
     loops = sum(by_blocks(fill, len(keys)))
     sort_in_place(keys)
     copies, reverses = _repeats(keys[loops:])
-    edges = len(keys) - loops - copies - reverses
+    return EdgeCounts(
+        len(keys) - loops - copies - reverses, reverses, copies, loops, count - int(linked.sum())
+    )
 
-    alone = count - int(linked.sum())
-    nodes = counted(count, "node") + (f" ({alone:,} without edges)" if alone else "")
-    changes = [
-        f"Directions dropped ({counted(reverses, 'edge')} listed both ways)",
-        f"{counted(copies, 'duplicate')} merged",
-        f"{counted(loops, 'self-loop')} left unscored",
-    ]
-    largest = "; copies keep their largest weight" if network.weight is not None and copies + reverses else ""
-    return [
-        f"Read {nodes} and {counted(edges, 'edge')} from {network.origin}.",
-        f"{', '.join(changes)}{largest}.",
-    ]
+
+def describe_edges(network: Network, counts: EdgeCounts, by_rows: bool) -> list[str]:
+    """`by_rows` says that the rows can be checked one by one, so that merging them loses nothing."""
+    lone = f" ({counts.lone_nodes:,} without edges)" if counts.lone_nodes else ""
+    both_ways = f"{counted(counts.both_ways, 'edge')} listed both ways"
+    loops = f"{counted(counts.loops, 'self-loop')} left unscored"
+    merged = network.weight is not None and counts.duplicates + counts.both_ways
+    if by_rows:
+        rows = counted(network.index.shape[1], "row")
+        repeats = counted(counts.duplicates, "repeat")
+        changes = f"The rows of a pair make one edge: {rows}, {both_ways}, {repeats}, {loops}"
+        changes += "; an edge has the largest weight of its rows" if merged else ""
+    else:
+        changes = (
+            f"Directions dropped ({both_ways}), {counted(counts.duplicates, 'duplicate')} merged, {loops}"
+        )
+        changes += "; copies keep their largest weight" if merged else ""
+    nodes = counted(len(network.names), "node") + lone
+    return [f"Read {nodes} and {counted(counts.edges, 'edge')} from {network.origin}.", f"{changes}."]
 
 
 def _repeats(keys: np.ndarray) -> list[int]:

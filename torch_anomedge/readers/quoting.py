@@ -28,6 +28,6 @@ def listed(names: Sequence[object] | pl.Series, most: int = 6) -> str:
 def warn(message: str) -> None:
     """Warn at the line that called `read_graph`, however deep in the readers the cause was found."""
     level, frame = 1, inspect.currentframe()
-    while frame is not None and Path(frame.f_code.co_filename).parent == Path(__file__).parent:
+    while frame is not None and Path(frame.f_code.co_filename).is_relative_to(Path(__file__).parent):
         level, frame = level + 1, frame.f_back
     warnings.warn(message, InputWarning, stacklevel=level)

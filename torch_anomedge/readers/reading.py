@@ -1,25 +1,26 @@
 """`read_graph`: the way from files or data frames to a PyG `Data`."""
 
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from typing import Any
 
 import torch
 from torch_geometric.data import Data
 
-from torch_anomedge.errors import InputError
 from torch_anomedge.graph.undirected import pair_keys
-from torch_anomedge.readers.attributes.kinds import encode_attributes, look_up_attributes
 from torch_anomedge.readers.choices import checked_choices
-from torch_anomedge.readers.columns.headers import name_node_columns
-from torch_anomedge.readers.columns.nodes import join_matrix, join_nodes
-from torch_anomedge.readers.edge_counts import describe_edges
-from torch_anomedge.readers.formats.recognition import read_network, read_nodes
+from torch_anomedge.readers.edge_counts import count_edges, describe_edges
+from torch_anomedge.readers.formats.recognition import read_network
+from torch_anomedge.readers.network import Network
+from torch_anomedge.readers.nodes.attaching import attach_nodes
+from torch_anomedge.readers.rows.offers import find_offer
 from torch_anomedge.readers.tables import Tables
 
 
 def read_graph(
     edges: Any,
     nodes: Any = None,
+    target_nodes: Any = None,
     *,
     source: str | int | None = None,
     target: str | int | None = None,
@@ -35,6 +36,13 @@ def read_graph(
     encoding: str | None = None,
     day_first: bool | None = None,
     sheet: str | None = None,
+    time: Sequence[str | int] | str | int | bool | None = None,
+    type: str | int | bool | None = None,
+    values: Sequence[str | int] | str | int | bool | None = None,
+    directed: bool | None = None,
+    bipartite: bool | None = None,
+    label: str | int | bool | None = None,
+    like: Data | None = None,
 ) -> Data:
     """Read a graph from files or data frames. Whatever is left as None is found from the input.
 
@@ -44,14 +52,16 @@ def read_graph(
         edges: A data frame, or the path of a table (CSV, TSV, whitespace, Parquet, Excel), a graph (GraphML,
             GEXF, GML), a matrix (Matrix Market, .npz, .npy, .mat) or a saved PyG `Data`. Any may be gzipped.
         nodes: A table with a row for each node: its id and its attributes.
+        target_nodes: A second node table, for a graph with two kinds of node. Each kind then has its own ids
+            and attributes. The tables may come in either order if their ids or headers show which is which.
         source: The column of one end of each edge.
         target: The column of the other end.
         weight: The column of weights; False for none.
         id: The column of ids in the node table.
         truth: The column that marks the edges known to be anomalous; False for none. No solver sees it.
         attributes: The node columns to use; by default all but labels and unique names.
-        ignore: Node columns to leave out.
-        kinds: For any node column, "number", "category", "boolean", "date" or "text".
+        ignore: Columns to leave out, of the node table or else of the edge table.
+        kinds: For any such column, "number", "category", "boolean", "date" or "text".
         header: Whether the edge table's first row names its columns.
         separator: What parts the cells of text files: one character, or "tab", "space", "comma",
             "semicolon" or "pipe".
@@ -59,10 +69,19 @@ def read_graph(
         encoding: The code page of text files that are not Unicode.
         day_first: Whether 01/02/2024 is in February.
         sheet: The sheet of a workbook that holds the edges; in .mat and .npz, the adjacency's name.
+        time: The column that says when each row happened, or a date and a time of day; False for none.
+        type: The column that names each row's relation; False for none.
+        values: The edge columns to check, such as an amount; False for none.
+        directed: Whether the order of a row's two ends means something.
+        bipartite: Whether sources and targets are two kinds of node, so that user 5 is not product 5.
+        label: The node column of names to show beside the ids; False for none.
+        like: A graph that was read before, such as the history. Columns get the roles that they had there.
 
     Returns:
         A `Data` with `edge_index` (a column for each row of the edge table, in its order), `num_nodes`,
-        `node_names` and `tables`; and `edge_weight`, `x` and `edge_anomalous` where the input has them.
+        `node_names`, `tables`, and the row numbers `edge_row` and `node_row`. Where the input has them, also
+        `x`, `node_labels`, `node_type`, `edge_weight`, `time` (seconds since 1970), `edge_type`, `edge_attr`
+        (the value columns) and `edge_anomalous`. `tables.use` names the checks that these allow.
 
     Raises:
         InputError: With the file, the line, the cause and the remedy.
@@ -91,34 +110,52 @@ def read_graph(
         encoding=encoding,
         day_first=day_first,
         sheet=sheet,
+        time=time,
+        type=type,
+        values=values,
+        directed=directed,
+        bipartite=bipartite,
+        label=label,
+        like=like,
     )
     network = read_network(edges, choices)
-    table = network.nodes if nodes is None else read_nodes(nodes, choices)
-    if nodes is not None and (network.x is not None or network.nodes is not None):
-        network = network.noting(f"The given nodes take the place of the attributes in {network.origin}.")
-    if isinstance(table, torch.Tensor):
-        network, table = join_matrix(network, table, str(nodes)), None
-    x, notes = network.x, list(network.notes)
-    if table is not None:
-        table = name_node_columns(table, choices, network.names)
-        # Positions count the column of ids, which the join takes away.
-        choices = look_up_attributes(table, choices)
-        network, table = join_nodes(network, table, choices)
-        x, uses = encode_attributes(table, choices)
-        notes += [*table.notes, *uses]
-    elif id is not None or choices.attributes or choices.ignore or choices.kinds:
-        raise InputError("id, attributes, ignore and kinds name columns of a node table. Give one as well.")
-    if x is None:
-        notes.append("No node attributes are used: edges are judged by the graph's structure alone.")
+    edge_notes = network.notes
+    given = [table for table in (nodes, target_nodes) if table is not None]
+    network, choices = attach_nodes(replace(network, notes=()), given, choices)
+    counts = count_edges(network)
+    offer = find_offer(network, counts, choices)
 
-    data = Data(x=x, edge_index=torch.from_numpy(network.index), num_nodes=len(network.names))
-    if network.weight is not None:
-        data.edge_weight = torch.from_numpy(network.weight)
-    if network.truth is not None:
-        # The copies of an edge are one edge, which is anomalous if any of them is marked.
-        keys = pair_keys(data.edge_index, data.num_nodes)
-        data.edge_anomalous = torch.isin(keys, keys[torch.from_numpy(network.truth)])
+    data = _as_data(network)
+    offer.add_to(data)
+    size = describe_edges(network, counts, by_rows=bool(offer.use))
+    data.tables = Tables(
+        edges=network.columns,
+        nodes=network.nodes.frame if network.nodes and network.nodes.frame.width else None,
+        summary=(*size, *edge_notes, *offer.summary(), *network.notes),
+        lines=network.table.lines if network.table and network.table.unit != "entry" else None,
+        use=offer.use,
+        ends=network.roles.ends,
+        attributes=network.attributes,
+        roles=offer.roles(network.roles),
+        edge_index=data.edge_index,
+    )
+    return data
+
+
+def _as_data(network: Network) -> Data:
+    data = Data(x=network.x, edge_index=torch.from_numpy(network.index), num_nodes=len(network.names))
+    data.edge_row, data.node_row = torch.arange(network.index.shape[1]), torch.arange(len(network.names))
     data.node_names = network.names.to_list()
-    raw = table.frame if table is not None and table.frame.width else None
-    data.tables = Tables(network.columns, raw, (*describe_edges(network), *notes))
+    if network.labels is not None:
+        data.node_labels = network.labels.to_list()
+    if network.kinds is not None:
+        data.node_type, data.node_type_names = torch.from_numpy(network.kinds), network.roles.kinds
+    if network.weight is not None:
+        data.edge_weight, data.edge_weight_name = torch.from_numpy(network.weight), network.roles.weight
+    if network.truth is not None:
+        # The rows of a pair are one edge, which is anomalous if any of them is marked.
+        keys, marked = pair_keys(data.edge_index, data.num_nodes), torch.from_numpy(network.truth)
+        data.edge_anomalous = torch.isin(keys, keys[marked])
+        if not torch.equal(data.edge_anomalous, marked):
+            data.edge_row_anomalous = marked
     return data

@@ -1,138 +1,79 @@
-"""What the readers hand to one another, and what they hand back beside the graph."""
+"""What `read_graph` hands back beside the graph: the user's own columns, and the role that each was given."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
-import numpy as np
 import polars as pl
 from torch import Tensor
 
-from torch_anomedge.errors import InputError
-from torch_anomedge.readers.quoting import shown
+
+@dataclass(frozen=True)
+class Roles:
+    """How a file was read, so that a later one can be read alike. Columns go by their names.
+
+    Attributes:
+        ends: The columns of the source and the target; None for a matrix.
+        header: Whether the file named its columns.
+        weight: The column of weights.
+        truth: The column that marks the anomalous edges.
+        time: The columns that give the time.
+        time_unit: What a time that is a plain number counts.
+        type: The column of relations.
+        values: Each value column, and whether it is a "number" or a "category".
+        directed: Whether the order of the ends means something.
+        kinds: The names of the two kinds of node, if there are two.
+        swapped: Whether the first node table was that of the targets.
+        day_first: The order of day and month, if the times showed it.
+        decimal: The decimal mark, if the values showed it.
+    """
+
+    ends: tuple[str, str] | None = None
+    header: bool = True
+    weight: str | None = None
+    truth: str | None = None
+    time: tuple[str, ...] = ()
+    time_unit: str | None = None
+    type: str | None = None
+    values: tuple[tuple[str, str], ...] = ()
+    directed: bool | None = None
+    kinds: tuple[str, ...] = ()
+    swapped: bool = False
+    day_first: bool | None = None
+    decimal: str | None = None
 
 
 @dataclass(frozen=True, eq=False)
 class Tables:
     """The user's own columns, kept as typed for the output and the report.
 
+    The rows are in the order in which they were read. After sorting or filtering the graph, `tables_of`
+    lines them up with it again.
+
     Attributes:
         edges: A row for each column of `edge_index`, with all columns but the two ends.
         nodes: A row for each node, with all columns but the id; None where there was no node table.
         summary: A few lines on what was read, and how each column was used.
+        lines: Each edge's line in a text file, or its row in a sheet or data frame; None for an array.
+        use: The checks that the file has something for, as `detect` takes them.
+        ends: The names of the source and target columns; None for a matrix.
+        attributes: The columns of `nodes` that the features were made from.
+        roles: The role of each column, which `read_graph(like=)` follows.
+        edge_index: The ends of each row, as places among the rows of `nodes`.
 
     >>> from torch_anomedge import read_graph
     >>> tables = read_graph({"from": ["Ann", "Bo"], "to": ["Bo", "Cy"], "note": ["lunch", "tennis"]}).tables
-    >>> tables.edges["note"].to_list(), tables.nodes
-    (['lunch', 'tennis'], None)
+    >>> tables.edges["note"].to_list(), tables.nodes, tables.ends
+    (['lunch', 'tennis'], None, ('from', 'to'))
     """
 
     edges: pl.DataFrame
     nodes: pl.DataFrame | None
     summary: tuple[str, ...]
+    lines: pl.Series | None = None
+    use: tuple[str, ...] = ()
+    ends: tuple[str, str] | None = None
+    attributes: tuple[str, ...] | None = None
+    roles: Roles | None = None
+    edge_index: Tensor | None = None
 
     def __repr__(self) -> str:
         return f"Tables(edges={self.edges.shape}, nodes={None if self.nodes is None else self.nodes.shape})"
-
-
-@dataclass(frozen=True, eq=False)
-class Table:
-    """Rows that remember where they came from, so that an error can point there.
-
-    Attributes:
-        frame: The cells.
-        origin: The file, or a description of the data frame.
-        places: The number of each row in the origin; or of the first row, where they run on without a gap.
-        unit: What those numbers count.
-        named: False while the header, if there is one, is still among the rows.
-        separator: Of a text file. It hints at the decimal mark.
-        comment: The last comment above the rows, split as they are. It may be the header.
-        notes: What was assumed or skipped, for the summary.
-    """
-
-    frame: pl.DataFrame
-    origin: str
-    places: pl.Series | int = 1
-    unit: str = "row"
-    named: bool = True
-    separator: str | None = None
-    comment: tuple[str, ...] = ()
-    notes: tuple[str, ...] = ()
-
-    def place(self, row: int) -> str:
-        return f"{self.unit} {self.places + row if isinstance(self.places, int) else self.places[row]}"
-
-    def error(self, row: int, message: str) -> InputError:
-        return InputError(f"{self.origin}, {self.place(row)}: {message}")
-
-    def skip(self, rows: int) -> "Table":
-        places = self.places + rows if isinstance(self.places, int) else self.places[rows:]
-        return replace(self, frame=self.frame[rows:], places=places)
-
-    def without(self, drop: pl.Series) -> "Table":
-        if not drop.any():
-            return self
-        places = self.places
-        if isinstance(places, int):
-            places = pl.int_range(places, places + len(drop), eager=True)
-        return replace(self, frame=self.frame.filter(~drop), places=places.filter(~drop))
-
-    def without_footer(self, text: str) -> "Table":
-        """Without the last row, which reads `text`."""
-        places = self.places if isinstance(self.places, int) else self.places[:-1]
-        table = replace(self, frame=self.frame[:-1], places=places)
-        return table.noting(f"Skipped the last row, {shown(text)}.")
-
-    def noting(self, note: str) -> "Table":
-        return replace(self, notes=(*self.notes, note))
-
-
-def numbered(cells: pl.DataFrame) -> pl.DataFrame:
-    """The cells of a text file or a sheet, under names that give the places of their columns."""
-    cells = cells.clone()
-    cells.columns = [unnamed(place) for place in range(1, cells.width + 1)]
-    return cells
-
-
-def unnamed(place: int) -> str:
-    """What to call a column that has no name."""
-    return f"column_{place}"
-
-
-def trimmed(cells: pl.DataFrame) -> pl.DataFrame:
-    return cells.select(pl.all().cast(pl.String).str.strip_chars().replace("", None))
-
-
-def empty_rows(cells: pl.DataFrame) -> pl.Series:
-    if not cells.to_series().has_nulls():
-        # Spares a long file the pass over its other columns.
-        return pl.Series([False])
-    return cells.select(pl.all_horizontal(pl.all().is_null())).to_series()
-
-
-@dataclass(frozen=True, eq=False)
-class Network:
-    """A graph of any format with its nodes numbered, before a node table is joined to it.
-
-    Attributes:
-        origin: The file, or a description of the data frame.
-        names: The id of each node.
-        index: (2, E) the ends of each edge, as places in `names`.
-        columns: The edges' other columns.
-        weight: (E,) or None.
-        truth: (E,) which edges are known to be anomalous, or None.
-        x: Features that the file held as a matrix.
-        nodes: A node table that the file held.
-        notes: Sentences for the summary.
-    """
-
-    origin: str
-    names: pl.Series
-    index: np.ndarray
-    columns: pl.DataFrame
-    weight: np.ndarray | None = None
-    truth: np.ndarray | None = None
-    x: Tensor | None = None
-    nodes: Table | None = None
-    notes: tuple[str, ...] = ()
-
-    def noting(self, note: str) -> "Network":
-        return replace(self, notes=(*self.notes, note))

@@ -154,10 +154,12 @@ def test_the_summary_counts_what_was_merged_and_says_how_columns_were_used(read)
     lines = data.tables.summary
     assert lines[0].startswith("Read 3 nodes and 2 edges from ")
     assert lines[1] == (
-        "Directions dropped (1 edge listed both ways), 1 duplicate merged, 1 self-loop left unscored; "
-        "copies keep their largest weight."
+        "The rows of a pair make one edge: 5 rows, 1 edge listed both ways, 1 repeat, 1 self-loop left "
+        "unscored; an edge has the largest weight of its rows."
     )
-    assert lines[2].endswith("'weight' is the weight; 'note' kept for the output only.")
+    assert lines[2].endswith("'weight' is the weight.")
+    assert lines[3] == "Can be checked: values ('weight')."
+    assert lines[4].startswith("Not checked: 'note' (the same throughout); direction (")
 
 
 @pytest.mark.parametrize("ends", ["nameOrig,nameDest", "Zahler,Empfänger"])

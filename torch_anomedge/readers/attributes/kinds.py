@@ -1,6 +1,6 @@
 """From a node table to features: find the kind of each column, and encode it by that kind."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 import polars as pl
@@ -17,19 +17,13 @@ from torch_anomedge.readers.attributes.encoders import (
 from torch_anomedge.readers.attributes.vectors import as_vectors, find_runs
 from torch_anomedge.readers.choices import Choices
 from torch_anomedge.readers.columns.identifiers import as_text
-from torch_anomedge.readers.columns.names import TRUTHS, look_up, plain, words
-from torch_anomedge.readers.quoting import listed, shown, warn
-from torch_anomedge.readers.tables import Table
-from torch_anomedge.readers.text.parsing import filled, parse_booleans, parse_dates, parse_numbers
-from torch_anomedge.runtime.phrases import counted
+from torch_anomedge.readers.columns.names import CODES, TRUTHS, plain, words
+from torch_anomedge.readers.quoting import listed, shown
+from torch_anomedge.readers.table import Table
+from torch_anomedge.readers.text.dates import parse_dates
+from torch_anomedge.readers.text.parsing import filled, parse_booleans, parse_numbers, warn_of_strays
 
 _LABELS = {"y", "label", "labels", "classlabel", "target", "split", *TRUTHS}
-# Whole numbers under a name that ends in one of these stand for categories, and have no order.
-_CODES = {
-    "id", "code", "zip", "zipcode", "postcode", "class", "category", "type", "group", "community", "cluster",
-    "department", "dept", "team", "region", "state", "country", "club", "party", "phone",
-    "suid", "postal", "plz", "tel", "telephone", "telefon", "mobile", "fax",
-}  # fmt: skip
 #: A column is of a kind if this share of its filled cells is.
 _MOST = 0.8
 _WORDS_OF_TEXT = 4
@@ -47,20 +41,10 @@ class _Use:
     is_matrix: bool = False
 
 
-def look_up_attributes(table: Table, choices: Choices) -> Choices:
-    """`choices` with each column in `attributes`, `ignore` and `kinds` under the table's own name for it."""
-    asked = choices.attributes
-    return replace(
-        choices,
-        attributes=asked and [look_up(table, column, "attributes") for column in asked],
-        ignore=[look_up(table, column, "ignore") for column in choices.ignore],
-        kinds={look_up(table, column, "kinds"): kind for column, kind in choices.kinds.items()},
-    )
-
-
-def encode_attributes(table: Table, choices: Choices) -> tuple[Tensor | None, list[str]]:
-    """The features of a table that has a row for each node, and the summary's lines on its columns."""
+def encode_attributes(table: Table, choices: Choices) -> tuple[Tensor | None, tuple[str, ...], list[str]]:
+    """From a table with a row for each node: the features, the columns used, and the summary's lines."""
     names, uses = _choose(table, choices)
+    encoded = dict.fromkeys(names)
     for run, matrix in find_runs(table, [name for name in names if name not in choices.kinds], choices):
         label = f"{shown(run[0])} to {shown(run[-1])}"
         uses.append(_Use(label, f"one matrix of {len(run):,} columns", matrix, is_matrix=True))
@@ -69,7 +53,10 @@ def encode_attributes(table: Table, choices: Choices) -> tuple[Tensor | None, li
     width = 0
     for name in names:
         uses.append(use := _encode(table, name, choices.kinds.get(name), choices))
-        width += 0 if use.block is None else use.block.shape[1]
+        if use.block is None:
+            del encoded[name]
+            continue
+        width += use.block.shape[1]
         cells = width * table.frame.height
         limits.check(table.origin, "cells once encoded", cells, limits.MAX_CELLS, "Use fewer attributes=.")
 
@@ -83,7 +70,7 @@ def encode_attributes(table: Table, choices: Choices) -> tuple[Tensor | None, li
         if use.block is not None
     ]
     kept = [block for block in blocks if block is not None]
-    return torch.cat(kept, dim=1) if kept else None, [line for line in lines if line]
+    return torch.cat(kept, dim=1) if kept else None, tuple(encoded), [line for line in lines if line]
 
 
 def _line(title: str, uses: list[_Use]) -> str:
@@ -128,15 +115,7 @@ def _encode(table: Table, name: str, kind: str | None, choices: Choices) -> _Use
     kind, values = (
         (kind, _parse(table, name, kind, choices)) if kind else _find_kind(table, name, text, choices)
     )
-    if len(strays := (values.is_null() & text.is_not_null()).arg_true()):
-        problem = f"{shown(text[strays[0]])} in column {label} is not a {kind}"
-        if values.count() == 0:
-            raise table.error(strays[0], f"{problem}. Give the column another kind in kinds=.")
-        warn(
-            f"{table.origin}, {table.place(strays[0])}: {problem}. "
-            f"Read {counted(len(strays), 'such cell')} as empty. "
-            f"If the column holds categories, say kinds.{name}=category."
-        )
+    warn_of_strays(table, name, values, kind, f"If the column holds categories, say kinds.{name}=category.")
     distinct, count = values.drop_nulls().n_unique(), values.count()
     if distinct == 1:
         return _Use(label, "the same throughout")
@@ -171,7 +150,7 @@ def _find_kind(table: Table, name: str, text: pl.Series, choices: Choices) -> tu
         return "date", _parse(table, name, "date", choices)
     if (flags := _parse(table, name, "boolean", choices)).count() == text.count():
         return "boolean", flags
-    coded = bool(_CODES.intersection(words(name)[-1:])) and text.str.contains(r"^-?\d+(\.0)?$").all()
+    coded = bool(CODES.intersection(words(name)[-1:])) and text.str.contains(r"^-?\d+(\.0)?$").all()
     padded = text.str.contains(r"^0\d{2,}$").any() and text.str.contains(r"^\d+$").all()
     dialled = text.str.contains(r"^\+\d{1,3} \d[\d ]{5,}\d{4}$|^\+\d{10,15}$").sum() >= _MOST * text.count()
     if not (coded or padded or dialled or dtype in (pl.Categorical, pl.Enum)):

@@ -10,7 +10,7 @@ from torch import Tensor
 
 from torch_anomedge.readers import limits
 from torch_anomedge.readers.choices import Choices
-from torch_anomedge.readers.tables import Table
+from torch_anomedge.readers.table import Table
 from torch_anomedge.readers.text.parsing import filled, may_group_by_points, parse_booleans, parse_numbers
 
 #: How many columns make one matrix: numbered ones (`emb_0`, `emb_1`), counts or flags, and any numbers.

@@ -1,5 +1,8 @@
 """From an edge table to a network: find its ends, its weights and any known truth."""
 
+from dataclasses import replace
+from typing import Any
+
 import numpy as np
 import polars as pl
 
@@ -10,24 +13,25 @@ from torch_anomedge.readers.columns.headers import name_edge_columns
 from torch_anomedge.readers.columns.identifiers import as_text, number_ids, without_float_form
 from torch_anomedge.readers.columns.names import (
     FOOTER,
-    PEOPLE,
-    THINGS,
     TRUTHS,
     first_named,
     look_up,
+    meant_name,
     names_superior,
-    words,
 )
 from torch_anomedge.readers.columns.weights import find_weight
 from torch_anomedge.readers.formats.exports import as_edge_rows
+from torch_anomedge.readers.network import Network
 from torch_anomedge.readers.quoting import listed, shown, warn
-from torch_anomedge.readers.tables import Network, Table
+from torch_anomedge.readers.table import Table
+from torch_anomedge.readers.tables import Roles
 from torch_anomedge.readers.text.parsing import filled, parse_booleans
 from torch_anomedge.runtime.phrases import counted
 
 
 def edge_network(table: Table, choices: Choices, may_be_empty: bool = False) -> Network:
     table, nodes = as_edge_rows(name_edge_columns(table, choices))
+    choices = _following(table, choices)
     source, target = find_ends(table, choices)
     table = _without_roots(_without_footer(table, source, target), source, target)
     if table.frame.height == 0 and not may_be_empty:
@@ -41,23 +45,30 @@ def edge_network(table: Table, choices: Choices, may_be_empty: bool = False) -> 
             row, f"column {shown((source, target)[end])} is empty. Give the edge both its ends, or remove it."
         )
     _check_ids(table, names)
-    _check_sides(table, (source, target), names, index)
     others = [name for name in table.frame.columns if name not in (source, target)]
     uses = [f"{shown(source)} and {shown(target)} are the ends"]
     truth_name, truth = _find_truth(table, others, choices)
-    candidates = [name for name in others if name != truth_name]
+    taken = {truth_name, *_claimed(table, choices)}
+    candidates = [name for name in others if name not in taken]
     # Without a header, only the column that follows the ends may be the weight.
     following = table.frame.columns[max(map(table.frame.get_column_index, (source, target))) + 1 :]
-    eligible = candidates if table.named else [name for name in following[:1] if name != truth_name]
-    weight_name, weight, doubt = find_weight(table, eligible, choices)
+    eligible = candidates if table.named else [name for name in following[:1] if name in candidates]
+    weight_name, weight, doubt = find_weight(table, eligible, (source, target), choices)
     uses.append(f"{shown(weight_name)} is the weight" if weight_name else f"no weights{doubt}")
     if truth_name:
         uses.append(f"{shown(truth_name)} is the truth, for the metrics only")
-    if kept := [name for name in candidates if name != weight_name]:
-        uses.append(f"{listed(kept)} kept for the output only")
-    notes = (*table.notes, f"Edge columns: {'; '.join(uses)}.")
-    columns = table.frame.drop(source, target)
-    return Network(table.origin, names, index, columns, weight, truth, nodes=nodes, notes=notes)
+    return Network(
+        table.origin,
+        names,
+        index,
+        table.frame.drop(source, target),
+        weight,
+        truth,
+        nodes=nodes,
+        notes=(*table.notes, f"Edge columns: {'; '.join(uses)}."),
+        table=table,
+        roles=Roles((source, target), table.named, weight_name, truth_name, directed=table.directed),
+    )
 
 
 def _without_footer(table: Table, source: str, target: str) -> Table:
@@ -102,16 +113,26 @@ def _check_ids(table: Table, names: pl.Series) -> None:
         )
 
 
-def _check_sides(table: Table, ends: tuple[str, str], names: pl.Series, index: np.ndarray) -> None:
-    """Warn if two kinds of node are each numbered on their own, so that customer 5 would be product 5."""
-    kinds = [{word.removesuffix("id") for word in words(end)} for end in ends]
-    sides = [(bool(kind & PEOPLE), bool(kind & THINGS)) for kind in kinds]
-    if sorted(sides) == [(False, True), (True, False)] and len(both := np.intersect1d(*index)):
-        warn(
-            f"{table.origin}: {listed(ends)} share {counted(len(both), 'id')}, such as "
-            f"{shown(names[int(both[0])])}, and each was read as one node. If the columns hold different "
-            "kinds of node, put a letter before the ids of one."
-        )
+def _following(table: Table, choices: Choices) -> Choices:
+    """`choices`, with what they leave open settled as it was for the earlier file that `like` describes."""
+    like, columns = choices.like, table.frame.columns
+    if like is None or like.ends is None:
+        return choices
+    source, target, weight, truth = (
+        name and meant_name(columns, name) for name in (*like.ends, like.weight, like.truth)
+    )
+    earlier: dict[str, Any] = {"weight": weight or False, "truth": truth, "decimal": like.decimal}
+    if source and target and choices.source is None and choices.target is None:
+        earlier |= {"source": source, "target": target}
+    return replace(choices, **{key: role for key, role in earlier.items() if getattr(choices, key) is None})
+
+
+def _claimed(table: Table, choices: Choices) -> set[str]:
+    """The columns that the user gave another role than the weight's."""
+    asked = [("time", column) for column in choices.time or ()]
+    asked += [("values", column) for column in choices.values or ()]
+    asked += [("type", choices.type)] if choices.type else []
+    return {look_up(table, column, key) for key, column in asked}
 
 
 def _find_truth(table: Table, others: list[str], choices: Choices) -> tuple[str | None, np.ndarray | None]:

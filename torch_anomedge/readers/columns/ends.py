@@ -20,7 +20,7 @@ from torch_anomedge.readers.columns.names import (
     plain,
 )
 from torch_anomedge.readers.quoting import listed, shown
-from torch_anomedge.readers.tables import Table, unnamed
+from torch_anomedge.readers.table import Table, unnamed
 from torch_anomedge.runtime.phrases import counted
 
 _SAMPLE_ROWS = 100_000

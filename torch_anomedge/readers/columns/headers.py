@@ -11,7 +11,7 @@ from torch_anomedge.readers.choices import Choices
 from torch_anomedge.readers.columns.identifiers import tidy_ids
 from torch_anomedge.readers.columns.names import IDS, named_ends, names_superior, plain
 from torch_anomedge.readers.quoting import listed, shown, warn
-from torch_anomedge.readers.tables import Table, unnamed
+from torch_anomedge.readers.table import Table, unnamed
 from torch_anomedge.runtime.phrases import counted
 
 Row = Sequence[str | None]
@@ -24,7 +24,9 @@ _NUMBER = re.compile(r"[-+]?(\d[\d.,]*|[.,]\d+)([eE][-+]?\d+)?")
 def name_edge_columns(table: Table, choices: Choices) -> Table:
     if table.named:
         return table
-    asked = {plain(name) for name in (choices.source, choices.target) if isinstance(name, str)}
+    like = choices.like
+    named = (choices.source, choices.target, *(like.ends if like and like.ends and like.header else ()))
+    asked = {plain(name) for name in named if isinstance(name, str)}
 
     def is_header(row: Row) -> bool:
         cells = [cell for cell in row if cell]
@@ -39,7 +41,7 @@ def name_edge_columns(table: Table, choices: Choices) -> Table:
     if choices.header is None and not header:
         if named_ends(table.comment) and len(table.comment) <= table.frame.width:
             return _with_names(table, table.comment, complete=False)
-        header = _has_edge_header(table)
+        header = (like is None or like.ends is None or like.header) and _has_edge_header(table)
     return _take_header(table) if header or choices.header else table
 
 
@@ -113,6 +115,8 @@ def _has_edge_header(table: Table) -> bool:
     if _like_others(table, ends):
         return False
     ids = pl.concat([below.to_series(0), below.to_series(1)])
+    if len(ids) >= 20 and ids.str.contains(r"\d").all() and not re.search(r"\d", "".join(ends)):
+        return True
     header = bool(ids.is_duplicated().any())
     warn(
         f"{table.origin}, {table.place(0)}: {listed(ends)} could be a header or an edge, and was read as "

@@ -7,7 +7,7 @@ from collections.abc import Collection, Iterable, Sequence
 from torch_anomedge.errors import InputError
 from torch_anomedge.readers.choices import Column
 from torch_anomedge.readers.quoting import listed, shown
-from torch_anomedge.readers.tables import Table, unnamed
+from torch_anomedge.readers.table import Table, unnamed
 from torch_anomedge.runtime.phrases import unknown_name
 
 ENDS = (
@@ -25,8 +25,12 @@ LIKELY_WEIGHTS = ("w", "wt", "strength", "value", "count", "frequency", "freq", 
 TRUTHS = ("edgeanomalous", "anomalous", "isanomalous", "anomaly", "isanomaly", "truth", "groundtruth")
 ROW_NUMBERS = ("", "unnamed0", "index", "idx", "row", "rowid", "id", "edge", "edgeid", "no", "nr")
 TIMES = ("time", "timestamp", "date", "datetime", "year", "ts")
-PEOPLE = {"user", "customer", "client", "buyer", "member", "student", "author", "patient", "reviewer"}
-THINGS = {"item", "product", "sku", "movie", "book", "song", "article", "paper", "course", "merchant"}
+#: Whole numbers under a name that ends in one of these stand for categories, and have no order.
+CODES = {
+    "id", "code", "zip", "zipcode", "postcode", "class", "category", "type", "group", "community", "cluster",
+    "department", "dept", "team", "region", "state", "country", "club", "party", "phone",
+    "suid", "postal", "plz", "tel", "telephone", "telefon", "mobile", "fax",
+}  # fmt: skip
 FOOTER = re.compile(
     r"(?i)^(grand )?(totals?|totaa?le?|sum(me|ma|a)?|somme|gesamt\w*|ergebnis|итого|[合总][计計])\b"
     r"|\b\d+ (rows?|records?)\b|^(generated|exported|source:)"
@@ -59,6 +63,16 @@ def words(name: str) -> list[str]:
     ['home', 'zip', 'code']
     """
     return re.findall(r"[^\W_]+", re.sub(r"(?<=[a-z])(?=[A-Z])", " ", name).casefold())
+
+
+def stem(name: str) -> str:
+    """What a column of ids is the ids of.
+
+    >>> stem("userId"), stem("Resource_ID"), stem("paid")
+    ('user', 'resource', 'paid')
+    """
+    parts = words(name)
+    return " ".join(parts[:-1] if parts[1:] and parts[-1] in ("id", "key", "code", "no", "name") else parts)
 
 
 def names_superior(name: object) -> bool:
@@ -117,6 +131,14 @@ def _affixed_ends(columns: Sequence[str]) -> tuple[str, str] | None:
             if len(parts) > 1 and twin != parts and twin in names and not _NOT_IDS.intersection(parts):
                 return column, names[twin]
     return None
+
+
+def has_column(table: Table, choice: Column) -> bool:
+    try:
+        look_up(table, choice, "")
+    except InputError:
+        return False
+    return True
 
 
 def look_up(table: Table, choice: Column, setting: str) -> str:

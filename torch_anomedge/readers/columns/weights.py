@@ -4,9 +4,10 @@ import numpy as np
 import polars as pl
 
 from torch_anomedge.readers.choices import Choices
+from torch_anomedge.readers.columns.aliases import repeated_end
 from torch_anomedge.readers.columns.names import LIKELY_WEIGHTS, WEIGHTS, first_named, look_up
 from torch_anomedge.readers.quoting import shown, warn
-from torch_anomedge.readers.tables import Table
+from torch_anomedge.readers.table import Table
 from torch_anomedge.readers.text.parsing import filled, parse_numbers
 from torch_anomedge.runtime.phrases import counted
 
@@ -18,7 +19,7 @@ _NETWORKX_WEIGHT = r"'weight': (?:np\.\w+\()?([^,})]+)"
 
 
 def find_weight(
-    table: Table, others: list[str], choices: Choices
+    table: Table, others: list[str], ends: tuple[str, str], choices: Choices
 ) -> tuple[str | None, np.ndarray | None, str]:
     """The weight's column and values; or neither, and why a likely column was passed over."""
     if choices.weight is False:
@@ -39,12 +40,15 @@ def find_weight(
     numbers = parse_numbers(table, name, choices)
     if numbers.count() == 0:
         return None, None, ""
-    if likeness := _unlike_weights(numbers, table.frame[name]):
+    likeness = unlike_weights(numbers, table.frame[name])
+    if not likeness and not table.named and (end := repeated_end(table, name, ends)):
+        likeness = f"looks like another id of {shown(end)}"
+    if likeness:
         return None, None, f" ({shown(name)} {likeness}; weight={name} would use it)"
     return name, _checked_weight(table, name, numbers), ""
 
 
-def _unlike_weights(numbers: pl.Series, column: pl.Series) -> str | None:
+def unlike_weights(numbers: pl.Series, column: pl.Series) -> str | None:
     """What a column that is not called the weight looks like, if not like weights."""
     if numbers.has_nulls() and numbers.count() < filled(column).count():
         return "is not all numbers"

@@ -15,8 +15,9 @@ from torch_anomedge.readers import limits
 from torch_anomedge.readers.choices import Choices
 from torch_anomedge.readers.columns.names import plain
 from torch_anomedge.readers.columns.weights import WEIGHT_RULE
+from torch_anomedge.readers.network import Network
 from torch_anomedge.readers.quoting import listed, shown
-from torch_anomedge.readers.tables import Network
+from torch_anomedge.readers.tables import Roles
 from torch_anomedge.runtime.phrases import counted, unknown_name
 
 Arrays = dict[str, Any]
@@ -24,7 +25,7 @@ Arrays = dict[str, Any]
 _GRAPHS = ("edgeindex", "adj", "adjacency", "adjmatrix", "adjt", "a", "network", "net", "graph", "w", "edges")
 _FEATURES = ("x", "attr", "attrmatrix", "attributes", "features", "nodefeatures", "feat", "fea", "signal")
 #: What is read beside the graph and its features.
-_OTHERS = ("edge_weight", "edge_anomalous", "num_nodes", "node_names")
+_OTHERS = ("edge_weight", "edge_anomalous", "num_nodes", "node_names", "edge_row", "node_row")
 
 
 def array_network(origin: str, arrays: Arrays, choices: Choices, first: int) -> Network:
@@ -60,7 +61,9 @@ def array_network(origin: str, arrays: Arrays, choices: Choices, first: int) -> 
     ]:
         uses.append(f"{listed(unused)} not used")
     kept = pl.DataFrame({} if weight is None else {"weight": weight})
-    network = Network(origin, pl.Series(), index, kept, weight, None if truth is None else truth != 0, x)
+    roles = Roles(weight=None if weight is None else "weight")
+    truth = None if truth is None else truth != 0
+    network = Network(origin, pl.Series(), index, kept, weight, truth, x, roles=roles)
     return _with_names(network.noting(f"Arrays: {'; '.join(uses)}."), _given_names(arrays), count, first)
 
 

@@ -5,7 +5,7 @@ from dataclasses import replace
 import polars as pl
 
 from torch_anomedge.readers.columns.names import named_ends
-from torch_anomedge.readers.tables import Table
+from torch_anomedge.readers.table import Table
 
 _CYTOSCAPE_EDGE = r"^(?<source>.+?) \([^()]*\) (?<target>.+)$"
 

@@ -11,7 +11,7 @@ from torch import Tensor
 from torch_anomedge.errors import InputError
 from torch_anomedge.readers import limits
 from torch_anomedge.readers.columns.headers import distinct_names
-from torch_anomedge.readers.tables import Table
+from torch_anomedge.readers.table import Table
 from torch_anomedge.readers.text.opening import File, parsing
 
 

@@ -8,7 +8,7 @@ import polars as pl
 from torch_anomedge.readers import limits
 from torch_anomedge.readers.choices import Choices
 from torch_anomedge.readers.formats.frames import series_of
-from torch_anomedge.readers.tables import Table
+from torch_anomedge.readers.table import Table
 from torch_anomedge.readers.text.decoding import decode
 from torch_anomedge.readers.text.opening import File, parsing
 

@@ -12,7 +12,7 @@ from torch_anomedge.errors import InputError
 from torch_anomedge.readers import limits
 from torch_anomedge.readers.choices import Choices
 from torch_anomedge.readers.columns.headers import distinct_names
-from torch_anomedge.readers.tables import Table
+from torch_anomedge.readers.table import Table
 from torch_anomedge.readers.text.decoding import decode
 from torch_anomedge.readers.text.opening import File, parsing
 
@@ -84,6 +84,7 @@ class _Collector:
 
     def start(self, tag: str, attributes: dict[str, str]) -> None:
         tag = tag.rpartition("}")[2]
+        self._keep_drawn_label()
         self.path.append((tag, attributes))
         self.text.clear()
         limits.check(
@@ -117,6 +118,7 @@ class _Collector:
         self.text.append(text)
 
     def end(self, _: str) -> None:
+        self._keep_drawn_label()
         tag, attributes = self.path.pop()
         text = "".join(self.text).strip()
         self.text.clear()
@@ -124,11 +126,15 @@ class _Collector:
             self.open_rows.pop()
         elif text and tag == "data" and self.path[-1][0] in self.found:
             self.open_rows[-1]["key", attributes.get("key")] = text
-        elif text and tag in ("NodeLabel", "EdgeLabel") and self.open_rows:
-            self.open_rows[-1].setdefault("label", text)
         elif text and tag == "default":
             for rows in self._owners(len(self.path) - 1):
                 rows.defaults["key", self.path[-1][1].get("id")] = text
+
+    def _keep_drawn_label(self) -> None:
+        """yEd writes a label's text before the elements that say where it is drawn."""
+        drawn = self.open_rows and self.path[-1][0] in ("NodeLabel", "EdgeLabel")
+        if drawn and (text := "".join(self.text).strip()):
+            self.open_rows[-1].setdefault("label", text)
 
     @property
     def line(self) -> int:

@@ -17,7 +17,8 @@ from torch_anomedge.readers.formats.gml import read_gml
 from torch_anomedge.readers.formats.markup import read_xml
 from torch_anomedge.readers.formats.saved import read_saved
 from torch_anomedge.readers.formats.workbooks import read_edge_sheets, read_node_sheet
-from torch_anomedge.readers.tables import Network, Table
+from torch_anomedge.readers.network import Network
+from torch_anomedge.readers.table import Table
 from torch_anomedge.readers.text.decoding import wide_encoding
 from torch_anomedge.readers.text.delimited import read_delimited
 from torch_anomedge.readers.text.opening import File, archive_names, open_file

@@ -9,7 +9,7 @@ from torch_anomedge.errors import InputError
 from torch_anomedge.readers import limits
 from torch_anomedge.readers.columns.names import first_named, meant_name, plain
 from torch_anomedge.readers.quoting import listed, shown
-from torch_anomedge.readers.tables import Table, empty_rows, numbered, trimmed
+from torch_anomedge.readers.table import Table, empty_rows, numbered, trimmed
 from torch_anomedge.readers.text.opening import File, parsing
 from torch_anomedge.runtime.phrases import unknown_name
 

@@ -12,7 +12,7 @@ import polars as pl
 from torch_anomedge.errors import InputError
 from torch_anomedge.readers import limits
 from torch_anomedge.readers.choices import Choices
-from torch_anomedge.readers.tables import Table, empty_rows, numbered, trimmed
+from torch_anomedge.readers.table import Table, empty_rows, numbered, trimmed
 from torch_anomedge.readers.text.decoding import decode, wide_encoding
 from torch_anomedge.readers.text.opening import File
 from torch_anomedge.readers.text.splitting import find_separator, split, split_lines

@@ -9,16 +9,28 @@ from torch_anomedge.errors import InputError
 from torch_anomedge.readers.choices import Choices
 from torch_anomedge.readers.columns.identifiers import in_order, index_in, tidy_ids, without_float_form
 from torch_anomedge.readers.columns.names import FOOTER, IDS, SEARCHED_COLUMNS, look_up, plain
+from torch_anomedge.readers.network import Network
 from torch_anomedge.readers.quoting import listed, shown, warn
-from torch_anomedge.readers.tables import Network, Table, unnamed
+from torch_anomedge.readers.table import Table, unnamed
+from torch_anomedge.readers.text.parsing import filled
 from torch_anomedge.runtime.phrases import counted
 
 
-def join_nodes(network: Network, table: Table, choices: Choices) -> tuple[Network, Table]:
+def id_column(table: Table, names: pl.Series, choices: Choices) -> str | None:
+    return _find_id(table, names) if choices.id is None else look_up(table, choices.id, "id")
+
+
+def table_ids(table: Table, column: str | None, names: pl.Series) -> pl.Series:
+    """The ids in `column`, spelt as `names` are."""
+    if column is None:
+        return pl.Series([], dtype=pl.String)
+    return _ids(table.frame[column], names).drop_nulls()
+
+
+def join_nodes(network: Network, table: Table, column: str | None) -> tuple[Network, Table]:
     """The network with any nodes that only the table names, and the table with a row for each node."""
     if table.frame.height == 0:
         raise InputError(f"{table.origin} has no nodes below its header. Export it again, or leave it out.")
-    column = _find_id(table, network.names) if choices.id is None else look_up(table, choices.id, "id")
     if column is None:
         ids = _row_numbers(network, table.frame.height)
         if ids is None:
@@ -51,8 +63,7 @@ def join_nodes(network: Network, table: Table, choices: Choices) -> tuple[Networ
         message = f"{table.origin} has no row for {count} of the edges: {listed(lacking, 3)}."
         warn(f"{message} Their attributes count as unknown. Check that both files spell the ids alike.")
         table = table.noting(message)
-    lines = rows + table.places if isinstance(table.places, int) else table.places.gather(rows)
-    return network, replace(table, frame=table.frame.select(pl.all().gather(rows)), places=lines)
+    return network, table.take(rows)
 
 
 def join_matrix(network: Network, x: Tensor, origin: str) -> Network:
@@ -116,6 +127,11 @@ def _no_match(table: Table, ids: pl.Series, network: Network) -> InputError:
 
 def _distinct_rows(table: Table, column: str, names: pl.Series) -> tuple[Table, pl.Series]:
     ids = table.frame[column]
+    # A database writes a mark where it has no id. One that the edges use is an id like any other.
+    if (marked := ids.is_not_null() & filled(ids).is_null() & ~ids.is_in(names.implode())).any():
+        rows, mark = counted(int(marked.sum()), "node row"), ids.filter(marked)[0]
+        table = table.without(marked).noting(f"Skipped {rows} with {mark} in place of an id.")
+        ids = table.frame[column]
     if ids.has_nulls():
         raise table.error(
             ids.is_null().arg_true()[0], f"column {shown(column)} is empty. Give the node its id."

@@ -1,0 +1,160 @@
+"""Give a network its nodes' attributes, kinds and labels, from no node table, one or two."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+import polars as pl
+import torch
+from torch import Tensor
+
+from torch_anomedge.errors import InputError
+from torch_anomedge.readers.attributes.kinds import encode_attributes
+from torch_anomedge.readers.choices import Choices
+from torch_anomedge.readers.columns.headers import name_node_columns
+from torch_anomedge.readers.columns.identifiers import as_text, index_in
+from torch_anomedge.readers.formats.recognition import read_nodes
+from torch_anomedge.readers.network import Network
+from torch_anomedge.readers.nodes.joining import id_column, join_matrix, join_nodes, table_ids
+from torch_anomedge.readers.nodes.keys import share_keys
+from torch_anomedge.readers.nodes.labels import as_labels, label_column, labels_beside_ends
+from torch_anomedge.readers.nodes.sides import check_sides, is_swapped, kind_names, side_names, with_two_kinds
+from torch_anomedge.readers.quoting import shown
+from torch_anomedge.readers.table import Table
+from torch_anomedge.runtime.phrases import counted
+
+
+def attach_nodes(network: Network, given: Sequence[Any], choices: Choices) -> tuple[Network, Choices]:
+    """The finished network, and the `choices` that are left for the edge table's own columns."""
+    read = [read_nodes(source, choices) for source in given]
+    own = network.nodes and name_node_columns(network.nodes, choices, network.names)
+    if given and (network.x is not None or own):
+        network = network.noting(f"The given nodes take the place of the attributes in {network.origin}.")
+    network = replace(network, nodes=None, x=None if given else network.x)
+    tables = [name_node_columns(t, choices, network.names) for t in read if isinstance(t, Table)]
+    tables = tables if given or not own else [own]
+    keys, choices = share_keys(tables, network.table, choices)
+    bipartite = choices.bipartite
+    if bipartite is None and choices.like and choices.like.kinds:
+        bipartite = True
+    if len(given) == 2 and bipartite is False:
+        raise InputError("Two node tables give two kinds of node. Drop bipartite=false, or join the tables.")
+    two_kinds = network.kinds is not None or len(given) == 2 or bipartite
+
+    if matrices := [x for x in read if isinstance(x, Tensor)]:
+        if two_kinds:
+            raise InputError("With two kinds of node, each needs a table with a column of ids, not a matrix.")
+        network = join_matrix(network, matrices[0], str(given[0]))
+    elif two_kinds:
+        network = _with_kinds(network, tables, keys)
+    elif tables:
+        network = _with_table(network, tables[0], keys[0], is_own=not given)
+    if not two_kinds and bipartite is None:
+        check_sides(network)
+    if choices.label is None and network.labels is None:
+        network = replace(network, labels=_labels_in(network, own) if own else labels_beside_ends(network))
+    if network.labels is not None and not (network.labels != network.names).any():
+        network = replace(network, labels=None)
+    if network.x is None:
+        network = network.noting(
+            "No node attributes are used: edges are judged by the graph's structure alone."
+        )
+    return network, choices
+
+
+def _with_table(network: Network, table: Table, choices: Choices, is_own: bool = False) -> Network:
+    column = id_column(table, network.names, choices)
+    if is_own and column and choices.id is not None:
+        key = id_column(table, network.names, Choices())
+        if key != column and not network.names.is_in(table_ids(table, column, network.names).implode()).all():
+            return _renamed(_with_table(network, table, replace(choices, id=key)), column)
+    network, table = join_nodes(network, table, column)
+    x, used, uses = encode_attributes(table, choices)
+    label = label_column(table, choices)
+    labels = as_labels(table.frame[label]) if label else None
+    if labels is not None and (labels != network.names).any():
+        table = table.noting(f"Nodes are shown by their {shown(label)}.")
+    return replace(network, x=x, nodes=table, attributes=used, labels=labels).noting(*table.notes, *uses)
+
+
+def _renamed(network: Network, column: str) -> Network:
+    """A graph file's nodes under the ids in another of their columns, though its edges use its own."""
+    assert network.nodes is not None
+    names = as_labels(network.nodes.frame[column])
+    if len(wrong := (names.is_null() | ~names.is_first_distinct()).arg_true()):
+        fault = "is empty" if names[wrong[0]] is None else f"has {shown(names[wrong[0]])} twice"
+        raise network.nodes.error(
+            wrong[0], f"{shown(column)} {fault}, so it holds no ids. Say label={column}."
+        )
+    return replace(network, names=names)
+
+
+def _labels_in(network: Network, own: Table) -> pl.Series | None:
+    """The labels in the graph's own file, though a node table has taken the place of its attributes."""
+    key = id_column(own, network.names, Choices())
+    label = key and label_column(replace(own, frame=own.frame.drop(key)), Choices())
+    if not key or not label or len(ids := table_ids(own, key, network.names)) > ids.n_unique():
+        return None
+    return as_labels(own.frame[label]).gather(pl.Series(index_in(network.names, ids)).replace(-1, None))
+
+
+def _with_kinds(network: Network, tables: list[Table], keys: list[Choices]) -> Network:
+    """Join each table to its own kind of node. The kinds then stand one after the other."""
+    swapped = bool(tables) and is_swapped(network, tables, keys)
+    given: list[tuple[Table, Choices] | None] = [*zip(tables, keys, strict=True), None, None][:2]
+    given = given[::-1] if swapped else given
+    if network.kinds is None:
+        ids = [
+            table_ids(side[0], id_column(side[0], names, side[1]), names)
+            for side, names in zip(given, side_names(network), strict=True)
+            if side
+        ]
+        like = keys[0].like if keys else None
+        kinds = (
+            like.kinds if like and like.kinds else kind_names(network, [side and side[0] for side in given])
+        )
+        network = with_two_kinds(network, ids, kinds)
+    number, parts = np.empty(len(network.names), np.int64), []
+    for kind, (side, names) in enumerate(zip(given, side_names(network), strict=True)):
+        part = Network(network.origin, names, np.arange(len(names)), pl.DataFrame())
+        parts.append(part := _with_table(part, *side) if side else part)
+        number[network.kinds == kind] = part.index + kind * len(parts[0].names)
+    return _stacked(replace(network, index=number[network.index]), parts, swapped)
+
+
+def _stacked(network: Network, parts: list[Network], swapped: bool) -> Network:
+    sizes, kinds = [len(part.names) for part in parts], network.roles.kinds
+    counts = [
+        f"{counted(size, 'node')} of the kind {shown(kind)}" + (f" in {p.nodes.origin}" if p.nodes else "")
+        for size, kind, p in zip(sizes, kinds, parts, strict=True)
+    ]
+    notes = [f"{kind}: {note}" for kind, part in zip(kinds, parts, strict=True) for note in part.notes]
+    blocks = [torch.zeros(len(part.names), 0) if part.x is None else part.x for part in parts]
+    x = torch.block_diag(*blocks)
+    labels = [p.names.clear(len(p.names)) if p.labels is None else p.labels for p in parts]
+    return replace(
+        network,
+        names=pl.concat([part.names.alias("id") for part in parts]),
+        kinds=np.repeat([0, 1], sizes),
+        x=x if x.shape[1] else None,
+        nodes=_one_table(parts),
+        attributes=tuple(dict.fromkeys([*parts[0].attributes, *parts[1].attributes])),
+        labels=pl.concat([column.alias("label") for column in labels]),
+        roles=replace(network.roles, swapped=swapped),
+    ).noting(f"Two kinds of node: {' and '.join(counts)}.", *notes)
+
+
+def _one_table(parts: list[Network]) -> Table | None:
+    """Both kinds' rows, with each kind's columns empty for the other."""
+    frames = [part.nodes.frame if part.nodes else pl.DataFrame() for part in parts]
+    columns = []
+    for name in dict.fromkeys([*frames[0].columns, *frames[1].columns]):
+        found = [frame[name] for frame in frames if name in frame.columns]
+        found = found if found[0].dtype == found[-1].dtype else [as_text(column) for column in found]
+        halves = [
+            found[-kind] if name in frame.columns else found[0].clear(len(part.names))
+            for kind, (frame, part) in enumerate(zip(frames, parts, strict=True))
+        ]
+        columns.append(pl.concat(halves))
+    return Table(pl.DataFrame(columns), parts[0].origin) if columns else None

@@ -1,0 +1,121 @@
+"""Graphs with two kinds of node, such as users and products, each with ids of its own."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+from pathlib import Path
+
+import numpy as np
+import polars as pl
+
+from torch_anomedge.readers.choices import Choices
+from torch_anomedge.readers.columns.identifiers import index_in
+from torch_anomedge.readers.columns.names import named_ends, names_superior, plain, stem, words
+from torch_anomedge.readers.network import Network
+from torch_anomedge.readers.nodes.joining import id_column, table_ids
+from torch_anomedge.readers.quoting import listed, shown, warn
+from torch_anomedge.readers.table import Table
+from torch_anomedge.runtime.phrases import counted
+
+_PEOPLE = {
+    "user", "customer", "client", "buyer", "member", "student", "author", "patient", "reviewer", "employee",
+    "person", "actor",
+}  # fmt: skip
+_THINGS = {
+    "item", "product", "sku", "movie", "book", "song", "article", "paper", "course", "merchant", "resource",
+    "role", "group", "project", "store", "business", "device", "page", "post", "event", "file", "app",
+}  # fmt: skip
+# Two ranges of numbers that start together and end this far apart were not drawn from one.
+_APART = 1.25
+
+
+def side_names(network: Network) -> list[pl.Series]:
+    """The ids of each kind of node; before there are kinds, those of the sources and of the targets."""
+    if network.kinds is not None:
+        return [network.names.filter(network.kinds == kind) for kind in (0, 1)]
+    return [network.names.filter(used) for used in _at_each_end(network)]
+
+
+def _at_each_end(network: Network) -> np.ndarray:
+    used = np.zeros((2, len(network.names)), bool)
+    used[0, network.index[0]] = used[1, network.index[1]] = True
+    return used
+
+
+def is_swapped(network: Network, tables: Sequence[Table], choices: Sequence[Choices]) -> bool:
+    """Whether the first table is that of the targets: by its header, else by its ids, else as before."""
+    sides, ends = side_names(network), network.roles.ends or ("", "")
+
+    def fit(order: tuple[int, int]) -> tuple[int, int]:
+        named = held = 0
+        for table, own, side in zip(tables, choices, order, strict=False):
+            column = id_column(table, sides[side], own)
+            held += int(sides[side].is_in(table_ids(table, column, sides[side]).implode()).sum())
+            called = {plain(stem(column or "")), plain(Path(table.origin).stem).removesuffix("s")}
+            named += plain(stem(ends[side])) in called - {""}
+        return named, held
+
+    straight, crossed = fit((0, 1)), fit((1, 0))
+    like = choices[0].like
+    return bool(like and like.swapped) if straight == crossed else crossed > straight
+
+
+def with_two_kinds(network: Network, ids: Sequence[pl.Series], kinds: tuple[str, ...]) -> Network:
+    """Sources are of the first kind and targets of the second. `ids` are those in each kind's table.
+
+    If no id is in both tables, the tables tell each node's kind, at whichever end it stands.
+    """
+    used = _at_each_end(network)
+    if len(ids) == 2 and all(map(len, ids)) and not ids[0].is_in(ids[1].implode()).any():
+        first, second = (index_in(network.names, own.unique()) >= 0 for own in ids)
+        kind = (second | (~first & ~used[0])).astype(np.int64)
+        return replace(network, kinds=kind, roles=replace(network.roles, kinds=kinds))
+    used[0] |= ~used[1]
+    number = used.cumsum().reshape(2, -1) - 1
+    return replace(
+        network,
+        names=pl.concat([network.names.filter(side) for side in used]),
+        index=np.stack([number[end][network.index[end]] for end in (0, 1)]),
+        kinds=np.repeat([0, 1], used.sum(axis=1)),
+        roles=replace(network.roles, kinds=kinds),
+    )
+
+
+def kind_names(network: Network, tables: Sequence[Table | None]) -> tuple[str, ...]:
+    """What to call the two kinds: after the end columns, unless those only say which end they are."""
+    ends = network.roles.ends if network.roles.header else None
+    files = [
+        table and not table.origin.endswith("data frame") and Path(table.origin).stem for table in tables
+    ]
+    for names in ([stem(end) for end in ends] if ends and not named_ends(ends) else [], files):
+        if len(set(filter(None, names))) == 2:
+            return tuple(map(str, names))
+    return "source", "target"
+
+
+def check_sides(network: Network) -> None:
+    """Warn if the ends look like two kinds of node that are each numbered on their own."""
+    ends = network.roles.ends
+    if ends is None or not network.roles.header or named_ends(ends) or any(map(names_superior, ends)):
+        return
+    nouns = [{word.removesuffix("id") for word in words(end)} for end in ends]
+    unlike = sorted((bool(noun & _PEOPLE), bool(noun & _THINGS)) for noun in nouns)
+    by_names = unlike == [(False, True), (True, False)]
+    if not by_names and (nouns[0] & nouns[1] - {""} or not all(plain(end).endswith("id") for end in ends)):
+        return
+    used = _at_each_end(network)
+    both = np.flatnonzero(used.all(axis=0))
+    if len(both) and (by_names or _numbered_apart(network.names, used)):
+        warn(
+            f"{network.origin}: {listed(ends)} share {counted(len(both), 'id')}, such as "
+            f"{shown(network.names[int(both[0])])}, and each was read as one node. If they are two kinds of "
+            "node, give a node table for each kind, or say bipartite=true. If not, say bipartite=false."
+        )
+
+
+def _numbered_apart(names: pl.Series, used: np.ndarray) -> bool:
+    numbers = names.cast(pl.Int64, strict=False)
+    if numbers.has_nulls():
+        return False
+    short, long = sorted((numbers.to_numpy()[side] for side in used), key=np.max)
+    dense = len(short) >= max(10, 0.8 * short.max())
+    return bool(dense and long.max() > _APART * short.max())

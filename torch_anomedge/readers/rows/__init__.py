@@ -1,0 +1,1 @@
+"""What an edge table says of each row beside its ends: its direction, time, type and values."""

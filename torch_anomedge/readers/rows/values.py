@@ -1,0 +1,172 @@
+"""Tell which of an edge table's other columns give a row's type or a value, and read them."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+import polars as pl
+
+from torch_anomedge.readers.choices import Choices
+from torch_anomedge.readers.columns.aliases import repeated_end
+from torch_anomedge.readers.columns.identifiers import number_ids
+from torch_anomedge.readers.columns.names import CODES, ROW_NUMBERS, TRUTHS, first_named, plain, words
+from torch_anomedge.readers.columns.weights import unlike_weights
+from torch_anomedge.readers.quoting import shown
+from torch_anomedge.readers.table import Table, unnamed
+from torch_anomedge.readers.text.parsing import filled, parse_numbers, warn_of_strays
+
+_TYPES = (
+    "relation", "relationship", "predicate", "edgetype", "relationtype", "relationshiptype", "reltype", "rel",
+    "etype", "linktype", "interaction", "interactiontype", "type", "kind", "relationid", "action", "event",
+)  # fmt: skip
+#: A column with one of these words in its name may hold the answer, which no check may see.
+_LABELS = {
+    *TRUTHS, "label", "labels", "class", "split", "mask", "fraud", "fraudulent", "attack", "malicious",
+    "suspicious", "laundering", "illicit", "sar", "alert", "outlier", "spam", "fake", "bad", "wrong", "fault",
+    "flag", "flagged", "verdict", "chargeback", "correct", "gt",
+}  # fmt: skip
+_OUR_OUTPUT = {"score", "probability", "flagged"}
+_OUR_OTHERS = {"rank", "line", "reason", "drawn"}
+_IDS = {"id", "key", "ref", "reference", "no", "nr", "uuid", "guid", "hash", "index", "idx", "suid", "serial"}
+_MORE_CODES = {"port", "sport", "dport", "mcc", "status", "protocol", "proto", "channel", "currency", "sku"}
+_AMOUNTS = {"amount", "amt", "price", "value", "total", "cost", "fee", "sum", "bytes", "quantity", "qty"}
+#: A column holds numbers if this share of its filled cells does.
+_MOST = 0.8
+_MOST_CATEGORIES = 1000
+_WORDS_OF_TEXT = 4
+#: The kinds of column that can be checked.
+KINDS = ("number", "category")
+
+
+@dataclass(frozen=True, eq=False)
+class Values:
+    """A float64 for each row, with NaN for none. With `categories`, they are places among those."""
+
+    name: str
+    numbers: np.ndarray
+    categories: tuple[str, ...] | None = None
+    decimal: str | None = None
+
+    @property
+    def kind(self) -> str:
+        return "number" if self.categories is None else "category"
+
+    @property
+    def description(self) -> str:
+        parts = [] if self.categories is None else [f"{len(self.categories):,} categories"]
+        parts += [f"{empty:,} empty"] if (empty := int(np.isnan(self.numbers).sum())) else []
+        return shown(self.name) + (f" with {' and '.join(parts)}" if parts else "")
+
+
+def type_column(table: Table, kinds: dict[str, str], ends: Sequence[str]) -> str | None:
+    """Of the columns that `kind_of` has judged, the one that names each row's relation."""
+    categories = [name for name, kind in kinds.items() if kind == "category"]
+    suffixed = (name for name in categories if words(name)[1:] == ["type"] and not _of_an_end(name, ends))
+    between = (name for name in categories if not table.named or _is_between(table, name, ends))
+    return first_named(categories, _TYPES) or next(suffixed, None) or next(between, None)
+
+
+def _of_an_end(name: str, ends: Sequence[str]) -> bool:
+    return any(words(name)[:1] == words(end)[:1] for end in ends)
+
+
+def _is_between(table: Table, name: str, ends: Sequence[str]) -> bool:
+    """Whether the column stands alone between the ends, as the relation of a triple does."""
+    place = table.frame.get_column_index
+    return sorted(place(end) - place(name) for end in ends) == [-1, 1]
+
+
+def kind_of(table: Table, name: str, ends: tuple[str, ...], choices: Choices) -> str:
+    """One of `KINDS` if the column is to be checked unasked, and otherwise why it is not."""
+    parts, column = words(name) if table.named else [], table.frame[name]
+    ours = set(table.frame.columns) >= _OUR_OUTPUT and name in _OUR_OUTPUT | _OUR_OTHERS
+    if ours or _LABELS.intersection(parts) or plain(name).removeprefix("is") in {*_LABELS, "y", "target"}:
+        return "may be labels"
+    sample = table.only(name).sample()
+    text = filled(sample.frame[name]).drop_nulls()
+    if column.dtype.is_nested() or text.str.contains(r"^[\[{].*[\]}]$").any():
+        return "lists"
+    distinct = text.n_unique()
+    if distinct < 2 and (whole := _distinct(column)) < 2:
+        return "the same throughout" if whole else "empty"
+    kind = plain_kind(sample, name, choices)
+    unique = distinct > len(text) / 2
+    named_id = table.named and (bool(_IDS.intersection(parts[-1:])) or plain(name) in ROW_NUMBERS)
+    if (named_id or (table.named and name == unnamed(1))) and (unique or distinct > _MOST_CATEGORIES):
+        return "ids"
+    if ends and not _AMOUNTS.intersection(parts) and (end := repeated_end(table, name, (ends[0], ends[1]))):
+        return f"another name of {shown(end)}"
+    if not table.named and ends and _is_between(table, name, ends):
+        return "category" if kind == "category" or text.str.contains(r"^\d+$").all() else kind
+    if kind == "number":
+        return "number" if _AMOUNTS.intersection(parts) else _kind_of_numbers(table, name, distinct)
+    if plain(name) in _TYPES or (ends and _is_between(table, name, ends) and not unique):
+        return "category"
+    if unique or distinct > _MOST_CATEGORIES:
+        return "free text" if 2 * text.str.contains(" ").sum() > len(text) else "ids"
+    if text.str.count_matches(r"\S+").sum() > _WORDS_OF_TEXT * len(text):
+        return "free text"
+    # Without a header nothing tells a category from an answer, but for its place next to the ends.
+    if not table.named and (distinct < 3 or table.frame.width > 3):
+        return "may be labels"
+    return "category"
+
+
+def _distinct(column: pl.Series) -> int:
+    return filled(column.unique()).drop_nulls().n_unique()
+
+
+def _kind_of_numbers(table: Table, name: str, distinct: int) -> str:
+    head = table.frame[name].head(5000)
+    numbers = filled(head).cast(pl.Float64, strict=False).drop_nulls()
+    if len(numbers) > 2 and numbers.is_finite().all():
+        whole = (numbers == numbers.round()).all()
+        serial = whole and len(numbers) >= 10 and (numbers.diff().drop_nulls() > 0).all()
+        likeness = unlike_weights(numbers, numbers)
+        if serial or likeness == "looks like row numbers":
+            return "row numbers"
+        if not table.named and likeness == "looks like times":
+            return "may be times or ids"
+        if whole and numbers.min() >= 1e8 and numbers.max() < 10 * numbers.min():  # type: ignore[operator]
+            return "may be times or ids"
+    return "may be labels" if not table.named and distinct < 3 else "number"
+
+
+def plain_kind(sample: Table, name: str, choices: Choices) -> str:
+    """Whether the cells are numbers with an order, or categories."""
+    column = sample.frame[name]
+    text = filled(column).drop_nulls()
+    whole = text.str.contains(r"^-?\d+(\.0)?$").all()
+    last = set(words(name)[-1:])
+    coded = whole and bool(last & (CODES | _MORE_CODES | _IDS) or plain(name) in _TYPES)
+    padded = whole and text.str.contains(r"^0\d").any()
+    if coded or padded or column.dtype in (pl.Categorical, pl.Enum, pl.Boolean):
+        return "category"
+    counts = (parse_numbers(sample, name, replace(choices, decimal=mark)).count() for mark in ".,")
+    return "number" if any(count >= _MOST * len(text) for count in counts) else "category"
+
+
+def read_values(table: Table, name: str, kind: str, choices: Choices) -> Values:
+    """
+    Raises:
+        InputError: If a column of numbers holds none, or its decimal mark is unclear.
+    """
+    if kind == "category":
+        texts, codes = number_ids([table.frame[name]])
+        # `None` and `-` may be categories as good as any other, so only an empty cell is a gap.
+        return Values(name, np.where(codes < 0, np.nan, codes), tuple(texts))
+    numbers = parse_numbers(table, name, choices)
+    numbers = numbers.set(~numbers.is_finite().fill_null(True), None)
+    warn_of_strays(table, name, numbers, "number", f"If it holds categories, say kinds.{name}=category.")
+    return Values(name, numbers.fill_null(np.nan).to_numpy(), decimal=_mark(table, name, numbers, choices))
+
+
+def _mark(table: Table, name: str, numbers: pl.Series, choices: Choices) -> str | None:
+    """The decimal mark that the column was read with, if it mattered."""
+    sample = replace(table, frame=pl.DataFrame({"cell": table.frame[name], "read": numbers})).sample(500)
+    fits = [
+        mark
+        for mark in ".,"
+        if parse_numbers(sample, "cell", replace(choices, decimal=mark)).equals(sample.frame["read"])
+    ]
+    return fits[0] if len(fits) == 1 else None

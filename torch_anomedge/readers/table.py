@@ -1,0 +1,104 @@
+"""The cells of a file or a data frame, as the readers hand them to one another."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+import polars as pl
+
+from torch_anomedge.errors import InputError
+from torch_anomedge.readers.quoting import shown
+
+
+@dataclass(frozen=True, eq=False)
+class Table:
+    """Rows that remember where they came from, so that an error can point there.
+
+    Attributes:
+        frame: The cells.
+        origin: The file, or a description of the data frame.
+        places: The number of each row in the origin; or of the first row, where they run on without a gap.
+        unit: What those numbers count.
+        named: False while the header, if there is one, is still among the rows.
+        separator: Of a text file. It hints at the decimal mark.
+        comment: The last comment above the rows, split as they are. It may be the header.
+        notes: What was assumed or skipped, for the summary.
+        directed: Whether the rows have a direction, if the file says.
+    """
+
+    frame: pl.DataFrame
+    origin: str
+    places: pl.Series | int = 1
+    unit: str = "row"
+    named: bool = True
+    separator: str | None = None
+    comment: tuple[str, ...] = ()
+    notes: tuple[str, ...] = ()
+    directed: bool | None = None
+
+    @property
+    def lines(self) -> pl.Series:
+        """The number of each row in the origin."""
+        if isinstance(self.places, int):
+            return pl.int_range(self.places, self.places + self.frame.height, eager=True)
+        return self.places.cast(pl.Int64)
+
+    def place(self, row: int) -> str:
+        return f"{self.unit} {self.places + row if isinstance(self.places, int) else self.places[row]}"
+
+    def error(self, row: int, message: str) -> InputError:
+        return InputError(f"{self.origin}, {self.place(row)}: {message}")
+
+    def skip(self, rows: int) -> "Table":
+        places = self.places + rows if isinstance(self.places, int) else self.places[rows:]
+        return replace(self, frame=self.frame[rows:], places=places)
+
+    def without(self, drop: pl.Series) -> "Table":
+        if not drop.any():
+            return self
+        return replace(self, frame=self.frame.filter(~drop), places=self.lines.filter(~drop))
+
+    def take(self, rows: np.ndarray | pl.Series) -> "Table":
+        """The given rows. A null gives a row of nulls."""
+        rows = pl.Series(rows)
+        places = rows + self.places if isinstance(self.places, int) else self.places.gather(rows)
+        return replace(self, frame=self.frame.select(pl.all().gather(rows)), places=places)
+
+    def sample(self, size: int = 5000) -> "Table":
+        """At most `size` rows, spread evenly."""
+        height = self.frame.height
+        return self if height <= size else self.take(np.linspace(0, height - 1, size).astype(np.int64))
+
+    def only(self, *columns: str) -> "Table":
+        return replace(self, frame=self.frame[list(columns)])
+
+    def without_footer(self, text: str) -> "Table":
+        """Without the last row, which reads `text`."""
+        places = self.places if isinstance(self.places, int) else self.places[:-1]
+        table = replace(self, frame=self.frame[:-1], places=places)
+        return table.noting(f"Skipped the last row, {shown(text)}.")
+
+    def noting(self, note: str) -> "Table":
+        return replace(self, notes=(*self.notes, note))
+
+
+def numbered(cells: pl.DataFrame) -> pl.DataFrame:
+    """The cells of a text file or a sheet, under names that give the places of their columns."""
+    cells = cells.clone()
+    cells.columns = [unnamed(place) for place in range(1, cells.width + 1)]
+    return cells
+
+
+def unnamed(place: int) -> str:
+    """What to call a column that has no name."""
+    return f"column_{place}"
+
+
+def trimmed(cells: pl.DataFrame) -> pl.DataFrame:
+    return cells.select(pl.all().cast(pl.String).str.strip_chars().replace("", None))
+
+
+def empty_rows(cells: pl.DataFrame) -> pl.Series:
+    if not cells.to_series().has_nulls():
+        # Spares a long file the pass over its other columns.
+        return pl.Series([False])
+    return cells.select(pl.all_horizontal(pl.all().is_null())).to_series()
