@@ -8,7 +8,7 @@ import polars as pl
 from torch_anomedge.errors import InputError
 from torch_anomedge.readers.columns.names import TRUTHS, first_named, plain
 from torch_anomedge.readers.quoting import listed, shown
-from torch_anomedge.readers.tables import Table
+from torch_anomedge.readers.table import Table
 from torch_anomedge.readers.text.parsing import filled, parse_booleans
 
 # Each word is also a name for a column of yes and no.

@@ -9,8 +9,9 @@ import polars as pl
 from torch_anomedge.errors import InputError
 from torch_anomedge.readers.choices import Choices
 from torch_anomedge.readers.columns.identifiers import tidy_ids
-from torch_anomedge.readers.tables import Table
-from torch_anomedge.readers.text.parsing import filled, parse_booleans, parse_dates, parse_numbers
+from torch_anomedge.readers.table import Table
+from torch_anomedge.readers.text.dates import parse_dates
+from torch_anomedge.readers.text.parsing import filled, parse_booleans, parse_numbers
 
 #: How well two cells agree; 0 is not at all.
 SAME_TEXT, SAME_VALUE, ROUNDED = 3, 2, 1

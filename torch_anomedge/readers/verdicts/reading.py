@@ -17,7 +17,7 @@ from torch_anomedge.readers.columns.identifiers import as_text
 from torch_anomedge.readers.columns.names import first_named, meant_name, named_ends, plain
 from torch_anomedge.readers.formats.recognition import read_nodes
 from torch_anomedge.readers.quoting import shown, warn
-from torch_anomedge.readers.tables import Table
+from torch_anomedge.readers.table import Table
 from torch_anomedge.readers.text.parsing import filled
 from torch_anomedge.readers.verdicts.answers import read_answers
 from torch_anomedge.readers.verdicts.content import Content, content_of
