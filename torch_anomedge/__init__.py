@@ -7,12 +7,12 @@ if TYPE_CHECKING:
     from torch_anomedge.detection import detect
     from torch_anomedge.graph.canonical import as_graph
     from torch_anomedge.readers import read_graph
-    from torch_anomedge.recovery import recover
+    from torch_anomedge.recovery import missing_pairs, recover
     from torch_anomedge.result import Result
     from torch_anomedge.storage import load_result
 
 __version__ = "0.1.0"
-__all__ = ["Result", "as_graph", "detect", "load_result", "read_graph", "recover"]
+__all__ = ["Result", "as_graph", "detect", "load_result", "missing_pairs", "read_graph", "recover"]
 
 # Each name is loaded on first use, so that `detect` needs no table code and `--help` no torch.
 _HOMES = {
@@ -20,6 +20,7 @@ _HOMES = {
     "as_graph": "graph.canonical",
     "detect": "detection",
     "load_result": "storage",
+    "missing_pairs": "recovery",
     "read_graph": "readers",
     "recover": "recovery",
 }

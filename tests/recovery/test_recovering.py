@@ -10,6 +10,7 @@ from torch_geometric.utils import to_dense_adj
 from torch_anomedge import as_graph, detect, recover
 from torch_anomedge.datasets import sbm
 from torch_anomedge.errors import InputError, InputWarning
+from torch_anomedge.solvers import ADMM
 
 pytestmark = pytest.mark.filterwarnings("ignore::torch_anomedge.errors.ReliabilityWarning")
 
@@ -20,17 +21,12 @@ def data():
 
 
 @pytest.mark.parametrize("solver", ["auto", "als", "cosine"])
-def test_flagged_edges_go_and_added_ones_stay_within_communities(data, solver):
+def test_flagged_edges_go_and_nothing_is_added_where_no_pair_is_likely(data, solver):
     result = detect(data, solver, count=int(data.edge_anomalous.sum()) // 2)
     nominal = recover(data, result=result)
-    assert torch.equal(nominal.edge_index[:, ~nominal.edge_added], data.edge_index[:, ~result.flagged])
-    added = nominal.edge_index[:, nominal.edge_added]
-    assert 0 < added.shape[1] <= result.flagged.sum()
-    assert not pair_set(added) & pair_set(data.edge_index)
-    assert (data.y[added[0]] == data.y[added[1]]).all()
-    assert nominal.is_undirected()
-    assert torch.equal(nominal.edge_weight, torch.where(nominal.edge_added, 0.5, 1.0))
-    assert not recover(data, result=result, add_edges=False).edge_added.any()
+    assert torch.equal(nominal.edge_index, data.edge_index[:, ~result.flagged])
+    assert nominal.edge_weight.unique().tolist() == [1]
+    assert not nominal.edge_added.any()
 
 
 def test_edges_deleted_from_cliques_come_back():
@@ -38,12 +34,17 @@ def test_edges_deleted_from_cliques_come_back():
     gone = torch.zeros(whole.num_edges, dtype=torch.bool)
     gone[[3, 40, 100, 200]] = True
     nominal = recover(from_pairs(whole.edge_index[:, ~gone].T.tolist(), 96))
-    assert pair_set(whole.edge_index[:, gone]) <= pair_set(nominal.edge_index[:, nominal.edge_added])
+    missing = whole.edge_index[:, gone]
+    assert pair_set(nominal.edge_index[:, nominal.edge_added]) == pair_set(missing) | pair_set(
+        missing.flip(0)
+    )
+    assert torch.equal(nominal.edge_missing_probability > 0.5, nominal.edge_added)
+    assert torch.equal(nominal.edge_weight, torch.where(nominal.edge_added, 0.5, 1.0))
 
 
 def test_admm_gives_the_adjacency_of_its_laplacian():
     data = noisy_blocks(nodes=32, degree=5)
-    result = detect(data, "admm")
+    result = detect(data, ADMM(sparsity=1.6))
     nominal, laplacian = recover(data, result=result), result.solution.laplacian
     adjacency = to_dense_adj(nominal.edge_index, edge_attr=nominal.edge_weight, max_num_nodes=32)[0]
     torch.testing.assert_close(adjacency, laplacian.diag().diag() - laplacian, atol=2e-4, rtol=0)

@@ -4,11 +4,10 @@ from pathlib import Path
 import pytest
 import torch
 from support.graph_makers import noisy_blocks, pair_set
-from torch_geometric.data import Batch, HeteroData, InMemoryDataset
+from torch_geometric.data import Batch, InMemoryDataset
 from torch_geometric.loader import DataLoader
 from torch_geometric.transforms import AddSelfLoops, Compose, NormalizeFeatures
 
-from torch_anomedge.errors import InputError
 from torch_anomedge.solvers import Auto
 from torch_anomedge.transforms import Purify
 
@@ -82,11 +81,6 @@ def test_values_set_on_a_batch_after_collation_are_the_ones_used():
     batch = Batch.from_data_list(graphs())
     batch.x = batch.x[:, :3] * 2
     assert torch.equal(Purify(QUICK)(batch).x, batch.x)
-
-
-def test_heterogeneous_data_is_refused():
-    with pytest.raises(InputError, match="to_homogeneous"):
-        Purify()(HeteroData())
 
 
 @pytest.mark.filterwarnings("ignore::torch_anomedge.errors.ReliabilityWarning")

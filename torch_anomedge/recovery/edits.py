@@ -1,95 +1,172 @@
-"""Decide which edges leave and which enter."""
+"""Decide which rows leave a graph and which pairs enter it."""
 
 from dataclasses import dataclass
 
 import torch
 from torch import Tensor
-from torch.nn.functional import normalize
+from torch_geometric.data import Data
 
-from torch_anomedge.features import scale_features
+from torch_anomedge.errors import InputError
+from torch_anomedge.graph.conversion import as_tensor
 from torch_anomedge.graph.undirected import Graph, key_pairs, pair_keys
-from torch_anomedge.operators.neighbours import nearest_neighbours
-from torch_anomedge.operators.overlap import row_overlap
-from torch_anomedge.operators.sparse import pair_products
+from torch_anomedge.recovery.hidden_edges import likely_pairs
+from torch_anomedge.recovery.neighbours import neighbour_pairs, useful_neighbours
 from torch_anomedge.result import Result
 from torch_anomedge.runtime.context import Runtime
 
 # An added edge weighs this much of the typical edge: it is inferred, not observed.
 ADDED_WEIGHT = 0.5
-_NEIGHBOURS = 7
-_CANDIDATES = 8
-_MIN_ADDED_SHARE = 0.02
-_PROBES = 10_000
 # An entry of a recovered Laplacian under this share of the typical weight is rounding, not an edge.
 _NEGLIGIBLE = 1e-4
 
 
 @dataclass(frozen=True)
-class Edits:
-    """The changes to a graph.
+class Policy:
+    """The caller's rules for editing; see `recover`."""
 
-    Attributes:
-        keep: (E,) the mask of the edges that stay.
-        weight: (E,) their new weights, or None if they keep their own.
-        pairs: (2, A) the edges to add, as (low, high).
-        pair_weight: (A,) their weights.
-    """
+    add_edges: bool
+    threshold: float | str | None
+    neighbours: int | str | None
 
-    keep: Tensor
-    weight: Tensor | None
+    def follows_laplacian(self, result: Result) -> bool:
+        """A Laplacian knows nothing of rows, so checks overrule it, as does a rule of the caller's."""
+        unruled = self.threshold is None and self.neighbours is None and result.rows is None
+        return unruled and result.solution.stored_laplacian is not None
+
+
+@dataclass(frozen=True)
+class Additions:
+    """(2, A) pairs as (low, high), their weights, and the chance that each is missing, if that was tested."""
+
     pairs: Tensor
-    pair_weight: Tensor
+    weight: Tensor
+    probability: Tensor | None
 
 
-def laplacian_edits(graph: Graph, laplacian: Tensor, add_edges: bool) -> Edits:
-    """The edits that turn `graph` into the graph of `laplacian`."""
-    adjacency = (-laplacian).triu(1)
-    adjacency = adjacency * (adjacency > _NEGLIGIBLE * graph.typical_weight)
-    weight = adjacency[tuple(graph.edges)]
-    pairs = adjacency.nonzero().T
-    pairs = pairs[:, ~graph.contains(pairs) & add_edges]
-    return Edits(weight > 0, weight, pairs, adjacency[tuple(pairs)])
-
-
-def score_edits(
-    result: Result, threshold: float | str | None, neighbours: int | str | None, add_edges: bool
-) -> Edits:
-    """Drop edges by their probability, and add those that the fitted model expects."""
+def columns_of(data: Data, result: Result) -> Tensor:
+    """The `edge_index` of `data`, where the result is, once it is clear that the result was made for it."""
     graph = result.graph
-    keep = ~result.edge_flagged
-    if threshold is not None:
-        probability = result.edge_probability
-        keep = probability <= (_low_bar(result.share) if threshold == "auto" else float(threshold))
-        if threshold == "auto" and not keep.any():
-            # A bar that no edge passes tells none apart.
-            keep = ~result.edge_flagged
-        if graph.x is None:
-            # Without features, a node that lost every edge would have nothing left to be known by.
-            keep |= _best_edges(graph, result.edge_score)
-    pairs = graph.edges[:, :0]
-    count = _useful_neighbours(graph) if isinstance(neighbours, str) else neighbours
-    if add_edges and count != 0 and keep.any():
-        pairs = _missing(result, keep, count)
-    return Edits(keep, None, pairs, (ADDED_WEIGHT * graph.typical_weight).repeat(pairs.shape[1]))
+    index = graph.edges[:, :0] if data.edge_index is None else as_tensor(data.edge_index, "edge_index")
+    index = index.as_subclass(Tensor).to(graph.edges).reshape(2, index.numel() // 2)
+    if graph.column_edge is None or not graph.was_made_from(index):
+        raise InputError("result was made for another graph. Pass the data that detect was given.")
+    return index
 
 
-def _low_bar(share: float) -> float:
+def edges_kept(graph: Graph, keep: Tensor) -> Tensor:
+    """(E,) the mask of the edges that have a column in the mask `keep`."""
+    assert graph.column_edge is not None
+    # A self-loop has edge −1, which is the place put last.
+    return keep.new_zeros(graph.num_edges + 1).index_put_((graph.column_edge[keep],), keep.new_ones(()))[:-1]
+
+
+def rows_kept(result: Result, policy: Policy, twin: Tensor | None) -> tuple[Tensor, Tensor | None]:
+    """The mask of the columns that stay; and each one's new weight, NaN where it keeps its own, or None.
+
+    Args:
+        twin: For each column, the one that must share its fate.
+    """
+    graph, weight = result.graph, None
+    edge = graph.column_edge
+    assert edge is not None
+    if policy.follows_laplacian(result):
+        weight = _at(graph.keys, *_adjacency(result))
+        weight = torch.cat([weight, weight.new_full((1,), torch.nan)])[edge]
+        keep = weight != 0
+        weight = torch.where(keep, weight, torch.nan)
+    else:
+        keep = (
+            ~result.flagged.to(graph.device) if policy.threshold is None else _under(result, policy.threshold)
+        )
+    if twin is not None:
+        keep = keep & keep[twin]
+    if (verdicts := result.verdicts) is not None:
+        for columns, stays in ((verdicts.fine, True), (verdicts.bad, False)):
+            judged = torch.zeros_like(keep).index_fill_(0, columns.to(graph.device), True)
+            if result.rows is None:
+                judged |= torch.cat([edges_kept(graph, judged), judged.new_zeros(1)])[edge]
+            keep = torch.where(judged if twin is None else judged | judged[twin], stays, keep)
+    return keep, weight
+
+
+def additions(result: Result, policy: Policy, keep: Tensor, plain: bool) -> Additions:
+    """The pairs to add, given the mask of the columns that stay.
+
+    Args:
+        plain: Whether a pair is a whole edge, which needs no direction, time or type.
+    """
+    graph, count = result.graph, policy.neighbours
+    kept, pairs = edges_kept(graph, keep), graph.edges[:, :0]
+    probability = graph.weight[:0] if count is None else None
+    runtime = Runtime(result.seed)
+    if not policy.add_edges or not kept.any():
+        pass
+    elif count is not None:
+        count = (useful_neighbours(graph) if plain else 0) if isinstance(count, str) else int(count)
+        pairs = neighbour_pairs(result, kept, count) if count else pairs
+    elif plain and policy.follows_laplacian(result) and "sparsity" not in result.chosen:
+        return _of_laplacian(result, kept, runtime)
+    elif plain:
+        pairs, probability = likely_pairs(graph, kept, runtime, above=0.5)
+    return Additions(pairs, (ADDED_WEIGHT * graph.typical_weight).repeat(pairs.shape[1]), probability)
+
+
+def _of_laplacian(result: Result, kept: Tensor, runtime: Runtime) -> Additions:
+    """The solver's own additions, for a caller who has set its problem and wants its answer."""
+    graph = result.graph
+    keys, weight = _adjacency(result)
+    new = ~graph.contains(key_pairs(keys, graph.num_nodes))
+    keys, weight, probability = keys[new], weight[new], weight[:0]
+    if len(keys):
+        tested, probability = likely_pairs(graph, kept, runtime)
+        known, order = pair_keys(tested, graph.num_nodes).sort()
+        probability = _at(keys, known, probability[order])
+    return Additions(key_pairs(keys, graph.num_nodes), weight, probability)
+
+
+def _adjacency(result: Result) -> tuple[Tensor, Tensor]:
+    """The ascending keys of the edges of the recovered Laplacian, and their weights."""
+    graph, laplacian = result.graph, result.solution.stored_laplacian
+    assert laplacian is not None
+    bar = -_NEGLIGIBLE * graph.typical_weight
+    if laplacian.is_sparse:
+        (row, column), values = laplacian.indices(), laplacian.values()
+        (entries,) = ((row < column) & (values < bar)).nonzero(as_tuple=True)
+        return row[entries] * graph.num_nodes + column[entries], -values[entries]
+    row, column = (laplacian < bar).triu(1).nonzero(as_tuple=True)
+    return row * graph.num_nodes + column, -laplacian[row, column]
+
+
+def _at(wanted: Tensor, keys: Tensor, values: Tensor) -> Tensor:
+    """The value of each wanted key among the ascending `keys`; 0 where it is not one."""
+    place = torch.searchsorted(keys, wanted)
+    found = torch.cat([keys, keys.new_full((1,), -1)])[place] == wanted
+    return torch.where(found, torch.cat([values, values.new_zeros(1)])[place], 0)
+
+
+def _under(result: Result, threshold: float | str) -> Tensor:
+    """The mask of the columns whose probability is within the threshold."""
+    graph = result.graph
+    assert graph.column_edge is not None
+    keep = result.probability.to(graph.device) <= (
+        _low_threshold(result.share) if threshold == "auto" else float(threshold)
+    )
+    if threshold == "auto" and not keep[graph.column_edge >= 0].any():
+        # A threshold that no edge passes tells none apart.
+        keep = ~result.flagged.to(graph.device)
+    if graph.x is None and result.rows is None:
+        # Without features, a node that lost every edge would have nothing left to be known by.
+        keep |= torch.cat([_best_edges(graph, result.edge_score), keep.new_zeros(1)])[graph.column_edge]
+    return keep
+
+
+def _low_threshold(share: float) -> float:
     """The threshold that suits a GNN.
 
-    A small share may hide an attack that looks milder than decoys, so the bar is low. A large one means that
-    true edges look random too: none is then very unlikely to be anomalous, and a low bar would drop them all.
+    A small share may hide an attack that looks milder than decoys, so the threshold is low. A large one means
+    that true edges look random too: none is then very unlikely to be anomalous, and a low one would drop all.
     """
     return min(0.5, max(0.035, 2.5 * (share - 0.12)))
-
-
-def _useful_neighbours(graph: Graph) -> int:
-    """How many nearest neighbours suit a GNN.
-
-    Found without features they only restate the edges, errors and all, which helps a sparse graph alone.
-    The neighbours of a node in a bipartite graph are on its own side, where no edge can be.
-    """
-    dense = graph.num_edges >= _NEIGHBOURS * graph.num_nodes
-    return 0 if (graph.x is None and dense) or graph.sides is not None else _NEIGHBOURS
 
 
 def _best_edges(graph: Graph, score: Tensor) -> Tensor:
@@ -97,44 +174,3 @@ def _best_edges(graph: Graph, score: Tensor) -> Tensor:
     best = score.new_full((graph.num_nodes,), torch.inf)
     best.scatter_reduce_(0, graph.edges.flatten(), score.repeat(2), "amin")
     return (score == best[graph.edges]).any(0)
-
-
-def _missing(result: Result, keep: Tensor, neighbours: int | None) -> Tensor:
-    graph, runtime = result.graph, Runtime(result.seed)
-    nominal = graph.select(keep)
-    points = result.solution.embedding
-    points = normalize(_diffused(nominal, runtime) if points is None else points, dim=1)
-    permutation = runtime.random("neighbours", graph.device).permutation
-    similarity, index = nearest_neighbours(points, neighbours or _CANDIDATES, permutation)
-    pairs = torch.stack([torch.arange(len(index), device=index.device)[:, None].expand_as(index), index])
-    pairs = key_pairs(pair_keys(pairs[:, similarity > 0], graph.num_nodes).unique(), graph.num_nodes)
-    pairs = pairs[:, ~graph.contains(pairs)]
-    if neighbours is not None:
-        return pairs
-    # Alike is not enough to call a pair missing: it must be as close as edges are, and close triangles.
-    pattern, _ = nominal.arcs
-    worth = pattern.offsets.diff().clamp(min=1).to(graph.dtype).rsqrt()
-    worth = worth[pattern.columns]
-    probes = nominal.edges[:, :: 1 + nominal.num_edges // _PROBES]
-    if not row_overlap(pattern, worth, probes, limit=32).any():
-        # In a tree, a grid or a graph of customers and products, no true edge would close one.
-        return pairs[:, :0]
-    support = row_overlap(pattern, worth, pairs, limit=32)
-    similarity = pair_products(points, points, pairs)
-    usual = pair_products(points, points, nominal.edges)
-    merit = similarity * support * (similarity >= 0.95 * usual.median())
-    most = max(graph.num_edges - nominal.num_edges, round(_MIN_ADDED_SHARE * graph.num_edges))
-    best = merit.topk(min(most, len(merit)))
-    return pairs[:, best.indices[best.values > 0].sort().values]
-
-
-def _diffused(graph: Graph, runtime: Runtime) -> Tensor:
-    """Features spread over two hops, for a solver with no model of the nodes; random ones if need be."""
-    x = scale_features(graph.x, seed=runtime.seed)
-    if x is None:
-        x = runtime.random("features", graph.device).normal(graph.num_nodes, 64, dtype=graph.dtype)
-    pattern, _ = graph.arcs
-    ones = x.new_ones(len(pattern.columns))
-    for _ in range(2):
-        x = normalize(x + pattern.multiply(ones, x), dim=1)
-    return x

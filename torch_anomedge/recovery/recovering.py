@@ -1,19 +1,23 @@
 """`recover`: the way from a caller's graph to the graph as it should be."""
 
-from collections.abc import Callable, Collection
+from collections.abc import Collection
+from dataclasses import asdict
 from numbers import Integral, Real
 from typing import Any
 
 import torch
-from torch import Tensor
-from torch_geometric.data import Batch, Data
+from torch_geometric.data import Batch, HeteroData, TemporalData
 
 from torch_anomedge.detection import detect
 from torch_anomedge.errors import InputError
-from torch_anomedge.graph.conversion import as_data, as_tensor
+from torch_anomedge.graph.conversion import as_data, is_networkx
+from torch_anomedge.graph.heterogeneous import node_counts, relation_sizes
+from torch_anomedge.graph.networks import with_row_attributes
 from torch_anomedge.graph.undirected import Graph
-from torch_anomedge.recovery.carrying import edge_keys_of, with_columns
-from torch_anomedge.recovery.edits import Edits, laplacian_edits, score_edits
+from torch_anomedge.recovery.batches import each_graph
+from torch_anomedge.recovery.edits import Policy, additions, columns_of, rows_kept
+from torch_anomedge.recovery.rewriting import pruned_events, pruned_relations, rewritten
+from torch_anomedge.recovery.twins import relation_twins, twins
 from torch_anomedge.result import Result
 from torch_anomedge.runtime.devices import full_precision
 from torch_anomedge.solvers.base import Solver
@@ -31,28 +35,40 @@ def recover(
     edge_keys: Collection[str] | None = None,
     result: Result | None = None,
     **options: Any,
-) -> Data:
-    """A new `Data` with the anomalous edges out, and likely missing edges in.
+) -> Any:
+    """A new graph with the anomalous edges removed, and likely missing edges added.
 
-    With `admm` it is the adjacency of the recovered Laplacian. With the other solvers the flagged edges go,
-    the rest keep their weights, and an added edge weighs half the median edge.
+    The flagged edges are removed, and the rest keep their weights. With `admm`, the recovered Laplacian says
+    which edges stay and what they weigh. A verdict given to `Result.review` overrules both. A pair is added
+    if `missing_pairs` finds it more likely missing than not, and it weighs half the median edge. If you set
+    the `sparsity` of `admm` yourself, the pairs added are those of its Laplacian.
 
     The columns of `edge_index` that stay come first, in their order. Then come the reverses that they
-    lacked, with the same attributes, and last the added edges in both directions, with zeros for
-    attributes. `edge_added` marks those. Self-loops stay. The graphs of a `Batch` are recovered one by one.
+    lacked, with the same attributes, and last the added edges in both directions. `edge_added` marks those,
+    and `edge_missing_probability` has the chance that each was missing. Self-loops stay unless a check flags
+    them. The graphs of a `Batch` are recovered one by one.
+
+    Where checks were made, single rows are removed. A graph whose direction, time or edge types were checked
+    gets no reverses and no likely pairs, because the direction, time or type of those would be made up.
 
     Args:
-        data, solver, seed, x: As for `detect`.
+        data: A graph, as for `detect`.
+        solver: As for `detect`.
+        seed: As for `detect`.
+        x: As for `detect`.
         add_edges: If False, only remove.
         threshold: Remove the edges whose probability is over this, in place of the flagged ones. "auto"
-            is the bar that suits a GNN: 0.035, rising to ½ where many edges look anomalous. In a graph
-            without features, each node still keeps its best edge.
-        neighbours: Link each node to this many nearest ones in the fitted model. By default only the
-            likeliest pairs are added, at most as many as were removed or 2% of the edges. "auto" is the
-            number that suits a GNN: 7, or none in a bipartite graph or a dense one without features.
+            suits a GNN: it is 0.035, or up to 0.5 if much of the graph looks random. In a graph without
+            features or checks, each node still keeps its best edge.
+        neighbours: In place of the likely pairs, link each node to this many nearest ones in the fitted
+            model. "auto" suits a GNN: it is 7, or none in a graph that is bipartite, is dense and has no
+            features, or gets no reverses.
         edge_keys: The names of the edge attributes, where lengths and names cannot tell.
         result: What `detect` returned for `data`, to save running it again.
-        options: Further arguments of `detect`; beside `result`, only `count`, `share` or `fdr`.
+        **options: Further arguments of `detect`; beside `result`, only `count`, `share` or `fdr`.
+
+    Returns:
+        A `HeteroData`, `TemporalData` or `Batch` if `data` is one, and otherwise a `Data`.
 
     >>> from torch_anomedge.datasets import sbm
     >>> nominal = recover(sbm(4, 4))
@@ -60,36 +76,32 @@ def recover(
     (True, True)
     """
     check_edits(threshold, neighbours)
+    policy, typed = Policy(add_edges, threshold, neighbours), isinstance(data, HeteroData | TemporalData)
     if isinstance(data, Graph):
         raise InputError("recover needs the graph as you had it, for its attributes. Leave as_graph out.")
-    data = as_data(data, x)
+    if typed and add_edges and neighbours not in (None, 0, "auto"):
+        raise InputError(
+            f"An edge added to a {type(data).__name__} would have no type or time. Leave neighbours out."
+        )
     if isinstance(data, Batch):
-        if result is not None:
-            raise InputError(
-                "A result cannot be reused for a Batch. Leave result out, or recover each graph."
-            )
-        options.update(add_edges=add_edges, threshold=threshold, neighbours=neighbours)
-        return _each_graph(data, lambda graph: recover(graph, solver, seed, edge_keys=edge_keys, **options))
+        if result is not None or (typed and x is not None):
+            given = "x" if result is None else "A result"
+            raise InputError(f"{given} cannot be used for this Batch. Leave it out, or recover each graph.")
+        options.update(asdict(policy), edge_keys=edge_keys)
+        whole = data if typed else as_data(data, x)
+        return each_graph(whole, lambda graph: recover(graph, solver, seed, **options), edge_keys)
     if result is None:
-        result = detect(data, solver, seed, **options)
+        result = detect(data, solver, seed, x=x, **options)
     elif unused := sorted(set(options) - {"count", "share", "fdr"}):
         raise InputError(
             f"{unused[0]} has no effect on a finished result. Leave it out, or leave result out."
         )
     elif options:
         result = result.flag(**options)
-    index = result.graph.edges[:, :0] if data.edge_index is None else as_tensor(data.edge_index, "edge_index")
-    index = index.to(result.graph.edges).reshape(2, index.numel() // 2)
-    if result.graph.column_edge is None or not result.graph.was_made_from(index):
-        raise InputError("result was made for another graph. Pass the data that detect was given.")
-
-    laplacian = result.solution.laplacian
-    with torch.no_grad(), full_precision():
-        if laplacian is not None and threshold is None and neighbours is None:
-            edits = laplacian_edits(result.graph, laplacian, add_edges)
-        else:
-            edits = score_edits(result, threshold, neighbours, add_edges)
-    return _apply(edits, data, index, result, edge_keys)
+    with full_precision():
+        return (
+            _pruned(data, result, policy, edge_keys) if typed else _edited(data, x, result, policy, edge_keys)
+        )
 
 
 def check_edits(threshold: float | str | None, neighbours: int | str | None) -> None:
@@ -100,46 +112,26 @@ def check_edits(threshold: float | str | None, neighbours: int | str | None) -> 
         raise InputError(f"neighbours is {neighbours!r}. Give a whole number, 0 or more, or 'auto'.")
 
 
-def _each_graph(batch: Batch, change: Callable[[Data], Data]) -> Batch:
-    """The batch of the changed graphs, with the attributes that were put on it after it was collated."""
-    graphs, whole = batch.to_data_list(), {}
-    for key in set(batch.keys()) - set(graphs[0].keys()) - {"batch", "ptr", "num_nodes"}:
-        if isinstance(batch[key], Tensor) and (key == "x" or batch.is_edge_attr(key)):
-            counts = [graph.num_nodes if key == "x" else graph.num_edges for graph in graphs]
-            for graph, part in zip(graphs, batch[key].split(counts), strict=True):
-                graph[key] = part
-        else:
-            whole[key] = batch[key]
-    return Batch.from_data_list([change(graph) for graph in graphs]).update(whole)
+def _edited(source: Any, x: Any, result: Result, policy: Policy, edge_keys: Collection[str] | None) -> Any:
+    data, rows = as_data(source, x), result.rows
+    if rows is not None and is_networkx(source):
+        data = with_row_attributes(data, source)
+    index = columns_of(data, result)
+    twin = None if rows is None or data.edge_index is None else twins(data)
+    plain = rows is None or (
+        rows.time is None and rows.edge_type is None and (twin is not None or "direction" not in rows.use)
+    )
+    with torch.no_grad():
+        keep, weight = rows_kept(result, policy, None if twin is None else twin.to(index.device))
+        added = additions(result, policy, keep, plain)
+    return rewritten(data, index, result, keep, weight, added, plain, edge_keys)
 
 
-def _apply(
-    edits: Edits, data: Data, index: Tensor, result: Result, edge_keys: Collection[str] | None
-) -> Data:
-    graph = result.graph
-    edge = graph.column_edge
-    assert edge is not None
-    # A self-loop has edge −1, which picks the value put last.
-    (kept,) = torch.cat([edits.keep, edits.keep.new_ones(1)])[edge].nonzero(as_tuple=True)
-    upward = (index[0] < index[1]).long()
-    listed = edits.keep.new_zeros(graph.num_edges + 1, 2).index_put_((edge, upward), edits.keep.new_ones(()))
-    one_way = kept[(edge[kept] >= 0) & ~listed[edge[kept], 1 - upward[kept]]]
-    columns = torch.cat([kept, one_way])
-
-    weight = graph.weight.new_ones(len(edge))
-    if data.edge_weight is not None:
-        weight = as_tensor(data.edge_weight, "edge_weight").reshape(-1).to(weight)
-    if edits.weight is not None:
-        weight = torch.where(edge >= 0, torch.cat([edits.weight, weight.new_zeros(1)])[edge], weight)
-
-    added = 2 * edits.pairs.shape[1]
-    keys = edge_keys_of(data, graph.num_nodes, edge_keys)
-    nominal = with_columns(data, keys, columns, added)
-    home = getattr(data.edge_index, "device", "cpu")
-    parts = index[:, kept], index[:, one_way].flip(0), edits.pairs, edits.pairs.flip(0)
-    nominal.edge_index = torch.cat(parts, dim=1).to(home)
-    nominal.edge_weight = torch.cat([weight[columns], edits.pair_weight.repeat(2)]).to(home)
-    nominal.edge_added = torch.arange(len(columns) + added, device=home) >= len(columns)
-    if nominal.x is None:
-        nominal.num_nodes = graph.num_nodes
-    return nominal
+def _pruned(data: Any, result: Result, policy: Policy, edge_keys: Collection[str] | None) -> Any:
+    index = columns_of(as_data(data), result)
+    if isinstance(data, TemporalData):
+        return pruned_events(data, rows_kept(result, policy, None)[0], edge_keys)
+    sizes = relation_sizes(data)
+    keep, _ = rows_kept(result, policy, relation_twins(data, sizes).to(index.device))
+    masks = dict(zip(sizes, keep.split(list(sizes.values())), strict=True))
+    return pruned_relations(data, masks, node_counts(data), edge_keys)

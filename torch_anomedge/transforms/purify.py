@@ -1,8 +1,8 @@
 """`Purify`: recover each graph of a data set."""
 
 from collections.abc import Sequence
+from typing import Any
 
-from torch_geometric.data import Data
 from torch_geometric.transforms import BaseTransform
 
 from torch_anomedge.recovery.recovering import check_edits, recover
@@ -14,7 +14,8 @@ class Purify(BaseTransform):
     """Remove a graph's doubtful edges and add likely ones, for a GNN to learn on. It reads no labels.
 
     This is `recover` with bolder defaults: a GNN loses more by a false edge than by a missing one. Pass the
-    `edge_weight` of the output to the GNN. See `recover` for the arguments and for attributes.
+    `edge_weight` of the output to the GNN. A `HeteroData` or a `TemporalData` only loses rows. See `recover`
+    for the arguments and for attributes.
 
     >>> from torch_anomedge.datasets import sbm
     >>> Purify(add_edges=False)(sbm(4, 4)).edge_added.any()
@@ -39,7 +40,7 @@ class Purify(BaseTransform):
         self.neighbours = neighbours
         self.edge_keys = edge_keys
 
-    def forward(self, data: Data) -> Data:
+    def forward(self, data: Any) -> Any:
         return recover(data, **vars(self))
 
     def __repr__(self) -> str:

@@ -1,0 +1,48 @@
+"""Links from each node to its nearest neighbours in the fitted model, which help a GNN."""
+
+import torch
+from torch import Tensor
+from torch.nn.functional import normalize
+
+from torch_anomedge.features import scale_features
+from torch_anomedge.graph.undirected import Graph, key_pairs, pair_keys
+from torch_anomedge.operators.neighbours import nearest_neighbours
+from torch_anomedge.result import Result
+from torch_anomedge.runtime.context import Runtime
+
+_NEIGHBOURS = 7
+
+
+def useful_neighbours(graph: Graph) -> int:
+    """How many nearest neighbours suit a GNN.
+
+    Found without features they only restate the edges, errors and all, which helps a sparse graph alone.
+    The neighbours of a node in a bipartite graph are on its own side, where no edge can be.
+    """
+    dense = graph.num_edges >= _NEIGHBOURS * graph.num_nodes
+    return 0 if (graph.x is None and dense) or graph.sides is not None else _NEIGHBOURS
+
+
+def neighbour_pairs(result: Result, keep: Tensor, count: int) -> Tensor:
+    """(2, P) the non-edges among each node's `count` nearest. `keep` is the mask of the edges that stay."""
+    graph, runtime = result.graph, Runtime(result.seed)
+    points = result.solution.embedding
+    points = normalize(_diffused(graph.select(keep), runtime) if points is None else points, dim=1)
+    similarity, index = nearest_neighbours(
+        points, count, runtime.random("neighbours", graph.device).permutation
+    )
+    pairs = torch.stack([torch.arange(len(index), device=index.device)[:, None].expand_as(index), index])
+    pairs = key_pairs(pair_keys(pairs[:, similarity > 0], graph.num_nodes).unique(), graph.num_nodes)
+    return pairs[:, ~graph.contains(pairs)]
+
+
+def _diffused(graph: Graph, runtime: Runtime) -> Tensor:
+    """Features spread over two hops, for a solver with no model of the nodes; random ones if need be."""
+    x = scale_features(graph.x, seed=runtime.seed)
+    if x is None:
+        x = runtime.random("features", graph.device).normal(graph.num_nodes, 64, dtype=graph.dtype)
+    pattern, _ = graph.arcs
+    ones = x.new_ones(len(pattern.columns))
+    for _ in range(2):
+        x = normalize(x + pattern.multiply(ones, x), dim=1)
+    return x
