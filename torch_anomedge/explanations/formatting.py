@@ -4,8 +4,6 @@ import math
 import re
 from collections.abc import Sequence
 
-from torch_anomedge.graph.undirected import Graph
-
 
 def shorten(value: object, limit: int) -> str:
     """The text of `value` in at most `limit` characters. Long ids often differ only at the end, so it stays.
@@ -18,10 +16,6 @@ def shorten(value: object, limit: int) -> str:
         return text
     tail = limit // 3
     return f"{text[: limit - tail - 1]}…{text[-tail:]}"
-
-
-def node_label(graph: Graph, node: int, limit: int) -> str:
-    return shorten(node if graph.node_names is None else graph.node_names[node], limit)
 
 
 def spoken(name: str) -> str:

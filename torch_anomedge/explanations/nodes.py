@@ -23,7 +23,7 @@ class Nodes:
     """The nodes of a result. Any field but `count` may be absent.
 
     Attributes:
-        count: How many there are, without those that only a history has.
+        count: How many there are, without those that only a history has. The lists may go on to those.
         ids: Each node's id as typed. Nodes of two kinds may share one.
         labels: What people call each node; None for a node without.
         kind: (N,) each node's place in `kinds`, or −1. Given only if there are several kinds.
@@ -42,10 +42,12 @@ class Nodes:
         return str(node if self.ids is None else self.ids[node])
 
     def label(self, node: int) -> str | None:
-        return None if self.labels is None else self.labels[node] or None
+        return None if self.labels is None or node >= len(self.labels) else self.labels[node] or None
 
     def kind_of(self, node: int) -> str | None:
-        return None if self.kind is None or self.kind[node] < 0 else self.kinds[self.kind[node]]
+        if self.kind is None or node >= len(self.kind) or self.kind[node] < 0:
+            return None
+        return self.kinds[self.kind[node]]
 
     def full_id(self, node: int) -> str:
         """The id, after the kind if there are several: "user 101"."""
@@ -67,9 +69,9 @@ def nodes_of(result: Result, data: Data | None) -> Nodes:
     count, rows, ids = result.graph.num_nodes, result.rows, result.graph.node_names
     labels, types, table = None, None, None
     if rows is not None:
-        labels, types = rows.node_labels, rows.node_type
+        ids, labels, types = rows.node_names, rows.node_labels, rows.node_type
     if data is not None:
-        labels = data.get("node_labels", labels)
+        labels = data.get("node_labels") if labels is None else labels
         table = None if data.get("tables") is None else data.tables.nodes
         if types is None and data.get("node_type") is not None:
             kinds = Data(node_type=data.node_type, node_type_names=data.get("node_type_names"))

@@ -60,7 +60,7 @@ def edge_index_of(result: Result, data: Data) -> Tensor | None:
 
 def row_ends(result: Result, index: Tensor | None, columns: Tensor) -> Tensor:
     """(2, K) on the host: the ends of `columns`. Without `index` or checks, (low, high); −1 for a loop."""
-    graph, rows = result.graph, result.rows
+    graph, rows, columns = result.graph, result.rows, columns.to(result.graph.device)
     if index is not None:
         return index[:, columns.cpu()]
     if rows is not None:
@@ -75,6 +75,7 @@ def reasons_for(result: Result, data: Data | None, nodes: Nodes, columns: Tensor
     """`explain`, for arguments that have been checked."""
     if not len(columns):
         return []
+    columns = columns.to(result.graph.device)
     said: list[dict[str, str]] = [{} for _ in columns]
     if result.rows is not None and result.row_scores is not None and hasattr(checks, "explain_rows"):
         said = checks.explain_rows(result.rows, result.row_scores, columns)

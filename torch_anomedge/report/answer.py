@@ -52,7 +52,8 @@ def judge(result: Result) -> Answer:
     """Put a result into words that claim no more than is known."""
     if not len(judged(result)[0]):
         return Answer("The graph has no edges to judge", "Edges from a node to itself are not counted.")
-    facts = {"Checked": _checked(result), "Not checked": _unchecked(result), "Probability": _assumed(result)}
+    facts = _measured(result) | {"Checked": _checked(result), "Not checked": _unchecked(result)}
+    facts["Probability"] = _assumed(result)
     warnings = tuple(shorten(warning, 600) for warning in result.warnings[:20])
     return Answer(*_flags(result), facts, warnings)
 
@@ -62,6 +63,14 @@ def _flags(result: Result) -> tuple[str, str]:
     count, likely = int(flagged.sum()), probability > 0.5
     among = f"{count:,} of {counted(len(flagged), noun)}"
     unknown = f"Whether a flagged {noun} is really bad is not known until someone checks it."
+    if (verdicts := result.verdicts) is not None:
+        others = count - len(verdicts.bad)
+        rest = f"The {'other flag has' if others == 1 else f'other {others:,} flags have'} not been checked."
+        return (
+            f"{among} {'is' if count == 1 else 'are'} flagged, after {counted(verdicts.count, 'verdict')}",
+            f"You marked {len(verdicts.bad):,} bad and {len(verdicts.fine):,} fine, and the order has learnt "
+            f"from that. {rest if others else f'No other {noun} is flagged.'}",
+        )
     if not torch.equal(flagged, likely):
         return (
             f"{among} {'is' if count == 1 else 'are'} flagged",
@@ -75,6 +84,22 @@ def _flags(result: Result) -> tuple[str, str]:
         f"No {noun} is flagged, but some may be bad" if unsure else f"No {noun} looks out of place",
         f"A bad {noun} that looks like the others is not found. The most unusual ones are listed first.",
     )
+
+
+def _measured(result: Result) -> dict[str, str]:
+    """What the verdicts have shown."""
+    if (verdicts := result.verdicts) is None:
+        return {}
+    noun, facts = unit(result), {}
+    if judged(result)[2].any():
+        unknown = f"not known until a flagged {noun} drawn at random has a verdict"
+        facts["Precision"] = f"Bad among the flagged {noun}s: {verdicts.precision or unknown}."
+    unknown = f"not known until {'a row' if result.use else 'an edge'} drawn at random has a verdict"
+    facts["Share"] = f"Bad among all {noun}s: {verdicts.share or unknown}."
+    facts["Learnt"] = (
+        " ".join(shorten(lesson, 300) for lesson in verdicts.learnt[:5]) or "No clear lesson yet."
+    )
+    return facts
 
 
 def _checked(result: Result) -> str:
@@ -110,6 +135,10 @@ def _unchecked(result: Result) -> str:
 
 def _assumed(result: Result) -> str:
     noun = unit(result)
+    if result.verdicts is not None:
+        return (
+            "It is learnt from your verdicts. While they are few, it still leans on the scores before them."
+        )
     if not len(result.trial.decoy_score) or not len(result.trial.edge_score):
         return f"It means nothing here, as no decoys (made-up {noun}s to compare with) could be scored."
     made = (

@@ -7,103 +7,90 @@ import numpy as np
 import torch
 from torch import Tensor
 
-from torch_anomedge.explanations.comparison import Features
-from torch_anomedge.explanations.formatting import node_label, rounded, spoken
-from torch_anomedge.report.distribution import histogram, share_below
+from torch_anomedge.explanations.formatting import shorten, spoken
+from torch_anomedge.report.answer import judged, unit
+from torch_anomedge.report.distribution import histogram
+from torch_anomedge.report.entries import describe, ranked_columns
 from torch_anomedge.report.layout import lay_out
-from torch_anomedge.report.neighbourhood import Neighbourhood, Surroundings
-from torch_anomedge.report.reasons import describe_reasons
+from torch_anomedge.report.marking import Marking
+from torch_anomedge.report.reasons import describe_parts
+from torch_anomedge.report.timelines import Timelines
 from torch_anomedge.report.user_columns import best_grouping, cells, column_names, node_table
 from torch_anomedge.result import Result
 from torch_anomedge.storage.origin import Origin
 from torch_anomedge.storage.recovered import RecoveredEdges
+from torch_anomedge.storage.row_lists import own_columns
 
-# The table lists every flagged edge and some beyond, within these bounds.
+# The list has every flagged entry and some beyond, within these bounds.
 _LEAST_LISTED, _MOST_LISTED, _BEYOND_FLAGS = 1000, 3000, 200
+# Beside the worst, it has this many to review, and this many of those that were judged fine.
+_EXTRA = 100
 _MAX_CURVES, _MAX_POINTS = 8, 300
 _CURVE_NAMES = {"change": "Change in one iteration"}
 
 
 class Content:
-    """Everything is worked out once, here. `listing(count)` then gives it with as many edges as will fit."""
+    """Everything is worked out once, here. `listing(count)` then gives it with as many entries as will fit."""
 
     def __init__(self, result: Result, origin: Origin, recovered: RecoveredEdges | None) -> None:
-        self._result, self._origin = result, origin
-        self._node_table = node_table(origin, result.graph)
+        self._nodes, self._node_table = origin.nodes, node_table(origin, result.graph)
         self._grouping = best_grouping(self._node_table, result.graph)
-        self._flagged = result.edge_flagged.numpy(force=True)
-        self._reasons = describe_reasons(result)
-        self._edges = self._worst_edges()
-        self.listed = len(self._edges)
+        ranked, flagged = ranked_columns(result), int(judged(result)[2].sum())
+        self._worst = ranked[: np.clip(flagged + _BEYOND_FLAGS, _LEAST_LISTED, _MOST_LISTED)].tolist()
+        self._proposed = list(result.propose(_EXTRA).items())
+        self._fine = [] if result.verdicts is None else result.verdicts.fine[:_EXTRA].tolist()
+        self.listed = len(self._worst)
+        listed = self._columns(self.listed)
+        columns = torch.tensor(listed, dtype=torch.long)
+        self._entries = dict(zip(listed, describe(result, origin, ranked, columns), strict=True))
+        self._marking = Marking(result, origin, listed)
+        self._timelines = Timelines(result, listed) if result.use else None
         spread = histogram(result)
         self._whole = {
-            "total": result.graph.num_edges,
-            "flagged": int(self._flagged.sum()),
-            "reasons": [asdict(reason) for reason in self._reasons.values()],
-            "edgeColumns": column_names(origin.edges),
+            "unit": unit(result),
+            "directed": "direction" in result.use,
+            "total": len(ranked),
+            "flagged": flagged,
+            "parts": describe_parts(result),
+            "ends": [shorten(name, 30) for name in origin.headers or ("Source", "Target")],
+            "edgeColumns": column_names(own_columns(result, origin, columns[:1])),
             "nodeColumns": column_names(self._node_table),
             "grouping": self._grouping and {"name": self._grouping.name, "labels": self._grouping.labels},
             "histogram": spread and asdict(spread),
+            "axes": self._timelines and self._timelines.axes,
             "curves": _curves(result.convergence.history),
             "overview": _overview(result, recovered),
         }
 
     def listing(self, count: int) -> dict[str, Any]:
-        edges, graph = self._edges[:count], self._result.graph
-        drawn = range(graph.num_nodes) if self._whole["overview"] else ()
-        ends = {node for edge in edges for node in edge["nodes"][:2]}
-        named = {*drawn, *(node for edge in edges for node in edge["nodes"])}
+        listed, nodes, grouping = self._columns(count), self._nodes, self._grouping
+        entries = sorted((self._entries[column] for column in listed), key=lambda entry: entry["rank"])
+        ends = {node for entry in entries for node in entry["nodes"][:2]}
+        drawn = range(nodes.count) if self._whole["overview"] else ()
+        named = {*drawn, *(node for entry in entries for node in entry["nodes"])}
         described = sorted(ends) if self._node_table is not None else []
         return self._whole | {
-            "edges": edges,
-            "names": {node: node_label(graph, node, 200 if node in ends else 40) for node in named},
-            "groups": self._grouping and {node: int(self._grouping.group[node]) for node in named},
+            "edges": entries,
+            "worst": count,
+            "toReview": self._proposed[:count],
+            "marking": self._marking.of(listed),
+            "timelines": self._timelines and self._timelines.of(listed),
+            "names": {
+                node: shorten(nodes.label(node) or nodes.full_id(node), 200 if node in ends else 40)
+                for node in named
+            },
+            "ids": {
+                node: [shorten(nodes.id(node), 200), nodes.kind_of(node)]
+                for node in ends
+                if nodes.label(node)
+            },
+            "groups": grouping and {node: int(grouping.group[node]) for node in named if node < nodes.count},
             "attributes": dict(zip(described, cells(self._node_table, described), strict=True)),
         }
 
-    def _worst_edges(self) -> list[dict[str, Any]]:
-        result, origin = self._result, self._origin
-        if result.graph.num_edges == 0:
-            return []
-        count = int(np.clip(self._flagged.sum() + _BEYOND_FLAGS, _LEAST_LISTED, _MOST_LISTED))
-        worst = result.ranking()[:count]
-        column, ends = worst.column.cpu(), origin.ends(worst)
-        reasons = [
-            (result.solution.reasons[name][worst.edge] - reason.typical).tolist()
-            for name, reason in self._reasons.items()
-        ]
-        fields = {
-            "score": [rounded(score) for score in worst.score.tolist()],
-            "probability": [round(value, 4) for value in worst.probability.nan_to_num().tolist()],
-            "flagged": worst.flagged.tolist(),
-            "truth": [None] * len(worst) if origin.truth is None else origin.truth[column].tolist(),
-            "parts": [[rounded(part[row]) for part in reasons] for row in range(len(worst))],
-            "aboveEdges": share_below(worst.score, result.edge_score),
-            "aboveDecoys": share_below(worst.score, result.trial.decoy_score),
-            "values": cells(origin.edges, column.tolist()),
-        }
-        # With a node table, x is only an encoding of what the table shows better.
-        if origin.nodes.table is None and origin.x is not None:
-            features = Features(origin.x)
-            fields["features"] = [features.side_by_side(*pair) for pair in ends.T.tolist()]
-        surroundings = Surroundings(result, ends)
-        return [
-            {name: values[row] for name, values in fields.items()} | self._drawing(surroundings.around(*pair))
-            for row, pair in enumerate(ends.T.tolist())
-        ]
-
-    def _drawing(self, near: Neighbourhood) -> dict[str, Any]:
-        return {
-            "nodes": near.nodes,
-            "shown": near.shown,
-            "totals": near.totals,
-            # Flat triples of two places in `nodes` and a flag: these are most of the page's bytes.
-            "links": [value for i, j, edge in near.links for value in (i, j, int(self._flagged[edge]))],
-            "flags": near.flags,
-            "likeness": near.likeness and round(near.likeness, 2),
-            "usualLikeness": near.usual_likeness and [v and round(v, 2) for v in near.usual_likeness],
-            "leaning": near.leaning,
-        }
+    def _columns(self, count: int) -> list[int]:
+        proposed = (column for column, _ in self._proposed[:count])
+        return list(dict.fromkeys([*self._worst[:count], *proposed, *self._fine[:count]]))
 
 
 def _curves(history: dict[str, list[float]]) -> list[dict[str, Any]]:

@@ -1,10 +1,12 @@
-"""The scores of edges against those of decoys."""
+"""The scores of real edges or rows against those of decoys."""
 
 from dataclasses import dataclass
 
 import numpy as np
+import torch
 from torch import Tensor
 
+from torch_anomedge.report.answer import judged
 from torch_anomedge.result import Result
 
 
@@ -20,13 +22,14 @@ class Histogram:
 
 def histogram(result: Result) -> Histogram | None:
     """The trial's two sets of scores on common bins, or the edges alone if there was no trial."""
-    trial = result.trial
-    edges = _finite(trial.edge_score if len(trial.edge_score) else result.edge_score)
+    trial, (score, _, flagged) = result.trial, judged(result)
+    edges = _finite(trial.edge_score if len(trial.edge_score) else score)
     decoys = _finite(trial.decoy_score)
     if not len(edges):
         return None
-    flagged = _finite(result.edge_score[result.edge_flagged])
-    threshold = float(flagged.min()) if len(flagged) else None
+    # After verdicts, no one score from before them parts the flagged from the rest.
+    flags = _finite(trial_scores(result, flagged.nonzero()[:, 0])) if result.verdicts is None else edges[:0]
+    threshold = float(flags.min()) if len(flags) else None
     # A few far scores would squeeze the rest into one bar, so they are counted in the outer bins.
     spans = [np.quantile(scores, [0.002, 0.998]) for scores in (edges, decoys) if len(scores)]
     reach = np.concatenate([*spans, [] if threshold is None else [threshold]])
@@ -40,6 +43,19 @@ def histogram(result: Result) -> Histogram | None:
         return (counts / len(scores)).tolist() if len(scores) else []
 
     return Histogram(bounds.tolist(), shares(edges), shares(decoys), threshold)
+
+
+def trial_scores(result: Result, places: Tensor) -> Tensor:
+    """Where some of what `judged` gives stand in the histogram.
+
+    The trial may be that of a sample, with a scale of its own. So each takes the score of the same rank there.
+    """
+    score = (result.row_scores or result.solution).score.cpu()
+    own, tried = score[places.cpu()], result.trial.edge_score.cpu().sort().values
+    if not len(tried):
+        return own
+    below = torch.searchsorted(score.sort().values, own)
+    return tried[((2 * below + 1) * len(tried) // (2 * len(score))).clamp(max=len(tried) - 1)]
 
 
 def share_below(scores: Tensor, among: Tensor) -> list[float | None]:

@@ -1,10 +1,12 @@
 """A result as a Matplotlib figure."""
 
+from textwrap import fill
 from typing import TYPE_CHECKING
 
 from torch_anomedge.explanations.formatting import percent, shorten
-from torch_anomedge.report.answer import judge
+from torch_anomedge.report.answer import judge, unit
 from torch_anomedge.report.distribution import histogram
+from torch_anomedge.report.entries import worst_few
 from torch_anomedge.report.layout import Layout, lay_out
 from torch_anomedge.result import Result
 
@@ -21,10 +23,13 @@ def plot_result(result: Result) -> "Figure":
     # pyplot takes a second to load, which a run that only writes its report should not pay.
     import matplotlib.pyplot as plt
 
-    layout, verdict = lay_out(result), judge(result)
+    layout, answer = lay_out(result), judge(result)
     panels = 2 if layout is None else 3
-    figure, axes = plt.subplots(1, panels, figsize=(4.6 * panels, 4.2), layout="constrained")
-    figure.suptitle(verdict.headline, weight="bold")
+    figure, axes = plt.subplots(1, panels, figsize=(4.6 * panels, 4.6), layout="constrained")
+    figure.suptitle(answer.headline, weight="bold")
+    if answer.facts:
+        notes = (f"{label}: {answer.facts[label]}" for label in ("Not checked", "Probability"))
+        figure.supxlabel(fill(" ".join(notes), 70 * panels), fontsize="small", color="0.35", parse_math=False)
     _draw_worst(axes[0], result)
     _draw_scores(axes[1], result)
     if layout is not None:
@@ -36,24 +41,27 @@ def plot_result(result: Result) -> "Figure":
 
 
 def _draw_worst(axes: "Axes", result: Result) -> None:
-    rows = list(result.ranking()[:_LISTED])
+    rows = worst_few(result, _LISTED)
     places, scores = range(len(rows)), [row.score for row in rows]
     axes.scatter(scores, places, c=[_FLAGGED if row.flagged else _EDGE for row in rows], zorder=2)
-    labels = [f"{shorten(row.source, 16)} – {shorten(row.target, 16)}" for row in rows]
+    joint = "→" if "direction" in result.use else "–"
+    labels = [f"{shorten(row.source, 16)} {joint} {shorten(row.target, 16)}" for row in rows]
     axes.set_yticks(places, labels, parse_math=False)
     chances = axes.secondary_yaxis("right")
     chances.set_yticks(places, [percent(row.probability) for row in rows])
     chances.set_ylabel("probability")
     axes.grid(axis="y", color="0.92")
-    axes.set(title="Worst edges (flagged in red)", xlabel="score", ylim=(max(1, len(rows)) - 0.5, -0.5))
+    axes.set(
+        title=f"Worst {unit(result)}s (flagged in red)", xlabel="score", ylim=(max(1, len(rows)) - 0.5, -0.5)
+    )
 
 
 def _draw_scores(axes: "Axes", result: Result) -> None:
-    axes.set(title="Edges against decoys", xlabel="score", ylabel="share")
+    axes.set(title=f"{unit(result).capitalize()}s against decoys", xlabel="score", ylabel="share")
     axes.spines[["top", "right"]].set_visible(False)
     if (bins := histogram(result)) is None:
         return
-    axes.stairs(bins.edges, bins.bounds, fill=True, color=_EDGE, alpha=0.7, label="edges")
+    axes.stairs(bins.edges, bins.bounds, fill=True, color=_EDGE, alpha=0.7, label=f"{unit(result)}s")
     if bins.decoys:
         axes.stairs(bins.decoys, bins.bounds, color=_DECOY, linewidth=2, label="decoys")
     if bins.threshold is not None:

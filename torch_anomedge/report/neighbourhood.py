@@ -4,9 +4,10 @@ from dataclasses import dataclass
 
 import numpy as np
 import scipy.sparse
-from torch import Tensor
 
 from torch_anomedge.explanations.comparison import Features
+from torch_anomedge.explanations.neighbours import among, spread
+from torch_anomedge.graph.undirected import pair_keys
 from torch_anomedge.result import Result
 
 _OWN_SHOWN = 8
@@ -22,7 +23,7 @@ class Neighbourhood:
         nodes: The two ends, then some neighbours of the source alone, of the target alone, and of both.
         shown: How many of each of those three kinds are in `nodes`.
         totals: How many of each there are.
-        links: (i, j, edge) for each edge between `nodes[i]` and `nodes[j]`.
+        links: (i, j, flagged) for each edge between `nodes[i]` and `nodes[j]`.
         flags: The number of flagged edges at each end.
         likeness: The cosine of the two ends' features.
         usual_likeness: The mean cosine of each end's features with those of its other neighbours.
@@ -40,14 +41,13 @@ class Neighbourhood:
 
 
 class Surroundings:
-    """The neighbours of the ends of `edges`, a (2, K) tensor, found in one pass over the graph."""
+    """The neighbours of the ends of the (2, K) `edges`, found in one pass over the graph and any history."""
 
-    def __init__(self, result: Result, edges: Tensor) -> None:
-        graph = result.graph
-        self._size, self._keys = graph.num_nodes, graph.keys.numpy(force=True)
-        self._x = None if graph.x is None else Features(graph.x)
-        score, flagged = result.edge_score.numpy(force=True), result.edge_flagged.numpy(force=True)
-        pairs, ends = graph.edges.numpy(force=True), np.unique(edges.numpy(force=True))
+    def __init__(self, result: Result, edges: np.ndarray) -> None:
+        graph, ends = result.graph, np.unique(edges)
+        self._x, self._described = None if graph.x is None else Features(graph.x), graph.num_nodes
+        self._size, pairs, score, self._flagged = _with_history(result)
+        self._keys = pairs[0] * self._size + pairs[1]
         wanted = np.zeros(self._size, bool)
         wanted[ends] = True
         forth, back = (np.flatnonzero(wanted[end]) for end in pairs)
@@ -65,20 +65,23 @@ class Surroundings:
             neighbours, edge = arcs.indices[start:stop].astype(np.int64), arcs.data[start:stop]
             self._neighbours[node] = neighbours
             # Taken evenly from the worst edge to the best, a few neighbours give a fair picture of all.
-            self._sample[node] = _spread(neighbours[np.argsort(-score[edge], kind="stable")], _COMPARED)
-            self._flags[node] = int(flagged[edge].sum())
+            self._sample[node] = spread(neighbours[np.argsort(-score[edge], kind="stable")], _COMPARED)
+            self._flags[node] = int(self._flagged[edge].sum())
 
     def around(self, source: int, target: int) -> Neighbourhood:
         ends = source, target
         fewer, more = sorted((self._neighbours[end] for end in ends), key=len)
-        shared = fewer[_among(fewer, more)]
+        shared = fewer[among(fewer, more)]
         others = [self._sample[end][self._sample[end] != other] for end, other in (ends, ends[::-1])]
-        parts = [_spread(nodes[~_among(nodes, shared)], _OWN_SHOWN) for nodes in others]
-        parts.append(_spread(shared, _SHARED_SHOWN))
+        parts = [spread(nodes[~among(nodes, shared)], _OWN_SHOWN) for nodes in others]
+        parts.append(spread(shared, _SHARED_SHOWN))
         nodes = np.concatenate([ends, *parts])
         likeness = usual = leaning = None
         if self._x is not None:
-            rows = self._x.unit_rows(np.concatenate([nodes, *others]))
+            # The result has no features for a node that only the history has.
+            others = [near[near < self._described] for near in others]
+            rows = self._x.unit_rows(np.concatenate([nodes.clip(max=self._described - 1), *others]))
+            rows[: len(nodes)][nodes >= self._described] = 0
             unit, *near = np.split(rows, np.cumsum([len(nodes), len(others[0])]))
             likeness = float(unit[0] @ unit[1])
             usual = [float((near[end] @ unit[end]).mean()) if len(near[end]) else None for end in (0, 1)]
@@ -98,15 +101,22 @@ class Surroundings:
     def _links(self, nodes: np.ndarray) -> list[list[int]]:
         i, j = np.triu_indices(len(nodes), 1)
         keys = np.minimum(nodes[i], nodes[j]) * self._size + np.maximum(nodes[i], nodes[j])
-        return np.stack([i, j, np.searchsorted(self._keys, keys)], axis=1)[_among(keys, self._keys)].tolist()
+        linked = among(keys, self._keys)
+        flagged = self._flagged[np.searchsorted(self._keys, keys[linked])]
+        return np.stack([i[linked], j[linked], flagged], axis=1).tolist()
 
 
-def _among(values: np.ndarray, ascending: np.ndarray) -> np.ndarray:
-    """`np.isin`, in time that does not grow with the length of `ascending`."""
-    if not len(ascending):
-        return np.zeros(len(values), bool)
-    return ascending[np.searchsorted(ascending, values).clip(max=len(ascending) - 1)] == values
-
-
-def _spread(values: np.ndarray, count: int) -> np.ndarray:
-    return values if len(values) <= count else values[np.linspace(0, len(values) - 1, count).astype(int)]
+def _with_history(result: Result) -> tuple[int, np.ndarray, np.ndarray, np.ndarray]:
+    """The number of nodes, and the edges with their scores and flags. Those of a history alone score lowest."""
+    graph, rows = result.graph, result.rows
+    pairs, score, flagged = (
+        t.numpy(force=True) for t in (graph.edges, result.edge_score, result.edge_flagged)
+    )
+    if rows is None or not rows.past:
+        return graph.num_nodes, pairs, score, flagged
+    size = rows.num_nodes
+    keys = np.unique(pair_keys(rows.index[:, rows.index[0] != rows.index[1]], size).numpy(force=True))
+    place = np.searchsorted(keys, pairs[0] * size + pairs[1])
+    all_scores, all_flags = np.full(len(keys), -np.inf), np.zeros(len(keys), bool)
+    all_scores[place], all_flags[place] = score, flagged
+    return size, np.stack(np.divmod(keys, size)), all_scores, all_flags

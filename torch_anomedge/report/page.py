@@ -11,8 +11,9 @@ from torch_geometric.data import Data
 
 from torch_anomedge import __version__
 from torch_anomedge.explanations.formatting import percent, shorten, spoken
-from torch_anomedge.report.answer import judge
+from torch_anomedge.report.answer import judge, judged, unit
 from torch_anomedge.report.content import Content
+from torch_anomedge.report.entries import worst_few
 from torch_anomedge.report.user_columns import MAX_COLUMNS
 from torch_anomedge.result import Result
 from torch_anomedge.runtime.phrases import counted
@@ -32,6 +33,9 @@ def render_report(
 ) -> str:
     """The text of `report.html`: one page that works offline and is under 5 MB for any graph.
 
+    It lists the worst edges, or the worst rows where checks were made, with their reasons. A reader can mark
+    each bad or fine, and save the marks as a file of verdicts.
+
     Args:
         result: What `detect` returned.
         data: The graph that went to `detect`, to show the attributes of its nodes and edges.
@@ -47,10 +51,12 @@ def render_report(
     """
     origin = origin_of(result, data)
     nominal = None if recovered is None else recovered_edges(recovered, result.graph)
-    content = Content(result, origin, nominal)
+    content = Content(result, origin, nominal) if len(judged(result)[0]) else None
     context = {
         "result": result,
-        "verdict": judge(result),
+        "answer": judge(result),
+        "unit": unit(result),
+        "total": len(judged(result)[0]),
         "title": title,
         "metrics": metrics or {},
         "summary": origin.summary,
@@ -58,19 +64,19 @@ def render_report(
         "recovery": nominal is not None and changes(nominal, result.graph),
         "version": __version__,
     }
-    template, count = _templates().get_template("report.html.jinja"), content.listed
+    template, count = _templates().get_template("report.html.jinja"), content.listed if content else 0
     while True:
         # A name from a file system or a NetworkX graph may hold halves of characters, which UTF-8 cannot.
-        page = template.render(data=content.listing(count), **context).encode(errors="replace")
+        page = template.render(data=content and content.listing(count), **context).encode(errors="replace")
         if len(page) <= MAX_BYTES or count <= 1:
             return page.decode()
         count = max(1, int(0.9 * count * MAX_BYTES / len(page)))
 
 
 def summary_html(result: Result) -> str:
-    """The answer and the five worst edges, as a notebook shows a result."""
+    """The answer and the five worst rows or edges, as a notebook shows a result."""
     template = _templates().get_template("summary.html.jinja")
-    return template.render(result=result, verdict=judge(result), worst=result.ranking()[:5])
+    return template.render(result=result, answer=judge(result), worst=worst_few(result, 5))
 
 
 def _value(value: Any) -> str:

@@ -1,42 +1,31 @@
-"""A solver's reasons in an analyst's words."""
+"""The parts of a score, with the values that the tables give them."""
 
-from dataclasses import dataclass
+from torch import Tensor
 
-from torch_anomedge.explanations.formatting import spoken
+from torch_anomedge.explanations.formatting import rounded, spoken
+from torch_anomedge.explanations.parts import typical
 from torch_anomedge.result import Result
+from torch_anomedge.storage.edge_lists import solver_reasons
 
-_MAX_REASONS = 20
-# A reason's name, then what it finds in brief and as a clause, when it counts against an edge.
-_WORDS = {
-    "features": ("Own features", "unlike nodes", "its two nodes have unlike features"),
-    "neighbourhood_features": (
-        "Neighbours' features",
-        "unlike neighbours",
-        "each node is unlike the other's neighbours",
-    ),
-    "communities": ("Communities", "crosses communities", "it joins different communities"),
-    "common_neighbours": ("Shared neighbours", "few shared neighbours", "its nodes share few neighbours"),
-    "degrees": ("Degrees", "unusual degrees", "nodes with these numbers of edges are seldom linked"),
-    "structure": ("Structure", "poor structural fit", "it does not fit the pattern of the other edges"),
+_MAX_PARTS = 20
+_NAMES = {
+    "features": "Own features",
+    "neighbourhood_features": "Neighbours' features",
+    "common_neighbours": "Shared neighbours",
+    "verdicts": "Your verdicts",
 }
 
 
-@dataclass(frozen=True)
-class Reason:
-    """`typical` is the median of the reason's part in the score, over all edges."""
-
-    name: str
-    brief: str
-    clause: str
-    typical: float
+def score_parts(result: Result) -> dict[str, Tensor]:
+    """The `reason_` columns of the table of rows, or without checks of the table of edges."""
+    parts = result.reasons if result.use else solver_reasons(result)
+    return dict(list(parts.items())[:_MAX_PARTS])
 
 
-def describe_reasons(result: Result) -> dict[str, Reason]:
-    """The reasons that differ from edge to edge. One that is the same for all explains nothing."""
-    described = {}
-    for key, part in list(result.solution.reasons.items())[:_MAX_REASONS]:
-        if len(part) and part.min() < part.max():
-            name = spoken(key)
-            words = _WORDS.get(key, (name, name.lower(), f"the evidence “{name}” is against it"))
-            described[key] = Reason(*words, float(part.median()))
-    return described
+def describe_parts(result: Result) -> list[dict[str, object]]:
+    """For each of `score_parts`: its name for a reader, and its median."""
+    names = _NAMES | ({"baseline": "Baseline and verdicts"} if result.verdicts and not result.use else {})
+    return [
+        {"name": names.get(key) or spoken(key), "typical": rounded(float(typical(part)))}
+        for key, part in score_parts(result).items()
+    ]

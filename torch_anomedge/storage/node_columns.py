@@ -1,6 +1,7 @@
 """The ends of edges as columns of a table: their ids, and beside them their labels and kinds."""
 
 from dataclasses import dataclass, replace
+from itertools import islice
 
 import polars as pl
 from torch import Tensor
@@ -24,7 +25,7 @@ class NodeColumns:
             extras["label"] = texts(nodes.labels[: nodes.count])
         if nodes.kind is not None:
             extras["kind"] = texts([*nodes.kinds, None]).gather(nodes.kind[: nodes.count])
-        return cls(nodes.count, None if nodes.ids is None else texts(nodes.ids), extras)
+        return cls(nodes.count, None if nodes.ids is None else texts(islice(nodes.ids, nodes.count)), extras)
 
     def distinct(self) -> "NodeColumns":
         """With each id after its kind, as in "user:101", if two kinds share one and would merge."""

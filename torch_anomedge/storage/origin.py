@@ -42,6 +42,11 @@ class Origin:
     y: Any = None
     summary: tuple[str, ...] = ()
 
+    def truth_for(self, result: Result) -> Tensor | None:
+        """`truth`; or where rows were checked, and the rows of an edge differ in it, that of each row."""
+        own = None if self.data is None or not result.use else self.data.get("edge_row_anomalous")
+        return self.truth if own is None else as_tensor(own, "edge_row_anomalous").cpu().bool().flatten()
+
     def ends(self, ranking: Ranking) -> Tensor:
         """(2, K) on the host: the ranked edges, each in the direction of its column."""
         if self.edge_index is None:

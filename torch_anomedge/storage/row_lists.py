@@ -1,12 +1,10 @@
 """The table of rows: every row of the input, worst first, with its reason in words."""
 
-import numpy as np
 import polars as pl
-import torch
 from torch import Tensor
 
 from torch_anomedge.explanations.sentences import brief_reasons, reasons_for
-from torch_anomedge.graph.rows import Column
+from torch_anomedge.readers.verdicts.content import checked_columns
 from torch_anomedge.result import Result
 from torch_anomedge.storage.cells import free_names, texts
 from torch_anomedge.storage.edge_lists import as_columns
@@ -21,13 +19,13 @@ _OURS = ("source", "target", "line", "score", "probability", "flagged", "reason"
 def row_table(result: Result, nodes: NodeColumns, origin: Origin) -> pl.DataFrame:
     """The table for a result with checks."""
     assert origin.edge_index is not None
-    order = result.score.argsort(descending=True, stable=True)
+    order = result.score.argsort(descending=True, stable=True).to(result.graph.device)
     column = order.cpu()
     ends = origin.edge_index[:, column]
     values = {"score": result.score, "probability": result.probability, "flagged": result.flagged}
     parts = {f"reason_{name}": part[order] for name, part in result.reasons.items()}
-    if origin.truth is not None:
-        parts["anomalous"] = origin.truth[column]
+    if (truth := origin.truth_for(result)) is not None:
+        parts["anomalous"] = truth[column]
     names, place = nodes.beside(ends), pl.Series("column", column.numpy())
     ours = [
         place if origin.lines is None else origin.lines.gather(place).alias("line"),
@@ -41,22 +39,13 @@ def row_table(result: Result, nodes: NodeColumns, origin: Origin) -> pl.DataFram
     return nodes.ends(ends).hstack([*names, *own, *ours])
 
 
-def own_columns(result: Result, origin: Origin, columns: Tensor) -> pl.DataFrame:
-    """The values of `columns` as the file had them; or, without a file, as the checks read them."""
-    rows, from_file = result.rows, origin.data is not None and origin.data.get("tables") is not None
-    if from_file or rows is None or not rows.use:
-        return pl.DataFrame() if origin.edges is None else origin.edges[columns.cpu().numpy()]
-    read = [
-        *([] if rows.time is None else [Column("time", rows.time)]),
-        *(
-            []
-            if rows.edge_type is None
-            else [Column("edge_type", rows.edge_type.values, rows.edge_type.categories)]
-        ),
-        *rows.values,
-    ]
-    place = rows.past + columns.to(rows.index.device)
-    return pl.DataFrame({column.name: _cells(column, place) for column in read})
+def own_columns(result: Result, origin: Origin, columns: Tensor | None) -> pl.DataFrame:
+    """The values of `columns`, or of all, as the file had them; without a file, as the checks read them."""
+    from_file = origin.data is not None and origin.data.get("tables") is not None
+    table = origin.edges if from_file or result.rows is None else checked_columns(result.rows)
+    if table is None or not table.width:
+        return pl.DataFrame()
+    return table if columns is None else table[columns.cpu().numpy()]
 
 
 def verdict_columns(result: Result, columns: Tensor) -> list[pl.Series]:
@@ -70,18 +59,6 @@ def verdict_columns(result: Result, columns: Tensor) -> list[pl.Series]:
     for how in set(verdicts.drawn.values()):
         drawn = drawn.scatter(sorted(column for column, own in verdicts.drawn.items() if own == how), how)
     return [column.gather(columns.cpu().numpy()) for column in (verdict, drawn)]
-
-
-def _cells(column: Column, place: Tensor) -> pl.Series:
-    values = column.values[place].numpy(force=True)
-    if column.categories is not None:
-        return texts([*column.categories, None]).gather(values)
-    known = column.values[~column.values.isnan()]
-    if torch.equal(known, known.round()) and (known.abs() < 2**53).all():
-        return pl.Series(values, nan_to_null=True).cast(pl.Int64)
-    # What was float32 is written with its own few digits.
-    narrow = torch.equal(known, known.float().double())
-    return pl.Series(values.astype(np.float32) if narrow else values, nan_to_null=True)
 
 
 def _reasons(result: Result, origin: Origin, order: Tensor, ends: Tensor) -> pl.Series:

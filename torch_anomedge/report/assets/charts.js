@@ -12,7 +12,7 @@ function ticks([low, high], wanted) {
 const tickText = (value) => (value && (Math.abs(value) >= 1e6 || Math.abs(value) < 1e-3) ? value.toExponential() : `${value}`);
 
 // The grid and labels of a chart, and the functions that place a value on it.
-function axes({ width, height, xRange, yRange, xLabel, xTicks, yTicks, yText = tickText }) {
+function axes({ width, height, xRange, yRange, xLabel, xTicks, yTicks, xText = tickText, yText = tickText }) {
   const [left, right, top, bottom] = [54, width - 14, 22, height - 36];
   const scale = ([low, high], from, to) => (value) => from + ((value - low) / (high - low)) * (to - from);
   const [x, y] = [scale(xRange, left, right), scale(yRange, bottom, top)];
@@ -22,7 +22,7 @@ function axes({ width, height, xRange, yRange, xLabel, xTicks, yTicks, yText = t
       svg("line", { x1: left, x2: right, y1: y(value), y2: y(value), class: "grid" }),
       text({ x: left - 6, y: y(value) + 4 }, "end", yText(value)),
     ]),
-    (xTicks ?? ticks(xRange, width / 70)).map((value) => text({ x: x(value), y: bottom + 16 }, "middle", tickText(value))),
+    (xTicks ?? ticks(xRange, width / 70)).map((value) => text({ x: x(value), y: bottom + 16 }, "middle", xText(value))),
     text({ x: (left + right) / 2, y: height - 3 }, "middle", xLabel),
   ];
   return { x, y, top, bottom, frame };
@@ -34,7 +34,7 @@ function showScores(edge) {
   const [width, height, low, high] = [widthOf("scores"), 230, bounds[0], bounds.at(-1)];
   const { x, y, top, bottom, frame } = axes({
     width, height, xRange: [low, high], yRange: [0, Math.max(...edges, ...decoys)],
-    xLabel: "Score (higher is more anomalous)", yText: (share) => `${Number((100 * share).toPrecision(3))}%`,
+    xLabel: "Score in the test with decoys (higher is worse)", yText: (share) => `${Number((100 * share).toPrecision(3))}%`,
   });
   const shape = (shares, kind) => {
     const steps = shares.map((share, bin) => `V${y(share)}H${x(bounds[bin + 1])}`).join("");
@@ -49,15 +49,15 @@ function showScores(edge) {
     frame,
     shape(edges, "edge"),
     decoys.length > 0 && shape(decoys, "decoy"),
-    marker(edge.score, "stroke: var(--ink)"),
+    marker(edge.tried, "stroke: var(--ink)"),
     threshold != null && marker(threshold, "stroke: var(--flagged); stroke-dasharray: 5 4"),
   ]);
   put(
     byId("scores-legend"),
-    key("var(--edge)", "", "share of edges"),
+    key("var(--edge)", "", `share of ${data.unit}s`),
     decoys.length > 0 && key("var(--decoy)", "", "share of decoys"),
     threshold != null && key("var(--flagged)", "line dashed", "flags begin"),
-    key("var(--ink)", "line", "the chosen edge"),
+    key("var(--ink)", "line", `the chosen ${data.unit}`),
   );
 }
 

@@ -41,6 +41,8 @@ function number(value) {
 
 // An estimate should not read as a certainty.
 const chance = (value) => (value > 0.99 ? ">99%" : value < 0.01 ? "<1%" : `${Math.round(100 * value)}%`);
+const probabilityOf = (edge) =>
+  (data.marking.earlier[edge.column] ? `${100 * edge.probability}%` : chance(edge.probability));
 
 function shorten(text, limit) {
   const letters = [...text];
@@ -71,8 +73,11 @@ function brief(node, limit) {
 
 const pairKey = (a, b) => `${Math.min(a, b)} ${Math.max(a, b)}`;
 const pairName = (a, b) => `${data.names[a]} – ${data.names[b]}`;
-const listed = new Map(data.edges.map((edge) => [pairKey(edge.nodes[0], edge.nodes[1]), edge]));
-data.edges.forEach((edge, place) => (edge.rank = place + 1));
+const entryName = (edge, limit) =>
+  edge.nodes.slice(0, 2).map((node) => shorten(data.names[node], limit)).join(data.directed ? " → " : " – ");
+// An entry is a row or an edge. A drawing has one line for a pair, which stands for its worst entry.
+const listed = new Map([...data.edges].reverse().map((edge) => [pairKey(edge.nodes[0], edge.nodes[1]), edge]));
+const byColumn = new Map(data.edges.map((edge) => [edge.column, edge]));
 
 const choose = (edge) => document.dispatchEvent(new CustomEvent("chosen", { detail: edge }));
 const onChosen = (show) => document.addEventListener("chosen", (event) => show(event.detail));

@@ -22,6 +22,8 @@ function leaningColour(leaning) {
 }
 
 function showNeighbourhood(edge) {
+  byId("around").hidden = !edge.shown;
+  if (!edge.shown) return;
   const [width, height, middle] = [widthOf("neighbourhood"), 246, 113];
   const longest = Math.max(...edge.nodes.map((node) => briefNames[node].length));
   const letters = Math.min(longest, width < 480 ? 8 : 15);

@@ -30,7 +30,7 @@ function showGraph({ position, community, observed }) {
     svg("path", { d: lines(1), class: "link flagged" }),
     under,
     // The worst edges come last, so that they take the click where edges cross.
-    [...data.edges].reverse().map(({ nodes: [a, b] }) => hitArea(a, b, line(a, b))),
+    [...listed.values()].sort((a, b) => b.rank - a.rank).map(({ nodes: [a, b] }) => hitArea(a, b, line(a, b))),
     places.map(({ x, y }, node) => svg("circle",
       { cx: x, cy: y, r: radius, class: "node", style: `fill: ${colour(node)}` }, svg("title", {}, data.names[node]))),
     over,

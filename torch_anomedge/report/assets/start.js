@@ -12,11 +12,12 @@ function drawAll() {
 }
 
 showTable();
+showSaving();
 // Long attributes need the card's whole width.
 const texts = [data.nodeColumns, Object.values(data.attributes), Object.values(data.names)].flat(2);
-byId("evidence").classList.toggle("stacked", texts.some((text) => text?.length > 12));
-byId("edges").classList.toggle("long-names", Object.values(briefNames).some((name) => name.length > 7));
+byId("evidence").classList.toggle("stacked", texts.some((text) => text?.length > 24));
 onChosen((edge) => (chosen = edge));
-[showStanding, showNeighbourhood, showNodes, showReasons, showScores, markInOverview].forEach(onChosen);
+onMarked(() => showStanding(chosen));
+[showStanding, showTimeline, showNeighbourhood, showNodes, showReasons, showScores, markInOverview].forEach(onChosen);
 drawAll();
 addEventListener("resize", drawAll);
