@@ -25,7 +25,7 @@ class LinkFacts:
     def __init__(self, result: Result, data: Data | None, nodes: Nodes, ends: np.ndarray) -> None:
         self._nodes, self._ends, self._x = nodes, ends, result.graph.x
         tables, rows = None if data is None else data.get("tables"), result.rows
-        nouns = _roles(getattr(tables, "ends", None))
+        nouns = _roles(tables and tables.ends)
         if rows is not None:
             index, self._size = rows.index, rows.num_nodes
         else:
@@ -47,7 +47,7 @@ class LinkFacts:
                     Side(Neighbours(self._index, self._size, wanted[end], (end,)), nouns[1 - end])
                     for end in (0, 1)
                 ]
-            used = getattr(tables, "attributes", None)
+            used = tables and tables.attributes
             table = table if used is None else table.select(name for name in table.columns if name in used)
             self._attributes = AttributeFacts(nodes, table, self._size, sides, self._sample)
 

@@ -13,6 +13,7 @@ from torch_anomedge.errors import InputError
 from torch_anomedge.explanations.formatting import shorten
 from torch_anomedge.graph.conversion import as_data
 from torch_anomedge.graph.row_reading import as_rows
+from torch_anomedge.readers import tables_of
 from torch_anomedge.result import Result
 
 _LONGEST_NAME = 60
@@ -72,7 +73,7 @@ def nodes_of(result: Result, data: Data | None) -> Nodes:
         ids, labels, types = rows.node_names, rows.node_labels, rows.node_type
     if data is not None:
         labels = data.get("node_labels") if labels is None else labels
-        table = None if data.get("tables") is None else data.tables.nodes
+        table = None if (tables := tables_of(data)) is None else tables.nodes
         if types is None and data.get("node_type") is not None:
             kinds = Data(node_type=data.node_type, node_type_names=data.get("node_type_names"))
             try:

@@ -136,9 +136,7 @@ def _unchecked(result: Result) -> str:
 def _assumed(result: Result) -> str:
     noun = unit(result)
     if result.verdicts is not None:
-        return (
-            "It is learnt from your verdicts. While they are few, it still leans on the scores before them."
-        )
+        return "It is learnt from your verdicts. While they are few, it leans on the first scores."
     if not len(result.trial.decoy_score) or not len(result.trial.edge_score):
         return f"It means nothing here, as no decoys (made-up {noun}s to compare with) could be scored."
     made = (

@@ -19,7 +19,6 @@ from torch_anomedge.report.user_columns import best_grouping, cells, column_name
 from torch_anomedge.result import Result
 from torch_anomedge.storage.origin import Origin
 from torch_anomedge.storage.recovered import RecoveredEdges
-from torch_anomedge.storage.row_lists import own_columns
 
 # The list has every flagged entry and some beyond, within these bounds.
 _LEAST_LISTED, _MOST_LISTED, _BEYOND_FLAGS = 1000, 3000, 200
@@ -30,7 +29,7 @@ _CURVE_NAMES = {"change": "Change in one iteration"}
 
 
 class Content:
-    """Everything is worked out once, here. `listing(count)` then gives it with as many entries as will fit."""
+    """Everything is worked out once, here. `listing(count)` then gives it with the entries that fit."""
 
     def __init__(self, result: Result, origin: Origin, recovered: RecoveredEdges | None) -> None:
         self._nodes, self._node_table = origin.nodes, node_table(origin, result.graph)
@@ -53,7 +52,7 @@ class Content:
             "flagged": flagged,
             "parts": describe_parts(result),
             "ends": [shorten(name, 30) for name in origin.headers or ("Source", "Target")],
-            "edgeColumns": column_names(own_columns(result, origin, columns[:1])),
+            "edgeColumns": column_names(origin.own_cells(columns[:1])),
             "nodeColumns": column_names(self._node_table),
             "grouping": self._grouping and {"name": self._grouping.name, "labels": self._grouping.labels},
             "histogram": spread and asdict(spread),

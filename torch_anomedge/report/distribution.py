@@ -48,7 +48,7 @@ def histogram(result: Result) -> Histogram | None:
 def trial_scores(result: Result, places: Tensor) -> Tensor:
     """Where some of what `judged` gives stand in the histogram.
 
-    The trial may be that of a sample, with a scale of its own. So each takes the score of the same rank there.
+    The trial may be that of a sample, with its own scale. So each takes the score of its rank there.
     """
     score = (result.row_scores or result.solution).score.cpu()
     own, tried = score[places.cpu()], result.trial.edge_score.cpu().sort().values

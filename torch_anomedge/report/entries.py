@@ -17,7 +17,6 @@ from torch_anomedge.report.reasons import score_parts
 from torch_anomedge.report.user_columns import cells
 from torch_anomedge.result import Result
 from torch_anomedge.storage.origin import Origin
-from torch_anomedge.storage.row_lists import own_columns
 
 
 class Brief(NamedTuple):
@@ -77,7 +76,7 @@ def describe(result: Result, origin: Origin, ranked: Tensor, columns: Tensor) ->
         "tried": [rounded(value) for value in tried.tolist()],
         "aboveEdges": share_below(score, judged(result)[0]),
         "aboveDecoys": share_below(tried, result.trial.decoy_score),
-        "values": cells(own_columns(result, origin, columns), range(len(columns))),
+        "values": cells(origin.own_cells(columns), range(len(columns))),
     }
     pairs, which = np.unique(ends.numpy(), axis=1, return_inverse=True)
     around = _surroundings(result, origin, pairs)

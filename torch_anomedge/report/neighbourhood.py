@@ -107,7 +107,7 @@ class Surroundings:
 
 
 def _with_history(result: Result) -> tuple[int, np.ndarray, np.ndarray, np.ndarray]:
-    """The number of nodes, and the edges with their scores and flags. Those of a history alone score lowest."""
+    """The number of nodes, and the edges with their scores and flags. Those of a history score lowest."""
     graph, rows = result.graph, result.rows
     pairs, score, flagged = (
         t.numpy(force=True) for t in (graph.edges, result.edge_score, result.edge_flagged)

@@ -11,6 +11,8 @@ from torch_anomedge.errors import InputError
 from torch_anomedge.explanations.nodes import Nodes, nodes_of
 from torch_anomedge.explanations.sentences import edge_index_of
 from torch_anomedge.graph.conversion import as_data, as_tensor
+from torch_anomedge.readers import tables_of
+from torch_anomedge.readers.verdicts.content import checked_columns
 from torch_anomedge.result import Ranking, Result
 
 
@@ -24,6 +26,7 @@ class Origin:
         edge_index: (2, C) the caller's own columns.
         truth: (C,) whether each column is anomalous.
         edges: A row of the caller's other values for each column.
+        own: The same; but for a graph from no file, what the checks read, if any were made.
         lines: The line of each column in its file.
         headers: What the file calls the two ends.
         x: (N, F) the features before any scaling.
@@ -36,11 +39,16 @@ class Origin:
     edge_index: Tensor | None = None
     truth: Tensor | None = None
     edges: pl.DataFrame | None = None
+    own: pl.DataFrame | None = None
     lines: pl.Series | None = None
     headers: tuple[str, str] | None = None
     x: Tensor | None = None
     y: Any = None
     summary: tuple[str, ...] = ()
+
+    def own_cells(self, columns: Tensor) -> pl.DataFrame:
+        """The rows of `own` for `columns`."""
+        return pl.DataFrame() if self.own is None or not self.own.width else self.own[columns.cpu().numpy()]
 
     def truth_for(self, result: Result) -> Tensor | None:
         """`truth`; or where rows were checked, and the rows of an edge differ in it, that of each row."""
@@ -59,21 +67,24 @@ def origin_of(result: Result, data: Any) -> Origin:
     data, graph, rows = None if data is None else as_data(data), result.graph, result.rows
     if data is None or (index := edge_index_of(result, data)) is None:
         scored = None if rows is None else rows.index[:, rows.past :].cpu()
-        return Origin(nodes_of(result, None), edge_index=scored)
-    tables, truth = data.get("tables"), data.get("edge_anomalous")
+        return Origin(
+            nodes_of(result, None), edge_index=scored, own=None if rows is None else checked_columns(rows)
+        )
+    tables, truth = tables_of(data), data.get("edge_anomalous")
     edges = None if tables is None else tables.edges
     if tables is None and data.edge_weight is not None:
         weight = as_tensor(data.edge_weight, "edge_weight").to(graph.dtype).flatten()
         edges = pl.DataFrame({"weight": weight.numpy(force=True)})
-    lines = getattr(tables, "lines", None)
+    edges = edges if edges is not None and edges.width else None
     origin = Origin(
         nodes=nodes_of(result, data),
         data=data,
         edge_index=index,
         truth=None if truth is None else as_tensor(truth, "edge_anomalous").cpu().bool().flatten(),
-        edges=edges if edges is not None and edges.width else None,
-        lines=None if lines is None else pl.Series(lines),
-        headers=getattr(tables, "ends", None),
+        edges=edges,
+        own=checked_columns(rows) if tables is None and rows is not None else edges,
+        lines=tables and tables.lines,
+        headers=tables and tables.ends,
         x=None if data.x is None else as_tensor(data.x, "x").detach().cpu(),
         y=data.y,
         summary=() if tables is None else tables.summary,

@@ -4,7 +4,6 @@ import polars as pl
 from torch import Tensor
 
 from torch_anomedge.explanations.sentences import brief_reasons, reasons_for
-from torch_anomedge.readers.verdicts.content import checked_columns
 from torch_anomedge.result import Result
 from torch_anomedge.storage.cells import free_names, texts
 from torch_anomedge.storage.edge_lists import as_columns
@@ -34,18 +33,9 @@ def row_table(result: Result, nodes: NodeColumns, origin: Origin) -> pl.DataFram
         *as_columns(parts),
         *verdict_columns(result, column),
     ]
-    own = own_columns(result, origin, column)
+    own = origin.own_cells(column)
     own = own.rename(free_names(own.columns, (*_OURS, *(other.name for other in (*names, *ours)))))
     return nodes.ends(ends).hstack([*names, *own, *ours])
-
-
-def own_columns(result: Result, origin: Origin, columns: Tensor | None) -> pl.DataFrame:
-    """The values of `columns`, or of all, as the file had them; without a file, as the checks read them."""
-    from_file = origin.data is not None and origin.data.get("tables") is not None
-    table = origin.edges if from_file or result.rows is None else checked_columns(result.rows)
-    if table is None or not table.width:
-        return pl.DataFrame()
-    return table if columns is None else table[columns.cpu().numpy()]
 
 
 def verdict_columns(result: Result, columns: Tensor) -> list[pl.Series]:
