@@ -5,6 +5,7 @@ from itertools import pairwise
 import pytest
 import torch
 from playwright.sync_api import expect
+from support.pages import table
 from support.scripted import named_path, scripted_recovery, scripted_result
 from torch_geometric.data import Data
 
@@ -35,11 +36,6 @@ def town(pytestconfig):
     return render_report(result, data, recovered=scripted_recovery(result, added=[(0, 4)]), title="Voters")
 
 
-def table(page, selector):
-    cells = "rows => rows.map(row => [...row.cells].map(cell => cell.textContent))"
-    return page.locator(f"{selector} tbody tr").evaluate_all(cells)
-
-
 def listed(page):
     return [source + target for _, source, target, *_ in table(page, "#edges")]
 
@@ -55,9 +51,9 @@ def test_the_page_opens_with_the_answer_and_the_worst_edge(show, town):
     page = show(town)
     expect(page.locator("h1")).to_have_text("2 of 12 edges look out of place")
     expect(page.locator("#limits")).to_contain_text("look like our decoys")
-    assert table(page, "#edges")[0] == ["1", "A", "F", "0.900", "90%", "flagged", "unlike nodes"]
+    assert table(page, "#edges")[0][:6] == ["1", "A", "F", "90%", "BadFine", page.inner_text("#finding")]
     expect(page.locator("#chosen-title")).to_contain_text("A – F")
-    expect(page.locator("#finding")).to_contain_text("unlike features")
+    expect(page.locator("#finding")).to_contain_text("None of the 2 other neighbours of A is linked to F")
     expect(page.locator("#recovery")).to_contain_text("keeps 10 edges, drops 2 and adds 1")
     expect(page.locator("#convergence")).to_contain_text("converged in 15 iterations")
     expect(page.locator("#curves polyline")).to_have_count(2)
@@ -68,13 +64,15 @@ def test_a_click_on_a_row_shows_that_edges_nodes_neighbours_and_reasons(show, to
     page = show(town)
     page.locator("#edges tbody tr").nth(1).click()
     expect(page.locator("#chosen-title")).to_contain_text("G – H")
-    assert table(page, "#attributes")[:3] == [["age", "60", "20"], ["state", "UT", "ID"], ["Edges", "3", "2"]]
+    assert table(page, "#attributes")[:3] == [
+        ["age", "60", "20"],
+        ["state", "UT", "ID"],
+        ["Neighbours", "3", "2"],
+    ]
     assert page.locator("#neighbourhood text.name").all_text_contents() == ["G", "H", "E", "F"]
     expect(page.locator("#neighbourhood")).to_contain_text("1 shared neighbour")
-    reasons = {name: float(value) for name, _, value in table(page, "#reasons")}
-    assert list(reasons) == ["A typical edge", "Own features", "Communities", "Score"]
-    assert reasons["Own features"] == pytest.approx(3 * reasons["Communities"], abs=0.005)
-    assert reasons.pop("Score") == 0.8 == pytest.approx(sum(reasons.values()), abs=0.005)
+    reasons = {name: float(value) for name, _, value, _ in table(page, "#reasons")}
+    assert reasons == {"Own features": 0.6, "Communities": 0.2, "Score": 0.8}
     page.keyboard.press("ArrowDown")
     expect(page.locator("#chosen-title")).to_have_text("A – B")
     expect(page.locator("tr[aria-current=true]")).to_have_count(1)
@@ -86,12 +84,13 @@ def test_the_table_sorts_and_searches(show, town):
     assert "".join(edge[1] for edge in listed(page)) == "BCCDDEFFGGHH"
     page.get_by_role("button", name="Target").click()
     assert "".join(edge[1] for edge in listed(page)) == "HHGGFFEDDCCB"
-    page.get_by_role("button", name="Score").click()
+    page.get_by_role("button", name="Probability").click()
     # "a" is a node, and is also within the state CA.
     for query, found in {
         "a": ["AF", "AB", "AC"],
         "nv ut": ["EF", "EG"],
         "zzz": [],
+        "neighbours of a": ["AF"],
         "h": ["GH", "FH"],
     }.items():
         page.fill("#search", query)
@@ -134,7 +133,7 @@ def test_markup_from_the_user_stays_text(show):
     for row, name in enumerate(MARKUP[1:]):
         page.locator("#edges tbody tr").nth(row).click()
         expect(page.locator("#chosen-title")).to_contain_text(name)
-        assert table(page, "#attributes")[-1] == [f"{MARKUP[1]} (edge)", name]
+        expect(page.locator("#own")).to_have_text(f"{MARKUP[1]} {name}")
         assert (page.locator("img, b:text-is('x')").count(), page.locator("script").count()) == (0, 2)
     page.fill("#search", "<b>x</b>")
     assert len(listed(page)) == 1
@@ -173,7 +172,7 @@ def test_a_solve_that_stopped_is_said_at_the_top(show):
     stopped = Convergence("stopped", 2, history={"iteration": [2], "objective": [1.0]}, advice="Raise it.")
     result = scripted_result(voters(), solution={"convergence": stopped}, warnings=(stopped.complaint("x"),))
     page = show(render_report(result))
-    expect(page.locator("#limits")).to_contain_text("did not converge in 2 iterations. Raise it.")
+    expect(page.locator(".warning")).to_contain_text("did not converge in 2 iterations. Raise it.")
     expect(page.locator("#convergence")).to_contain_text("without converging")
 
 
@@ -195,7 +194,7 @@ def test_the_page_of_a_real_run_agrees_with_its_result(show, solver):
     data = voters()
     result = detect(data, solver)
     page = show(render_report(result, data, recovered=recover(data, result=result)))
-    rows = [(row[1], row[2], row[5] == "flagged") for row in table(page, "#edges")]
+    rows = [(row[1], row[2], "flagged" in row[6]) for row in table(page, "#edges")]
     assert rows == [(edge.source, edge.target, edge.flagged) for edge in result.ranking()]
     assert table(page, "#reasons")[-1][0] == "Score"
 

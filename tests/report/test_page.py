@@ -1,21 +1,15 @@
-import json
 import random
-import re
 
 import networkx as nx
 import pytest
 import torch
+from support.pages import content
 from support.scripted import named_path, scripted_recovery, scripted_result
 from torch.nn.functional import cosine_similarity
 from torch_geometric.data import Data
 
 from torch_anomedge.report import render_report
 from torch_anomedge.report.layout import MAX_NODES
-
-
-def content(page):
-    text = re.search(r'<script id="data"[^>]*>(.*?)</script>', page, re.S)[1]
-    return json.loads(text, parse_constant=pytest.fail)
 
 
 def test_long_texts_in_many_columns_stay_under_5_mb():

@@ -127,7 +127,9 @@ class AttributeFacts:
         codes, own = attribute.code[others], attribute.code[other]
         known = codes[codes >= 0]
         noun = self._sides[end].noun or self._nodes.kind_of(other) or "neighbour"
-        who = f"of {self._described(node, end)}" + ("" if len(known) == len(codes) else " with a value")
+        who = f"of {self._described(node, end, attribute)}" + (
+            "" if len(known) == len(codes) else " with a value"
+        )
         group = f"{len(known):,} other {plural(noun)} {who}"
         this = f"{self._nodes.name(other)} has {attribute.text(own)}"
         values, counts = np.unique(known, return_counts=True)
@@ -138,7 +140,7 @@ class AttributeFacts:
             return f"The {group} have {attribute.name} {reach}; {this}"
         usual = [attribute.text(value) for value in values[np.argsort(-counts, kind="stable")[:_MAX_LISTED]]]
         if own not in values and len(values) <= _MAX_LISTED:
-            return f"The {group} all have {attribute.name} {listed(usual, 'or')}; {this}"
+            return f"The {group} {'all have' if len(known) > 2 else 'have'} {attribute.name} {listed(usual, 'or')}; {this}"
         alike = int((known == own).sum())
         return (
             f"{self._nodes.name(other)} has {attribute.name} {attribute.text(own)}, like "
@@ -146,11 +148,11 @@ class AttributeFacts:
             f"{percent(counts.max() / len(known))} have {usual[0]}"
         )
 
-    def _described(self, node: int, end: int) -> str:
-        """The node's name, with its value in the category that says most about such a node's partners."""
-        for habit in self._habits[1 - end]:
-            if not habit.attribute.is_amount and (code := habit.attribute.code[node]) >= 0:
-                return f"{self._nodes.name(node)} ({habit.attribute.text(code)})"
+    def _described(self, node: int, end: int, cited: Attribute) -> str:
+        """The node's name, with its own value in `cited`; or, lacking one, in its most telling category."""
+        for attribute in (cited, *(habit.attribute for habit in self._habits[1 - end])):
+            if not attribute.is_amount and (code := attribute.code[node]) >= 0:
+                return f"{self._nodes.name(node)} ({attribute.text(code)})"
         return self._nodes.name(node)
 
 

@@ -62,7 +62,7 @@ def describe(result: Result, origin: Origin, ranked: Tensor, columns: Tensor) ->
     score, probability, flagged = (values[place] for values in judged(result))
     parts = [part[place].tolist() for part in score_parts(result).values()]
     reasons = reasons_for(result, origin.data, origin.nodes, columns, ends)
-    tried, truth, lines = trial_scores(result, place), origin.truth_for(result), origin.lines
+    tried, truth, lines = trial_scores(result, place), origin.truth, origin.lines
     fields = {
         "column": columns.tolist(),
         "rank": rank[columns].tolist(),

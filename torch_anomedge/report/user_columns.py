@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from itertools import combinations
 
 import numpy as np
 import polars as pl
@@ -13,7 +14,7 @@ from torch_anomedge.storage.origin import Origin
 
 MAX_COLUMNS = 40
 #: As many as can be told apart by colour.
-MAX_GROUPS = 8
+MAX_GROUPS = 10
 _MAX_TEXT = 160
 
 
@@ -59,16 +60,27 @@ def best_grouping(nodes: pl.DataFrame | None, graph: Graph) -> Grouping | None:
         return None
     ends = graph.edges[:, :: max(1, graph.num_edges // 100_000)].numpy(force=True)
     best, most = None, 0.0
-    for column in nodes[:, :MAX_COLUMNS]:
-        if column.dtype.is_nested() or column.dtype in (pl.Object, pl.Binary, pl.Duration):
-            continue
-        if not 2 <= column.drop_nulls().n_unique() <= min(MAX_GROUPS, graph.num_nodes // 2):
-            continue
-        text = column.cast(pl.String)
+    for text in _with_few_values(nodes, min(MAX_GROUPS, graph.num_nodes // 2)):
         group = (text.rank("dense").cast(pl.Int64) - 1).fill_null(-1).to_numpy()
         at_ends = group[ends]
         chance = ((np.bincount(at_ends.ravel() + 1) / at_ends.size) ** 2).sum()
         if (modularity := (at_ends[0] == at_ends[1]).mean() - chance) > most:
             labels = [shorten(label, 30) for label in text.drop_nulls().unique().sort()]
-            best, most = Grouping(shorten(column.name, 60), labels, group), modularity
+            best, most = Grouping(shorten(text.name, 60), labels, group), modularity
     return best
+
+
+def _with_few_values(nodes: pl.DataFrame, limit: int) -> list[pl.Series]:
+    """Such columns as text. Two kinds of node may each have their own for one thing, so those are joined."""
+    columns = [
+        column.cast(pl.String)
+        for column in nodes[:, :MAX_COLUMNS]
+        if not (column.dtype.is_nested() or column.dtype in (pl.Object, pl.Binary, pl.Duration))
+        and 2 <= column.drop_nulls().n_unique() <= limit
+    ]
+    joined = [
+        first.fill_null(second).alias(f"{first.name} or {second.name}")
+        for first, second in combinations([column for column in columns if column.has_nulls()], 2)
+        if (first.is_null() | second.is_null()).all()
+    ]
+    return columns + [column for column in joined if column.drop_nulls().n_unique() <= limit]

@@ -15,8 +15,8 @@ def ranked_table(result: Result, ranking: Ranking, nodes: NodeColumns, origin: O
     column, ends = ranking.column.cpu(), origin.ends(ranking)
     values = {"score": ranking.score, "probability": ranking.probability, "flagged": ranking.flagged}
     values |= {f"reason_{name}": part[ranking.edge] for name, part in solver_reasons(result).items()}
-    if origin.truth is not None:
-        values["anomalous"] = origin.truth[column]
+    if origin.edge_truth is not None:
+        values["anomalous"] = origin.edge_truth[ranking.edge.cpu()]
     table = nodes.ends(ends).hstack(as_columns(values))
     if (others := origin.edges) is not None:
         table = table.hstack(others[column.numpy()].rename(free_names(others.columns, table.columns)))

@@ -1,6 +1,6 @@
 """What the caller's graph holds that a result does not: directions, columns of their own, and the truth."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import polars as pl
@@ -24,7 +24,8 @@ class Origin:
         nodes: Their ids, labels, kinds and attributes.
         data: The graph itself.
         edge_index: (2, C) the caller's own columns.
-        truth: (C,) whether each column is anomalous.
+        truth: (C,) whether each column is anomalous. Without checks, the columns of an edge agree.
+        edge_truth: (E,) whether any column of each edge is.
         edges: A row of the caller's other values for each column.
         own: The same; but for a graph from no file, what the checks read, if any were made.
         lines: The line of each column in its file.
@@ -38,6 +39,7 @@ class Origin:
     data: Data | None = None
     edge_index: Tensor | None = None
     truth: Tensor | None = None
+    edge_truth: Tensor | None = None
     edges: pl.DataFrame | None = None
     own: pl.DataFrame | None = None
     lines: pl.Series | None = None
@@ -49,11 +51,6 @@ class Origin:
     def own_cells(self, columns: Tensor) -> pl.DataFrame:
         """The rows of `own` for `columns`."""
         return pl.DataFrame() if self.own is None or not self.own.width else self.own[columns.cpu().numpy()]
-
-    def truth_for(self, result: Result) -> Tensor | None:
-        """`truth`; or where rows were checked, and the rows of an edge differ in it, that of each row."""
-        own = None if self.data is None or not result.use else self.data.get("edge_row_anomalous")
-        return self.truth if own is None else as_tensor(own, "edge_row_anomalous").cpu().bool().flatten()
 
     def ends(self, ranking: Ranking) -> Tensor:
         """(2, K) on the host: the ranked edges, each in the direction of its column."""
@@ -71,6 +68,7 @@ def origin_of(result: Result, data: Any) -> Origin:
             nodes_of(result, None), edge_index=scored, own=None if rows is None else checked_columns(rows)
         )
     tables, truth = tables_of(data), data.get("edge_anomalous")
+    truth = data.get("edge_row_anomalous", truth) if result.use and truth is not None else truth
     edges = None if tables is None else tables.edges
     if tables is None and data.edge_weight is not None:
         weight = as_tensor(data.edge_weight, "edge_weight").to(graph.dtype).flatten()
@@ -83,8 +81,8 @@ def origin_of(result: Result, data: Any) -> Origin:
         truth=None if truth is None else as_tensor(truth, "edge_anomalous").cpu().bool().flatten(),
         edges=edges,
         own=checked_columns(rows) if tables is None and rows is not None else edges,
-        lines=tables and tables.lines,
-        headers=tables and tables.ends,
+        lines=None if tables is None else tables.lines,
+        headers=None if tables is None else tables.ends,
         x=None if data.x is None else as_tensor(data.x, "x").detach().cpu(),
         y=data.y,
         summary=() if tables is None else tables.summary,
@@ -99,4 +97,14 @@ def origin_of(result: Result, data: Any) -> Origin:
                 f"data.{name} has {len(given):,} rows, but the graph needs {wanted:,}. It was left behind "
                 "when the graph changed: bring it up to date, or delete it."
             )
-    return origin
+    return origin if origin.truth is None else _with_edge_truth(origin, origin.truth, result)
+
+
+def _with_edge_truth(origin: Origin, truth: Tensor, result: Result) -> Origin:
+    if result.graph.column_edge is None:
+        return replace(origin, edge_truth=truth)
+    # Self-loops have edge −1, and fall into a last place of their own.
+    edge, marked = result.graph.column_edge.cpu(), truth.new_zeros(result.graph.num_edges + 1)
+    marked[edge[truth]] = True
+    shared = truth if result.use else marked[edge].where(edge >= 0, truth)
+    return replace(origin, truth=shared, edge_truth=marked[:-1])

@@ -23,8 +23,8 @@ def row_table(result: Result, nodes: NodeColumns, origin: Origin) -> pl.DataFram
     ends = origin.edge_index[:, column]
     values = {"score": result.score, "probability": result.probability, "flagged": result.flagged}
     parts = {f"reason_{name}": part[order] for name, part in result.reasons.items()}
-    if (truth := origin.truth_for(result)) is not None:
-        parts["anomalous"] = truth[column]
+    if origin.truth is not None:
+        parts["anomalous"] = origin.truth[column]
     names, place = nodes.beside(ends), pl.Series("column", column.numpy())
     ours = [
         place if origin.lines is None else origin.lines.gather(place).alias("line"),

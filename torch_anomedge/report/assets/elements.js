@@ -3,7 +3,7 @@
 
 const byId = (id) => document.getElementById(id);
 const data = JSON.parse(byId("data").textContent);
-const PALETTE = ["#3b7dc4", "#f0a030", "#2fa58b", "#9467bd", "#8c6d4f", "#e58fc2", "#6cc5e0", "#a9b52c"];
+const PALETTE = ["#3b7dc4", "#f0a030", "#2fa58b", "#9467bd", "#8c6d4f", "#e58fc2", "#6cc5e0", "#a9b52c", "#24456b", "#b3541e"];
 const NEUTRAL = "#b9c1cb";
 
 function fill(element, attributes, children) {
@@ -51,20 +51,24 @@ function shorten(text, limit) {
 }
 
 // Long names often share a domain or the start of an address, which tells a reader nothing.
-const briefNames = (() => {
-  const names = Object.values(data.names).map((name) => [...name]);
+function withoutSharedEnds(nodes) {
+  const names = nodes.map((node) => [...data.names[node]]);
   const room = names.reduce((least, name) => Math.min(least, name.length), Infinity) - 1;
-  const long = names.some((name) => name.length > 14);
+  const long = names.length > 1 && names.some((name) => name.length > 14);
   const shared = (place, limit) => {
     let count = 0;
-    while (count < limit && names.every((name) => name.at(place(count)) === names[0].at(place(count)))) count++;
-    return long && count > 4 ? count : 0;
+    while (long && count < limit && names.every((name) => name.at(place(count)) === names[0].at(place(count)))) count++;
+    return count > 4 ? count : 0;
   };
   const head = shared((count) => count, room);
   const tail = shared((count) => -1 - count, room - head);
-  return Object.fromEntries(Object.keys(data.names).map((node, place) =>
-    [node, (head ? "…" : "") + names[place].slice(head, names[place].length - tail).join("") + (tail ? "…" : "")]));
-})();
+  return nodes.map((node, place) =>
+    [node, (head ? "…" : "") + names[place].slice(head, names[place].length - tail).join("") + (tail ? "…" : "")]);
+}
+
+// E-mail addresses are taken apart from the rest, as they may name only one kind of node.
+const briefNames = Object.fromEntries([true, false].flatMap((isAddress) =>
+  withoutSharedEnds(Object.keys(data.names).filter((node) => data.names[node].includes("@") === isAddress))));
 
 function brief(node, limit) {
   const name = briefNames[node];

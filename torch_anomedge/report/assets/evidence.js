@@ -47,7 +47,7 @@ function showNodes(edge) {
   );
   put(
     byId("attributes-note"),
-    own.some(Boolean) && "Attributes that differ are bold. ",
+    own.some((line) => line.className === "differs") && "Attributes that differ are bold. ",
     compared && "Similarity is the cosine of the nodes' features: 1 is the same, 0 unrelated.",
   );
 }

@@ -27,7 +27,7 @@ function showNeighbourhood(edge) {
   const [width, height, middle] = [widthOf("neighbourhood"), 246, 113];
   const longest = Math.max(...edge.nodes.map((node) => briefNames[node].length));
   const letters = Math.min(longest, width < 480 ? 8 : 15);
-  const reach = Math.min(220, width / 2 - 14 - 7.5 * letters);
+  const reach = Math.min(220, width / 2 - 14 - 8 * letters);
   const places = placeNeighbours(edge, width, middle, reach);
   const colour = (place) =>
     data.grouping ? groupColour(edge.nodes[place]) : edge.leaning ? leaningColour(edge.leaning[place]) : NEUTRAL;

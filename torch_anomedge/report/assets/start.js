@@ -15,7 +15,7 @@ showTable();
 showSaving();
 // Long attributes need the card's whole width.
 const texts = [data.nodeColumns, Object.values(data.attributes), Object.values(data.names)].flat(2);
-byId("evidence").classList.toggle("stacked", texts.some((text) => text?.length > 24));
+byId("evidence").classList.toggle("stacked", texts.some((text) => /\S{14}|.{40}/.test(text ?? "")));
 onChosen((edge) => (chosen = edge));
 onMarked(() => showStanding(chosen));
 [showStanding, showTimeline, showNeighbourhood, showNodes, showReasons, showScores, markInOverview].forEach(onChosen);

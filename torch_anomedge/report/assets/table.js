@@ -75,9 +75,10 @@ function showTable() {
     const query = byId("search").value.trim().toLowerCase();
     // A node's whole name means that node: a search for 14 is not one for 114, nor for the age 14.
     const terms = known.has(query) ? [query] : query.split(/\s+/).filter(Boolean);
-    const found = (row, term) =>
-      (known.has(term) ? row.names.includes(term) : row.words.includes(term) || row.reason.includes(term));
-    const wanted = (row) => (row.edge.flagged || !byId("only-flagged").checked) && terms.every((term) => found(row, term));
+    const found = (row, term) => (known.has(term) ? row.names.includes(term) : row.words.includes(term));
+    const said = (row) => !known.has(query) && row.reason.includes(query);
+    const wanted = (row) =>
+      (row.edge.flagged || !byId("only-flagged").checked) && (terms.every((term) => found(row, term)) || said(row));
     const all = [...rows.values()].filter((row) => list.has(row.edge));
     // To sort or filter the review would spoil its sample.
     const [value, sign] = isReviewing()
