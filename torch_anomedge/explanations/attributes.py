@@ -140,7 +140,8 @@ class AttributeFacts:
             return f"The {group} have {attribute.name} {reach}; {this}"
         usual = [attribute.text(value) for value in values[np.argsort(-counts, kind="stable")[:_MAX_LISTED]]]
         if own not in values and len(values) <= _MAX_LISTED:
-            return f"The {group} {'all have' if len(known) > 2 else 'have'} {attribute.name} {listed(usual, 'or')}; {this}"
+            have = "all have" if len(known) > 2 else "have"
+            return f"The {group} {have} {attribute.name} {listed(usual, 'or')}; {this}"
         alike = int((known == own).sum())
         return (
             f"{self._nodes.name(other)} has {attribute.name} {attribute.text(own)}, like "

@@ -54,7 +54,8 @@ class StructureFacts:
         for steps, usual in zip((2, 3), self._usual, strict=True):
             count, total = self._support(small, large, steps) if usual >= _USUAL_SUPPORT else (0, 0)
             if total and count / total <= usual / 2:
-                facts.append((usual - count / total, steps, count, total, usual))
+                # A shared neighbour is easier to picture, so it counts double.
+                facts.append(((usual - count / total) * (4 - steps), steps, count, total, usual))
         if not facts:
             return None
         _, steps, count, total, usual = max(facts)

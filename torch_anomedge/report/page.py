@@ -18,7 +18,7 @@ from torch_anomedge.report.user_columns import MAX_COLUMNS
 from torch_anomedge.result import Result
 from torch_anomedge.runtime.phrases import counted
 from torch_anomedge.storage.origin import origin_of
-from torch_anomedge.storage.recovered import changes, recovered_edges
+from torch_anomedge.storage.recovered import changes, recovered_edges, rows_removed
 
 MAX_BYTES = 4_900_000
 
@@ -62,6 +62,7 @@ def render_report(
         "summary": origin.summary,
         "unshown_columns": 0 if origin.nodes.table is None else origin.nodes.table.width - MAX_COLUMNS,
         "recovery": nominal is not None and changes(nominal, result.graph),
+        "rows_removed": rows_removed(recovered, result) if recovered is not None and result.use else None,
         "version": __version__,
     }
     template, count = _templates().get_template("report.html.jinja"), content.listed if content else 0
