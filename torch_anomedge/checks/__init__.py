@@ -2,5 +2,6 @@
 
 from torch_anomedge.checks.combination import judge_rows
 from torch_anomedge.checks.scores import Link, RowScores
+from torch_anomedge.checks.sentences import explain_rows
 
-__all__ = ["Link", "RowScores", "judge_rows"]
+__all__ = ["Link", "RowScores", "explain_rows", "judge_rows"]

@@ -1,28 +1,147 @@
-"""One score and one probability for each row, from the link check and the others."""
+"""One score and one probability for each row, from the link check and the others.
+
+A row can be wrong in two ways: it can be a false link, or be extreme in some respect. The score is −log of
+the chance that it is neither. So the two add up, and either one alone can put a row at the top.
+"""
+
+import math
+from dataclasses import dataclass
 
 import torch
 from torch import Tensor
+from torch.nn.functional import softplus
 
+from torch_anomedge.checks.counting import normal_scores, thinned
+from torch_anomedge.checks.events import Events
+from torch_anomedge.checks.evidence import Evidence
+from torch_anomedge.checks.false_links import FalseLinks, by_row, false_links, with_decoys
+from torch_anomedge.checks.registry import run_checks
 from torch_anomedge.checks.scores import Link, RowScores
 from torch_anomedge.graph.rows import Rows
 from torch_anomedge.runtime.context import Runtime
+from torch_anomedge.solvers.solution import Trial
+
+_SUREST = 0.99
+_MOST_LINK_EVIDENCE = 16
 
 
-def judge_rows(rows: Rows, link: Link, runtime: Runtime) -> RowScores:
+@dataclass(frozen=True)
+class Blend:
+    """The constants that weigh extreme rows against false links. One set serves every graph.
+
+    Attributes:
+        even: The summed surprise at which a fault is as likely as not.
+        slope: How fast its log-odds grow with the surprise.
+        lean: How much they grow for each standard deviation by which the row looks like a false link.
+        tie_break: Probabilities of a false link come in steps, which this much of its score puts in order.
+    """
+
+    even: float = 9.0
+    slope: float = 0.5
+    lean: float = 0.3
+    tie_break: float = 0.003
+
+
+def judge_rows(rows: Rows, link: Link, runtime: Runtime, blend: Blend | None = None) -> RowScores:
     """Score the rows that are not history."""
-    assert link.graph.column_edge is not None
-    edge = link.graph.column_edge[rows.past :]
+    if len(rows) == rows.past:
+        return _link_alone(rows, link, {})
+    events, random = Events.of(rows), runtime.random("decoys", rows.index.device)
+    decoyed = rows.time is not None or rows.edge_type is not None
+    found = run_checks(events, with_decoys(events, link, random) if decoyed else events.probes())
+    scored = events.of_row[rows.past :]
+    evidence = {piece.name: piece.surprise.half()[scored] for pieces in found.values() for piece in pieces}
+    idle = tuple(check for check, pieces in found.items() if not any(piece.counts for piece in pieces))
+    if idle == rows.use:
+        return _link_alone(rows, link, evidence)
 
-    def by_row(values: Tensor) -> Tensor:
-        return torch.cat([values, values.amin(0, keepdim=True) if len(values) else values.new_zeros(1)])[edge]
-
-    score = by_row(link.solution.score)
+    blend, links = blend or Blend(), false_links(events, link, found, random)
+    falsity, decoy_score = _falsity(links, blend)
+    parts = {name: torch.zeros_like(falsity) for name in ("link", *rows.use)}
+    for amount, shares in ((falsity, links.parts), _extremity(found, links, blend)):
+        whole = sum(shares.values(), torch.zeros_like(amount)).clamp(min=1e-12)
+        for name, share in shares.items():
+            parts[name] += amount * (share / whole)
+    dtype = link.solution.score.dtype
+    reasons = {name: part.to(dtype)[scored] for name, part in parts.items()}
+    score = sum(reasons.values(), torch.zeros_like(reasons["link"]))
+    probability = _SUREST * -(-score).expm1()
     return RowScores(
         score,
-        by_row(link.probability),
-        {"link": score},
+        probability,
+        reasons,
+        Trial(thinned(score).sort().values, decoy_score.to(dtype)),
+        float(probability.mean()),
+        links.separation,
+        _link_evidence(rows, link) | evidence,
+        links.doubts,
+        idle,
+    )
+
+
+def _falsity(links: FalseLinks, blend: Blend) -> tuple[Tensor, Tensor]:
+    """−log of the chance that the link is true, for the events and for the decoys."""
+    ordered, order = links.score.sort()
+    sample = thinned(ordered)
+    centre, spread = sample.quantile(0.99), sample.std(correction=0).clamp(min=1e-12)
+
+    def amount(score: Tensor, probability: Tensor) -> Tensor:
+        return -(-probability.clamp(max=0.999)).log1p() + blend.tie_break * softplus(
+            2 * (score - centre) / spread
+        )
+
+    nearest = order[torch.searchsorted(ordered, links.decoy_score).clamp_(max=len(order) - 1)]
+    return amount(links.score, links.probability), amount(links.decoy_score, links.probability[nearest])
+
+
+def _extremity(
+    found: dict[str, list[Evidence]], links: FalseLinks, blend: Blend
+) -> tuple[Tensor, dict[str, Tensor]]:
+    """−log of the chance that the event has no extreme fault, and each check's surprise."""
+    zero = torch.zeros_like(links.score)
+    # The pieces of one check often see the same thing, so they add up by less than the checks do.
+    shares = {
+        check: sum((_excess(piece).square() for piece in pieces if piece.extreme), zero).sqrt()
+        for check, pieces in found.items()
+    }
+    growth = (blend.slope * sum(shares.values(), zero).double()).clamp(max=500).expm1()
+    prior = (blend.lean * normal_scores(links.score)).exp() / math.expm1(blend.slope * blend.even)
+    return (prior * growth).log1p().float(), shares
+
+
+def _excess(piece: Evidence) -> Tensor:
+    """The surprise, fading to nothing just under the allowance."""
+    assert piece.allowance is not None
+    if piece.allowance == 0:
+        return piece.surprise
+    return piece.surprise * ((piece.surprise - piece.allowance) / 2 + 0.5).clamp(0, 1)
+
+
+def _link_alone(rows: Rows, link: Link, evidence: dict[str, Tensor]) -> RowScores:
+    """The link check's own verdict, where no other check has anything to say."""
+    assert link.graph.column_edge is not None
+    edge = link.graph.column_edge[rows.past :]
+    score = by_row(link.solution.score, edge)
+    return RowScores(
+        score,
+        by_row(link.probability, edge, link.probability.new_zeros(1)),
+        {"link": score} | {name: torch.zeros_like(score) for name in rows.use},
         link.trial,
         link.share,
         link.separation,
-        doubts=link.doubts,
+        _link_evidence(rows, link) | evidence,
+        link.doubts,
+        rows.use,
     )
+
+
+def _link_evidence(rows: Rows, link: Link) -> dict[str, Tensor]:
+    """The link check's score and measurements for each row, in half precision. Higher is more suspect."""
+    assert link.graph.column_edge is not None
+    edge, found = link.graph.column_edge[rows.past :], link.solution
+    pieces = {name: -values for name, values in found.evidence.items()} or found.reasons
+    named = {"link": found.score} | {
+        f"link {name}": pieces[name] for name in list(pieces)[:_MOST_LINK_EVIDENCE]
+    }
+    # Another solver's scores may lie outside the range of half precision.
+    return {name: by_row(values.float().asinh().half(), edge) for name, values in named.items()}

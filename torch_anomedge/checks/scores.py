@@ -1,9 +1,11 @@
 """What the checks are given beside the rows, and what they give back."""
 
 from dataclasses import dataclass, field
+from functools import cached_property
 
 from torch import Tensor
 
+from torch_anomedge.checks.evidence import Evidence
 from torch_anomedge.graph.undirected import Graph
 from torch_anomedge.judging.doubts import Doubt
 from torch_anomedge.solvers.solution import Solution, Trial
@@ -38,6 +40,7 @@ class RowScores:
         share: The estimated share of anomalous rows.
         separation: The chance that a decoy scores worse than a row.
         doubts: The reasons not to trust all this.
+        idle: The checks that found nothing to say in this graph. If all did, the rest is the link check's.
     """
 
     score: Tensor
@@ -48,3 +51,13 @@ class RowScores:
     separation: float
     evidence: dict[str, Tensor] = field(default_factory=dict)
     doubts: tuple[Doubt, ...] = ()
+    idle: tuple[str, ...] = ()
+
+    @cached_property
+    def measured(self) -> list[tuple[Tensor, dict[str, list[Evidence]]]]:
+        """Where `explain_rows` keeps each row's event and the checks' evidence. It is not saved."""
+        return []
+
+    def __getstate__(self) -> dict[str, object]:
+        # Sentences are closures, which cannot be pickled.
+        return {name: value for name, value in vars(self).items() if name != "measured"}

@@ -1,0 +1,127 @@
+"""The direction check: a row that goes against the usual way, or has no answer where answers are usual."""
+
+import torch
+from torch import Tensor
+from torch.nn.functional import softplus
+
+from torch_anomedge.checks.counting import Groups, share_below, totals
+from torch_anomedge.checks.events import Events, Probes
+from torch_anomedge.checks.evidence import Evidence, by_chance, deflated
+from torch_anomedge.checks.logistic import fit_logistic
+from torch_anomedge.graph.rows import Rows
+from torch_anomedge.runtime.phrases import counted
+
+# The chance beforehand that a row is the wrong way round.
+_REVERSED = 0.02
+
+
+def check_direction(events: Events, probes: Probes) -> list[Evidence]:
+    nodes, (source, target) = events.rows.num_nodes, events.ends
+    # Each relation has its own ways, so a node is counted apart in each.
+    roles = Groups.by(events.relation * nodes + events.ends)
+    tail, head = roles.of
+    arcs = Groups.by(tail * len(roles) + head)
+    back = arcs.count(head * len(roles) + tail)
+    proper = source != target
+    if (back == arcs.size[arcs.of]).all() or (not back[proper].any() and _is_sorted(events.rows)):
+        return []
+    found = [_against(events, roles, arcs.size[arcs.of], back)]
+    first, second = roles.look_up(
+        torch.arange(1, len(roles) + 1, device=tail.device),
+        events.relation[probes.like] * nodes + probes.ends,
+    )
+    answered = (arcs.count((second - 1) * len(roles) + first - 1) > 0) & (first > 0) & (second > 0)
+    return found + _unanswered(events, probes, arcs, answered)
+
+
+def _is_sorted(rows: Rows) -> bool:
+    """Whether the ends are merely listed in some order of the nodes, as a program writes undirected edges."""
+    index = rows.index[:, rows.index[0] != rows.index[1]]
+
+    def first_places(listed: Tensor) -> Tensor:
+        places = torch.arange(len(listed), device=index.device)
+        return places.new_full((rows.num_nodes,), len(listed)).scatter_reduce_(0, listed, places, "amin")
+
+    def follows(rank: Tensor) -> bool:
+        return bool((rank[index[0]] < rank[index[1]]).all() or (rank[index[0]] > rank[index[1]]).all())
+
+    numbers = torch.arange(rows.num_nodes, device=index.device)
+    if any(map(follows, (numbers, first_places(index.T.flatten()), first_places(index[0])))):
+        return True
+    names = [str(name) for name in rows.node_names or ()]
+    # By length first is the order of whole numbers.
+    orders = (
+        sorted(range(len(names)), key=lambda node: (by_length * len(names[node]), names[node]))
+        for by_length in (False, True)
+    )
+    return bool(names) and any(follows(numbers.new_tensor(order).argsort()) for order in orders)
+
+
+def _against(events: Events, roles: Groups, along: Tensor, back: Tensor) -> Evidence:
+    """How well the pair's other rows, its ends' roles and their kinds would have predicted the other way."""
+    tail, head = roles.of
+    sent, received = (end.bincount(minlength=len(roles)) for end in (tail, head))
+    sorts = Groups.by(events.sort_of(events.ends))
+    ways = [
+        (along - 1, back),
+        (sent[tail] - along, received[tail] - back),
+        (received[head] - along, sent[head] - back),
+        (sorts.size[sorts.of], sorts.count(events.sort_of(events.ends.flip(0)))),
+    ]
+    leaning = torch.stack([((same + 0.5) / (opposite + 0.5)).log() for same, opposite in ways], dim=1)
+    leaning *= (tail != head)[:, None]
+    # The two ends share a weight: in some relations only one of them ever has other rows.
+    design = torch.stack([leaning[:, 0], leaning[:, 1] + leaning[:, 2], leaning[:, 3]], dim=1)
+    fitted = design[events.usual]
+    doubt, free = fitted.new_full((len(fitted),), _REVERSED), fitted.new_zeros(3, dtype=torch.bool)
+    surprise = deflated(softplus(-design @ fit_logistic(fitted, doubt, free, ridge=0.3)), events)
+
+    def say(event: int) -> str:
+        source, target = events.names(event)
+        row = f"{events.relation_name(events.relation[event])} row".strip()
+        way = 0 if leaning[event, 0] < 0 else int(leaning[event].argmin())
+        same, opposite = (int(count[event]) for count in ways[way])
+        share = f"{opposite:,} of" if same else "all" if opposite > 1 else "the"
+        rows = counted(same + opposite, f"{'other ' * (way < 3)}{row}")
+        return (
+            f"goes against the usual way: {target} is the source in {share} {rows} of this pair",
+            f"{source} is the source here, but the target in {share} {rows} that it has",
+            f"{target} is the target here, but the source in {share} {rows} that it has",
+            f"goes the other way from {share} {rows} between these kinds of node",
+        )[way]
+
+    return Evidence("against_the_flow", surprise, say, allowance=by_chance(events))
+
+
+def _unanswered(events: Events, probes: Probes, arcs: Groups, answered: Tensor) -> list[Evidence]:
+    """A missing answer is the more surprising, the more of them its two ends account for."""
+    first, nodes = arcs.first, events.rows.num_nodes
+    ends, relation, lone = events.ends[:, first], events.relation[first], (~answered[first]).float()
+    proper = (ends[0] != ends[1]).float()
+    pairs = totals(relation, proper, events.num_relations)
+    answers = totals(relation, proper - lone, events.num_relations)
+    rate = answers / (pairs + 1)
+    # Answers are usual in a relation where most pairs have one.
+    expected = ((rate - 0.4) / 0.2).clamp(0, 1)
+    if not (lone * expected[relation]).any():
+        return []
+    weight = expected[relation] * proper
+    missing, asked = ([totals(end, values, nodes) for end in ends] for values in (lone * weight, weight))
+    usual = (lone * weight).sum() / weight.sum()
+    blame = sum((missing[k][ends[k]] + 2 * usual) / (asked[k][ends[k]] + 2) for k in range(2))
+    odd = lone * weight > 0
+    tail = torch.ones_like(lone)
+    tail[odd] = (1 - share_below(torch.as_tensor(blame)[odd])).float() * (1 - rate[relation[odd]])
+    surprise = (-tail.log() * weight)[arcs.of]
+
+    def say(event: int) -> str:
+        source, target = events.names(event)
+        kind, node = events.relation[event], events.ends[0, event]
+        row = f"{events.relation_name(kind)} row".strip()
+        text = f"{target} has no {row} back to {source}, though {answers[kind] / pairs[kind]:.0%} of pairs do"
+        count, out_of = round(float(missing[0][node])), round(float(asked[0][node]))
+        return text + f", and {source} has no answer from {count:,} of its {out_of:,} targets" * (count > 2)
+
+    sign = ~answered * (-(1 - rate).log() * expected)[events.relation[probes.like]]
+    signs = (sign,) if events.rows.edge_type is not None else ()
+    return [Evidence("unanswered", surprise, say, allowance=0.0, signs=signs)]

@@ -1,0 +1,121 @@
+"""The rows as the checks count them: rows that are alike in all that is checked are one event."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import torch
+from torch import Tensor
+
+from torch_anomedge.checks.counting import Groups, thinned
+from torch_anomedge.graph.rows import Rows
+
+
+@dataclass(frozen=True, eq=False)
+class Probes:
+    """What a check is asked about: the events, and after them any decoys, which are not in the graph.
+
+    Attributes:
+        ends: (2, P) source and target.
+        like: (P,) the event whose relation and time each one has.
+        own: (P,) 1 for an event and 0 for a decoy: what to take off a count, so that none vouches for itself.
+    """
+
+    ends: Tensor
+    like: Tensor
+    own: Tensor
+
+
+@dataclass(frozen=True, eq=False)
+class Events:
+    """The distinct rows, the history's included.
+
+    Attributes:
+        rows: The rows themselves.
+        of_row: (R,) each row's event.
+        row: (n,) each event's first row.
+        repeats: (n,) how many rows each event stands for.
+        crowd: (n,) how many rows its pair has at that moment.
+        ends: (2, n) source and target.
+        pair: The events by ordered pair.
+        relation: (n,) from 1, or 0 for none.
+        moments: The distinct times, ascending.
+        tick: (n,) each event's place in `moments`; their number if it has no time.
+        usual: The events that say what is usual: a sample, with at most one for a pair at one moment, so
+            that a flood of rows does not become the norm.
+    """
+
+    rows: Rows
+    of_row: Tensor
+    row: Tensor
+    repeats: Tensor
+    crowd: Tensor
+    ends: Tensor
+    pair: Groups
+    relation: Tensor
+    moments: Tensor
+    tick: Tensor
+    usual: Tensor
+
+    @classmethod
+    def of(cls, rows: Rows) -> "Events":
+        pair = Groups.by(rows.index[0] * rows.num_nodes + rows.index[1])
+        relation = torch.zeros_like(pair.of) if rows.edge_type is None else rows.edge_type.values + 1
+        moments, tick = pair.of.new_zeros(0, dtype=torch.float64), torch.zeros_like(pair.of)
+        if rows.time is not None:
+            moments, tick = rows.time.nan_to_num(torch.inf).unique(return_inverse=True)
+            moments = moments[moments.isfinite()]
+        alike = pair if rows.time is None else Groups.by(pair.of * (len(moments) + 1) + tick)
+        usual, crowds = thinned(alike.first), alike
+        if rows.edge_type is not None:
+            alike = Groups.by(alike.of * (len(rows.edge_type.categories or ()) + 1) + relation)
+        if rows.values:
+            alike = Groups.by(alike.of * len(rows) + torch.arange(len(rows), device=tick.device))
+        row = alike.first
+        return cls(
+            rows=rows,
+            of_row=alike.of,
+            row=row,
+            repeats=alike.size,
+            crowd=crowds.size[crowds.of[row]],
+            ends=rows.index[:, row],
+            pair=Groups(pair.keys, pair.of[row], pair.of[row].bincount(minlength=len(pair))),
+            relation=relation[row],
+            moments=moments,
+            tick=tick[row],
+            usual=alike.of[usual],
+        )
+
+    def __len__(self) -> int:
+        return len(self.row)
+
+    @property
+    def num_relations(self) -> int:
+        return 1 + (0 if self.rows.edge_type is None else len(self.rows.edge_type.categories or ()))
+
+    @cached_property
+    def kinds(self) -> Tensor:
+        """(N,) each node's kind, from 1; 0 for none."""
+        kinds = self.rows.node_type
+        return self.row.new_zeros(self.rows.num_nodes) if kinds is None else kinds.values + 1
+
+    def sort_of(self, ends: Tensor) -> Tensor:
+        """A key for the events' relations together with the kinds of `ends`."""
+        count = int(self.kinds.max()) + 1
+        return (self.relation * count + self.kinds[ends[0]]) * count + self.kinds[ends[1]]
+
+    def probes(self, decoys: Tensor | None = None, like: Tensor | None = None) -> Probes:
+        """The events, and the pairs `decoys` with the relations and times of the events `like`."""
+        ends, events = self.ends, torch.arange(len(self), device=self.row.device)
+        if decoys is not None and like is not None:
+            ends, events = torch.cat([ends, decoys], dim=1), torch.cat([events, like])
+        return Probes(ends, events, (torch.arange(len(events), device=events.device) < len(self)).long())
+
+    def names(self, event: int) -> tuple[str, str]:
+        """What to call the source and the target."""
+        source, target = self.ends[:, event].tolist()
+        return self.rows.name(source), self.rows.name(target)
+
+    def relation_name(self, relation: int | Tensor) -> str:
+        """The relation's name; empty for none."""
+        names = self.rows.edge_type.categories if self.rows.edge_type is not None else None
+        return ("", *(names or ()))[int(relation)]

@@ -1,0 +1,163 @@
+"""The type check: a relation that does not suit an end, too many values, or facts that speak against a row.
+
+A *slot* is a relation together with a side of it, such as being the target of born_in. A *fact* is a slot
+together with the node at the other end.
+"""
+
+from dataclasses import dataclass
+
+import torch
+from torch import Tensor
+
+from torch_anomedge.checks.association import Association
+from torch_anomedge.checks.counting import Groups, totals
+from torch_anomedge.checks.events import Events, Probes
+from torch_anomedge.checks.evidence import RARE, Evidence, deflated, scrambled, tells_apart
+from torch_anomedge.runtime.phrases import counted
+
+_SIDES = "source", "target"
+_SLOTS_OF_NODE, _FACTS_OF_NODE = 16, 6
+
+
+@dataclass(frozen=True, eq=False)
+class _Slots:
+    """`of` is (2, P) the slot of each probe's ends, and `others` how many other values the end has in it."""
+
+    of: Tensor
+    count: int
+    others: Tensor
+    distinct: Tensor
+
+
+def check_type(events: Events, probes: Probes) -> list[Evidence]:
+    found = [] if events.rows.node_type is None else [_odd_kinds(events)]
+    if len(events.relation.unique()) < 2:
+        return found
+    nodes, count = events.rows.num_nodes, 2 * events.num_relations
+    distinct = Groups.by(events.pair.of * events.num_relations + events.relation).first
+    slot = 2 * events.relation[probes.like] + torch.arange(2, device=distinct.device)[:, None]
+    held = Association(
+        events.ends[:, distinct].flatten(), slot[:, distinct].flatten(), nodes, count, _SLOTS_OF_NODE
+    )
+    slots = _Slots(slot, count, held.held.count(probes.ends * count + slot) - probes.own, distinct)
+    unsuited, telling = _unsuited(events, probes, slots, held)
+    return [
+        *found,
+        unsuited,
+        _too_many(events, slots, telling),
+        _contradicted(events, probes, slots, telling),
+    ]
+
+
+def _odd_kinds(events: Events) -> Evidence:
+    """Ends of kinds that this relation seldom joins."""
+    assert events.rows.node_type is not None
+    names = ("node of no kind", *(events.rows.node_type.categories or ()))
+    sorts, relations = Groups.by(events.sort_of(events.ends)), Groups.by(events.relation)
+    same, size = sorts.size[sorts.of] - 1, relations.size[relations.of] - 1
+    surprise = ((size + 0.05) / (same + 0.05)).log()
+    surprise = (surprise - (relations.total(surprise) / relations.size)[relations.of]).clamp(min=0)
+
+    def say(event: int) -> str:
+        source, target = (names[kind] for kind in events.kinds[events.ends[:, event]].tolist())
+        rows = f"{events.relation_name(events.relation[event])} rows".strip()
+        share = f"only {int(same[event]):,}" if same[event] else "none"
+        return f"goes from {source} to {target}, like {share} of the {int(size[event]):,} other {rows}"
+
+    return Evidence("odd_kinds", deflated(surprise, events), say, allowance=RARE)
+
+
+def _unsuited(events: Events, probes: Probes, slots: _Slots, held: Association) -> tuple[Evidence, bool]:
+    """How seldom nodes with an end's other slots have this one; and whether ends predict slots at all."""
+    size, nodes = len(events), events.rows.num_nodes
+
+    def misfit(ends: Tensor, slot: Tensor, others: Tensor) -> tuple[Tensor, Tensor, Tensor]:
+        mean, weight, witness = (part.view(2, -1) for part in held.predict(ends.flatten(), slot.flatten()))
+        chance = (mean * weight + held.holders[slot] / nodes + 1e-4) / (weight + 1.001)
+        # Each other row in the same slot is strong evidence that the slot suits the node.
+        return -(1 - (1 - chance) / (1 + others) ** 2).clamp(min=1e-5).log(), weight, witness
+
+    odd, weight, witness = misfit(probes.ends, slots.of, slots.others)
+    ends, real = events.ends[:, events.usual], slots.of[:, events.usual]
+    retyped = scrambled(real.T).T
+    changed = misfit(ends, retyped, held.held.count(ends * slots.count + retyped) - (retyped == real).long())
+    telling = tells_apart(odd[:, events.usual].sum(0), changed[0].sum(0))
+    own = slots.of[:, :size]
+    typical = _slot_mean(own, odd[:, :size], slots.count)
+    surprise, side = ((odd[:, :size] - typical[own]).clamp(min=0) * (weight[:, :size] > 0)).max(0)
+
+    def say(event: int) -> str:
+        end = int(side[event])
+        name, role = events.names(event)[end], _role(events, int(slots.of[end, event]))
+        if (other := int(witness[end, event])) < 0:
+            return f"{name} is {role}, which few nodes are"
+        return f"{name} is {role} here, which is rare for {_role(events, other)}, as it also is"
+
+    if not telling:
+        return Evidence("unsuited_relation", deflated(surprise, events), say), False
+    usual = _slot_mean(own, slots.others[:, :size].log1p(), slots.count)[slots.of]
+    few = (usual - slots.others.log1p()).clamp(min=0)
+    degree = events.ends[:, slots.distinct].flatten().bincount(minlength=nodes)[probes.ends] - probes.own
+    signs = odd.amax(0), odd.amin(0), (odd - typical[slots.of]).amax(0), few.amax(0), few.amin(0)
+    context = (degree == 0).sum(0).float(), (weight == 0).sum(0).float(), degree.log1p().sum(0)
+    return Evidence("unsuited_relation", deflated(surprise, events), say, RARE, signs, context), True
+
+
+def _too_many(events: Events, slots: _Slots, telling: bool) -> Evidence:
+    """An end with more values than the relation usually has, by a power law for each slot."""
+    slot, count = slots.of[:, : len(events)], slots.others[:, : len(events)] + 1.0
+    rows, holders, logs = (
+        totals(slot[:, slots.distinct].flatten(), values[:, slots.distinct].flatten(), slots.count)[slot]
+        for values in (torch.ones_like(count), 1 / count, count.log())
+    )
+    mean = rows / holders
+    # The fitted exponent takes over where nearly every node has a single value.
+    fitted = (rows - count + 1) / (logs - count * count.log() + 3 + 0.05 * rows)
+    surprise, side = ((2 / mean + (fitted - 3).clamp(min=0)) * count.log()).max(0)
+
+    def say(event: int) -> str:
+        end = int(side[event])
+        values = counted(int(count[end, event]), _SIDES[1 - end])
+        relation, usual = events.relation_name(events.relation[event]), float(mean[end, event])
+        name = events.names(event)[end]
+        return f"{name} has {values} for {relation or 'no relation'}, where the mean is {usual:.1f}"
+
+    return Evidence("too_many_values", deflated(surprise, events), say, allowance=0.0 if telling else None)
+
+
+def _contradicted(events: Events, probes: Probes, slots: _Slots, telling: bool) -> Evidence:
+    """How seldom nodes with an end's other facts have this one, where such facts usually predict the slot."""
+    size, nodes = len(events), events.rows.num_nodes
+    facts = Groups.by(slots.of * nodes + probes.ends.flip(0))
+    real = facts.of[:, slots.distinct].flatten()
+    held = Association(events.ends[:, slots.distinct].flatten(), real, nodes, len(facts), _FACTS_OF_NODE)
+    mean, weight, witness = (
+        part.view(2, -1) for part in held.predict(probes.ends.flatten(), facts.of.flatten())
+    )
+    own = slots.of[:, :size]
+    chance = (mean + 0.003).log()
+    usual = _slot_mean(own, chance[:, :size], slots.count)
+    spread = _slot_mean(own, (chance[:, :size] - usual[own]).square(), slots.count).sqrt()
+    odd = (usual[slots.of] - chance) * (weight > 0)
+    surprise, side = (odd / (0.3 + spread[slots.of]))[:, :size].clamp(min=0).max(0)
+
+    def say(event: int) -> str:
+        end = int(side[event])
+        name, other = events.names(event)[end], int(witness[end, event])
+        if other < 0:
+            return f"nothing else about {name} bears this row out"
+        slot, node = divmod(int(facts.keys[other]), nodes)
+        fact = [name, events.relation_name(slot // 2) or "to", events.rows.name(node)]
+        return f"seldom goes with the row {' '.join(fact[::-1] if slot % 2 else fact)}"
+
+    signs = (odd.amax(0), odd.amin(0), -chance.amax(0)) if telling else ()
+    return Evidence("contradicted", deflated(surprise, events), say, RARE if telling else None, signs)
+
+
+def _slot_mean(slot: Tensor, values: Tensor, count: int) -> Tensor:
+    slot = slot.flatten()
+    return totals(slot, values.flatten(), count) / slot.bincount(minlength=count).clamp(min=1)
+
+
+def _role(events: Events, slot: int) -> str:
+    return f"a {_SIDES[slot % 2]} of {events.relation_name(slot // 2) or 'a row without a relation'}"

@@ -1,0 +1,126 @@
+"""What is usual for an event, given the other events of its pair, of its ends and of its sort.
+
+Each estimate starts from the whole graph, and moves to a narrower group as far as that group has shown itself
+to differ. An event never counts towards its own estimate.
+"""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import torch
+from torch import Tensor
+
+from torch_anomedge.checks.counting import Groups, thinned
+from torch_anomedge.checks.events import Events
+
+# How many events the wider estimate is worth in a narrower group. The data choose among these.
+_STRENGTHS = 0.1, 0.5, 2.0, 8.0, 32.0, 1e6
+# How many events the wider group's spread is worth.
+_SPREAD_STRENGTH = 8
+_OUTLYING = 4.0
+#: The places of the groups that `levels` gives.
+SORT, TARGET, SOURCE, PAIR = range(4)
+
+
+def levels(events: Events) -> list[Groups]:
+    """The events by sort (relation and kinds of node), target, source and pair, each within a relation."""
+    keys = (events.ends[1], events.ends[0], events.pair.of)
+    within = [Groups.by(key * events.num_relations + events.relation) for key in keys]
+    return [Groups.by(events.sort_of(events.ends)), *within]
+
+
+@dataclass(frozen=True, eq=False)
+class Estimate:
+    """For each event: its surprise, the usual value or the chance of its category, and whose that is."""
+
+    surprise: Tensor
+    usual: Tensor
+    level: Tensor
+
+
+def usual_category(codes: Tensor, groups: Sequence[Groups], occasion: Tensor | None = None) -> Estimate:
+    """How much rarer each event's category is than most events' are. A code of −1 is missing.
+
+    Events of one `occasion` count once, so that they do not vouch for one another.
+    """
+    known, count = codes >= 0, int(codes.max()) + 2
+    weight = known.double()
+    if occasion is not None:
+        together = Groups.by(occasion * count + codes + 1)
+        weight = weight / together.size[together.of]
+    overall = Groups.by(codes)
+    seen = overall.total(weight)
+    # After Good and Turing: a category is likely to be new as far as others were seen only once.
+    once = ((seen - 1).abs() < 0.01).sum()
+    chance = (seen[overall.of] - 1).clamp(min=0) + (once - 0.95).clamp(min=0.05) / once.clamp(min=1)
+    chance = (chance / weight.sum().clamp(min=1)).clamp(max=1)
+    level, strengths = torch.full_like(codes, -1), weight.new_tensor(_STRENGTHS)[:, None]
+    for place, group in enumerate(groups):
+        alike = Groups.by(group.of * count + codes + 1)
+        same, size = ((g.total(weight)[g.of] - 1).clamp(min=0) for g in (alike, group))
+        hits, out_of, before, mass = (thinned(values) for values in (same, size, chance, weight))
+        fit = ((hits + strengths * before) / (out_of + strengths)).log() @ mass
+        strength = strengths[fit.argmax()]
+        narrower = (same + strength * chance) / (size + strength)
+        level, chance = torch.where(narrower < chance / 3, place, level), narrower
+    surprise = -chance.log()
+    surprise = (surprise - surprise @ weight / weight.sum().clamp(min=1)).clamp(min=0) * known
+    return Estimate(surprise.float(), chance, level)
+
+
+def usual_number(values: Tensor, groups: Sequence[Groups]) -> Estimate:
+    """How far each value lies from the usual one, for the spread that is usual there. NaN is missing."""
+    known = ~values.isnan()
+    centre = thinned(values[known]).median()
+    values, weight = (values - centre).nan_to_num(0), known.double()
+    least = 0.02 * values[known].std(correction=0).clamp(min=1e-300)
+    # The second pass leaves out the first one's outliers, which would make their neighbours look odd.
+    for _ in range(2):
+        usual, level = _shrunken_means(values, weight, groups)
+        company = groups[PAIR].others(weight).clamp(max=4).long()
+        distance = _standardised(values - usual, company, known, least)
+        weight = known.double() * (distance < _OUTLYING)
+    # Some sorts, nodes and pairs vary more than others.
+    spread, squares = torch.ones_like(values), distance.square().clamp(max=100) * known
+    for group in groups:
+        spread = (group.others(squares * weight) + _SPREAD_STRENGTH * spread) / (
+            group.others(weight) + _SPREAD_STRENGTH
+        )
+        spread = spread.clamp(min=0.5)
+    wild = groups[PAIR].others(squares) / (groups[PAIR].others(known.double()) + _SPREAD_STRENGTH)
+    squares = distance.square() / spread.maximum(wild / 4)
+    freedom = _freedom(thinned(squares[known]).sqrt())
+    surprise = (freedom + 1) / 2 * (squares / freedom).log1p()
+    return Estimate((surprise * known).float(), usual + centre, level)
+
+
+def _freedom(distance: Tensor) -> Tensor:
+    """The degrees of freedom of a Student's t with so heavy a tail, from 3 to 24."""
+    middle, far = distance.quantile(distance.new_tensor([0.8, 0.98]))
+    # The ratio of these quantiles is 1.82 for a normal law, and about 2.7 / freedom more for a t.
+    return 1 / ((far / middle.clamp(min=0.5) - 1.82) / 2.7).clamp(1 / 24, 1 / 3)
+
+
+def _shrunken_means(values: Tensor, weight: Tensor, groups: Sequence[Groups]) -> tuple[Tensor, Tensor]:
+    usual, level = torch.zeros_like(values), torch.full_like(groups[0].of, -1)
+    strengths = values.new_tensor(_STRENGTHS)[:, None]
+    for place, group in enumerate(groups):
+        rest = values - usual
+        total, size = group.others(rest * weight), group.others(weight)
+        error = (thinned(rest) - thinned(total) / (thinned(size) + strengths)).abs() @ thinned(weight)
+        strength = strengths[error.argmin()]
+        usual, level = usual + total / (size + strength), torch.where(size >= strength, place, level)
+    return usual, level
+
+
+def _standardised(error: Tensor, company: Tensor, known: Tensor, least: Tensor) -> Tensor:
+    """|error| in robust standard deviations of the events whose pairs have as much `company`."""
+    size, sample = error.abs(), thinned(known.nonzero()[:, 0])
+    sizes, companies = size[sample], company[sample]
+
+    def deviation(sizes: Tensor) -> Tensor:
+        return torch.maximum(sizes.quantile(0.9) / 1.645, least)
+
+    overall = deviation(sizes)
+    parts = [sizes[companies == count] for count in range(5)]
+    return size / torch.stack([deviation(part) if len(part) >= 30 else overall for part in parts])[company]

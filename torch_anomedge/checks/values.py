@@ -1,0 +1,98 @@
+"""The values check: a number or a category that is unusual for its pair or its ends, and a low confidence."""
+
+import math
+from collections.abc import Sequence
+from functools import cache
+
+import torch
+from torch import Tensor
+
+from torch_anomedge.checks.categories import rare_category
+from torch_anomedge.checks.confidence import low_confidence
+from torch_anomedge.checks.counting import Groups, thinned
+from torch_anomedge.checks.events import Events, Probes
+from torch_anomedge.checks.evidence import Evidence, by_chance, deflated
+from torch_anomedge.checks.usual import PAIR, levels, usual_number
+from torch_anomedge.checks.wording import number, whose_rows
+from torch_anomedge.graph.rows import Column
+
+# More columns than this make one piece of evidence together, since one of many is always odd by chance.
+_MOST_APART = 4
+
+
+def check_values(events: Events, probes: Probes) -> list[Evidence]:
+    columns = [column for column in events.rows.values if _varies(column)]
+    if not columns:
+        return []
+    groups = levels(events)
+    confidence, found = low_confidence(events, columns[:_MOST_APART])
+    # A confidence is judged by how low it is, and one that is high for its ends is no fault.
+    columns = [column for column in columns if column is not confidence]
+    if len(columns) > _MOST_APART:
+        return [*found, _oddest(events, columns, groups)]
+    return found + [_unusual(events, column, groups) for column in columns]
+
+
+def _varies(column: Column) -> bool:
+    known = column.values[column.values >= 0 if column.categories is not None else ~column.values.isnan()]
+    return len(known) > 2 and bool(known.min() < known.max())
+
+
+def _oddest(events: Events, columns: Sequence[Column], groups: Sequence[Groups]) -> Evidence:
+    highest, which = torch.zeros(len(events), device=events.row.device), torch.zeros_like(events.row)
+    for place, column in enumerate(columns):
+        if (piece := _unusual(events, column, groups)).extreme:
+            which.masked_fill_(piece.surprise > highest, place)
+            highest = highest.maximum(piece.surprise)
+    surprise = deflated((highest - math.log(len(columns))).clamp(min=0), events)
+    # Measured again when a sentence is wanted, so that not every column's estimates are kept.
+    again = cache(lambda place: _unusual(events, columns[place], groups))
+    return Evidence(
+        "unusual_value", surprise, lambda event: again(int(which[event])).say(event), by_chance(events)
+    )
+
+
+def _unusual(events: Events, column: Column, groups: Sequence[Groups]) -> Evidence:
+    name, values, texts = f"unusual {column.name}", column.values[events.row], column.categories
+    if texts is None:
+        known = values[~values.isnan()]
+        low, high = known.min(), known.max()
+        if not ((known == low) | (known == high)).all():
+            return _unusual_number(name, events, column.name, values, groups)
+        # A column of two values is a flag, with no spread to measure a distance in.
+        values, texts = torch.where(values.isnan(), -1, (values == high).long()), (f"{low:g}", f"{high:g}")
+    return rare_category(name, events, values, groups, lambda code: f"{column.name} is {texts[code]}")
+
+
+def _unusual_number(
+    name: str, events: Events, label: str, values: Tensor, groups: Sequence[Groups]
+) -> Evidence:
+    unit = _unit_of_ratios(values[~values.isnan()])
+    found = usual_number(values if unit is None else (values / unit).asinh(), groups)
+    surprise, level = deflated(found.surprise, events), found.level.char()
+    usual = found.usual if unit is None else found.usual.sinh() * unit
+
+    def say(event: int) -> str:
+        value, expected, place = float(values[event]), float(usual[event]), int(level[event])
+        whose = f"the usual {number(expected)} for {whose_rows(events, event, place)}"
+        if place == PAIR:
+            whose = f"this pair's usual {number(expected)}"
+        relation = "above" if value > expected else "below"
+        if value > 0 and expected > 0 and not 0.5 < (ratio := value / expected) < 2:
+            relation = f"{ratio:,.{int(ratio < 10)}f} times" if ratio > 1 else f"{number(100 * ratio)}% of"
+        return f"{label} {number(value)} is {relation} {whose}"
+
+    return Evidence(name, surprise, say, allowance=by_chance(events))
+
+
+def _unit_of_ratios(known: Tensor) -> Tensor | None:
+    """For amounts, which vary by factors, the size under which they count as nothing; else None."""
+    sample = thinned(known)
+    sizes = sample[sample != 0].abs()
+    if not len(sizes):
+        return None
+    # Centred measurements have many of each sign, and a light tail.
+    small, middle, large = sizes.quantile(sizes.new_tensor([0.02, 0.5, 0.98]))
+    if (sample < 0).double().mean() > 0.1:
+        return middle if large > 6 * middle else None
+    return small if (sample <= 0).double().mean() > 0.01 else small / 100
