@@ -38,6 +38,7 @@ class Result:
         solver: The solver's name.
         solution: The solver's own answer, with its variables.
         trial: The scores of edges and decoys from which the probabilities were read, before any verdicts.
+            Where it took a solve of its own, with decoys planted, its scale may differ from that of `score`.
         share: The estimated share of anomalous edges.
         separation: The chance that a decoy scores worse than an edge; 0.5 is no power at all.
         chosen: The names of the parameters that were left unset, and so chosen.

@@ -35,8 +35,23 @@ def test_a_few_clear_anomalies_flag_no_edge_beside_them():
     edges[:8] += 20
     decoys[300:] += 20
     flagged = calibrate(edges, Trial(edges, decoys)).probability > 0.5
-    assert flagged[:8].sum() >= 4
+    assert flagged[:8].all()
     assert not flagged[8:].any()
+
+
+@pytest.mark.parametrize(("size", "misfits"), [(1000, 1), (3000, 12), (200_000, 5)])
+def test_misfits_beyond_a_gap_are_all_flagged_even_if_most_decoys_are_worse(size, misfits):
+    edges, decoys = torch.randn(2, size, generator=generator())
+    edges[:misfits] = torch.linspace(16, 17, misfits)
+    flagged = calibrate(edges, Trial(edges, 20 + decoys[:3000])).probability > 0.5
+    assert flagged.nonzero()[:, 0].tolist() == list(range(misfits))
+
+
+def test_other_decoys_hardly_move_the_threshold():
+    edges, _ = mixture(0.1, 5000)
+    draws = (GAP + torch.randn(5000, generator=generator(seed)) for seed in range(1, 6))
+    counts = [int((calibrate(edges, Trial(edges, decoys)).probability > 0.5).sum()) for decoys in draws]
+    assert min(counts) >= 0.97 * max(counts)
 
 
 def test_a_score_without_power_flags_nothing():
@@ -55,7 +70,7 @@ def test_a_trial_on_another_scale_gives_the_same_probabilities():
         calibrate(edges, Trial(f(edges), f(decoys))) for f in (torch.clone, lambda s: 8 * s.double())
     )
     torch.testing.assert_close(other.probability, same.probability)
-    assert other.trial.decoy_score.median() == pytest.approx(GAP, abs=0.05)
+    assert other.trial.decoy_score.equal(8 * decoys.double())
 
 
 def test_tied_scores_share_one_probability():
@@ -76,7 +91,7 @@ def test_the_isotonic_fit_equals_scikit_learns(seed):
 @pytest.mark.parametrize("name", ["cora", "citeseer"])
 def test_citation_graphs_are_judged_clean_until_edges_are_inserted(public_data, name):
     clean = citation(name)
-    assert detect(clean).flagged.float().mean() <= 0.02
+    assert detect(clean).flagged.float().mean() < 0.01
     data = plant_anomalies(clean, share=0.1, kind="uniform", seed=7)
     result = detect(data)
     assert evaluate(result.score, data.edge_anomalous, flagged=result.flagged)["f1"] >= 0.65

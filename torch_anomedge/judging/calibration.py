@@ -17,10 +17,15 @@ MIN_EDGES = 100
 MIN_SEPARATION = 0.87
 _PLAUSIBLE_SHARE = 0.08
 _FULL_POWER = 0.72
-_BINS = 48
+# The densities are smoothed on a grid of this many points, over ±_REACH standard deviations.
+_GRID, _REACH = 129, 3.2
+_BANDWIDTH = 0.25
+_KNOTS = 1024
+# Misfits beyond a gap in the scores are at most this share of the edges.
+_FEW = 0.01
 # Nominal edges thin out towards the decoys' scores, but some remain. Their density in the decoys' upper
 # half is taken to be this share of that just below it.
-_TAIL = 0.25
+_TAIL = 0.18
 
 
 @dataclass(frozen=True)
@@ -37,8 +42,8 @@ class Calibration:
 def calibrate(score: Tensor, trial: Trial, *, tree_like: bool = False) -> Calibration:
     """The probability of each edge. It never falls as `score` rises.
 
-    The trial may come from a sample of the graph, with its own scale of scores. So an edge takes the
-    probability of the trial's edge of the same rank.
+    The trial may come from a solve with decoys planted, which has its own scale of scores. So an edge takes
+    the probability of the trial's edge of the same rank.
     """
     if not len(trial.edge_score) or not len(trial.decoy_score):
         doubt = Doubt(
@@ -49,20 +54,23 @@ def calibrate(score: Tensor, trial: Trial, *, tree_like: bool = False) -> Calibr
             torch.zeros_like(score), Trial(score, score[:0]), 0.0, 0.5, (doubt,) * bool(len(score))
         )
     edges = trial.edge_score.sort().values
-    # From here on a score is its rank among the edges, from 0 to 1, so that edges are uniform.
-    decoys = _rank(trial.decoy_score, edges).sort().values
-    separation = float(decoys.mean())
+    decoys = trial.decoy_score.sort().values
+    separation = float(_rank(decoys, edges).mean())
     # To a score with no power every edge looks like a decoy, which is no reason to flag any.
     luck = 0.3 / len(score) ** 0.5
     power = min(1.0, max(0.0, (separation - luck - 0.5) / (_FULL_POWER - 0.5)))
-    share = power * _share(edges, trial.decoy_score.sort().values)
+    share = power * _share(edges, decoys)
     ordered, order = score.sort()
+    at = edges[(_own_rank(ordered) * len(edges)).long()]
+    posterior = _posterior(at, edges, decoys, share)
+    if power == 1:
+        apart = at >= _beyond_gap(edges, decoys)
+        posterior = posterior.maximum(apart * (1 - 1 / (2 + apart.sum())))
+        share = share.maximum(apart.double().mean())
     probability = torch.empty_like(score)
-    probability[order] = _posterior(_own_rank(ordered), _own_rank(edges), decoys, share).to(score.dtype)
-    shown = Trial(_thinned(ordered, len(edges)), _rescaled(trial.decoy_score, edges, ordered))
-    return Calibration(
-        probability, shown, float(share), separation, _doubts(len(score), float(share), separation, tree_like)
-    )
+    probability[order] = posterior.to(score.dtype)
+    doubts = _doubts(len(score), float(share), separation, tree_like)
+    return Calibration(probability, Trial(edges, trial.decoy_score), float(share), separation, doubts)
 
 
 def _rank(values: Tensor, ordered: Tensor) -> Tensor:
@@ -101,23 +109,44 @@ def _share(edges: Tensor, decoys: Tensor) -> Tensor:
 
 
 def _posterior(at: Tensor, edges: Tensor, decoys: Tensor, share: Tensor) -> Tensor:
-    """π times an isotonic fit of the density ratio, at the ranks `at`."""
-    pooled = torch.cat([_thinned(edges, len(decoys)), _thinned(decoys, len(edges))]).sort().values
-    # Fewer scores get fewer bins, so that the ratio in each is more than noise.
-    cuts = _thinned(pooled, max(2, min(_BINS, round(len(pooled) ** 0.5 / 2))) + 1)[1:-1].contiguous()
-    # Each bin ends at an edge, and so holds one.
-    cuts = edges[torch.searchsorted(edges, cuts).clamp(max=len(edges) - 1)].unique()
-    cuts = cuts[cuts < edges[-1]]
-    places = [torch.bucketize(ranks, cuts) for ranks in (edges, decoys)]
-    zeros = cuts.new_zeros(len(cuts) + 1)
-    edge_mass, decoy_mass = (zeros.index_add(0, p, zeros.new_ones(len(p))) / len(p) for p in places)
-    ratio = _isotonic(decoy_mass, edge_mass)
-    # Distances count the decoys too, so that a wide gap in the scores is not smoothed over.
-    at, edges = (ranks + _rank(ranks, decoys) for ranks in (at, edges))
-    centre = zeros.index_add(0, places[0], edges) / len(edges) / edge_mass
+    """π times an isotonic fit of the ratio of the two smoothed densities, at the scores `at`."""
+    # Ranks alone would smooth over a gap in the scores, and scores alone would be ruled by a long tail. So
+    # the axis is the mean of the two, each standardised. Knots at both samples' quantiles carry it.
+    knots = torch.cat([_thinned(edges, _KNOTS), edges[-_KNOTS:], _thinned(decoys, _KNOTS)]).unique()
+    rank = (_rank(knots, edges) + _rank(knots, decoys)) / 2
+    low, middle, high = _interpolate(rank.new_tensor([0.1, 0.5, 0.9]), rank, knots.double())
+    plain = (knots - middle) * 2.56 / (high - low).clamp(min=1e-30)
+    axis = (torch.special.ndtri(rank).clamp(-_REACH, _REACH) + plain.clamp(-_REACH, _REACH)) / 2
+    grid = torch.linspace(-_REACH, _REACH, _GRID, dtype=axis.dtype, device=axis.device)
+    kernel = (1 - ((grid[:, None] - axis) / _BANDWIDTH) ** 2).clamp(min=0)
+    kernel /= kernel.sum(0)
+
+    def density(ordered: Tensor) -> Tensor:
+        upto = torch.searchsorted(ordered, knots, right=True)
+        return kernel @ upto.diff(prepend=upto.new_zeros(1)).double() / len(ordered)
+
+    ratio = _isotonic(density(decoys), density(edges) + 1e-12)
     # The fewer the anomalous edges that were seen, the less sure any one can be.
     surest = 1 - 1 / (2 + share * len(edges)).sqrt() / 4
-    return _interpolate(at, centre, (share * ratio).clamp(max=surest))
+    return _interpolate(at, knots, _interpolate(axis, grid, (share * ratio).clamp(max=surest)))
+
+
+def _beyond_gap(edges: Tensor, decoys: Tensor) -> Tensor:
+    """The lowest score of the few worst edges that stand far from all the others; infinite if none do.
+
+    The gap must be wider than chance would leave in the tail below it, and cover a good part of the way from
+    the typical edge to the typical decoy. Those beyond it must have come most of that way.
+    """
+    worst = edges.flip(0).double()
+    count = torch.arange(1, int(_FEW * len(edges)) + 1, device=edges.device)
+    gap, tail = (
+        worst[count - 1] - worst[count],
+        worst[count] - worst[(10 * count + 40).clamp(max=len(edges) - 1)],
+    )
+    typical_edge, typical_decoy = edges[len(edges) // 2], decoys[len(decoys) // 2]
+    wide = (gap > 1.5 * tail) & (gap > (typical_decoy - typical_edge) / 4)
+    wide &= worst[count - 1] > (typical_edge + 3 * typical_decoy) / 4
+    return torch.cat([worst[count - 1].masked_fill(~wide, torch.inf), worst.new_full((1,), torch.inf)]).min()
 
 
 def _isotonic(total: Tensor, weight: Tensor) -> Tensor:
@@ -132,8 +161,8 @@ def _isotonic(total: Tensor, weight: Tensor) -> Tensor:
 def _interpolate(at: Tensor, knots: Tensor, values: Tensor) -> Tensor:
     right = torch.searchsorted(knots, at, right=True).clamp_(max=len(knots) - 1)
     left = (right - 1).clamp_(min=0)
-    part = (at - knots[left]) / (knots[right] - knots[left]).clamp(min=1e-12)
-    return torch.lerp(values[left], values[right], part.clamp(0, 1))
+    part = (at - knots[left]) / (knots[right] - knots[left]).clamp(min=1e-30)
+    return torch.lerp(values[left], values[right], part.clamp(0, 1).to(values.dtype))
 
 
 def _thinned(ordered: Tensor, count: int) -> Tensor:
@@ -144,38 +173,22 @@ def _thinned(ordered: Tensor, count: int) -> Tensor:
     return ordered[steps * (len(ordered) - 1) // max(1, count - 1)]
 
 
-def _rescaled(values: Tensor, source: Tensor, target: Tensor) -> Tensor:
-    """`values`, moved from the scale of the sorted scores `source` to that of `target`."""
-    same_rank = target[(_rank(values, source) * len(target)).long().clamp(max=len(target) - 1)]
-    return same_rank + (values - source[-1]).clamp(min=0) + (values - source[0]).clamp(max=0)
-
-
 def _doubts(edges: int, share: float, separation: float, tree_like: bool) -> tuple[Doubt, ...]:
+    remedy = "The ranking may be no better: review some rows to find out."
     if edges < MIN_EDGES:
-        return (
-            Doubt(
-                "few_edges",
-                f"The graph has under {MIN_EDGES} edges, too few for the share and the probabilities to be "
-                "trusted. Go by the ranking, or set count to flag a fixed number.",
-            ),
-        )
+        message = f"The graph has under {MIN_EDGES} edges, too few for the share and the probabilities to be"
+        return (Doubt("few_edges", f"{message} estimated. {remedy}"),)
     if tree_like:
-        return (
-            Doubt(
-                "tree_like",
-                "The graph has hardly any cycles, so its edges cannot vouch for one another, and a wrong "
-                "link need not look like a random pair. The share and the probabilities mean little: go by "
-                "the ranking, which rests on the node features.",
-            ),
+        message = (
+            "The graph has hardly any cycles, so its edges cannot vouch for one another, and a wrong link "
+            "need not look like a random pair. The share and the probabilities mean little."
         )
+        return (Doubt("tree_like", f"{message} {remedy}"),)
     # With two large communities half the decoys pass for edges, yet few edges pass for the other half.
     if separation < _FULL_POWER or (separation < MIN_SEPARATION and share > _PLAUSIBLE_SHARE):
-        return (
-            Doubt(
-                "weak_separation",
-                f"Edges differ little from random pairs here (separation {separation:.2f}, where 0.5 is "
-                "chance). Unless many edges really are random, the share and the probabilities are far off. "
-                "Go by the ranking, set count, or give node features that bear on the links.",
-            ),
+        message = (
+            f"Edges differ little from random pairs here (separation {separation:.2f}, where 0.5 is chance). "
+            "Unless many edges really are random, the share and the probabilities are far off."
         )
+        return (Doubt("weak_separation", f"{message} {remedy} Node features that bear on links may help."),)
     return ()

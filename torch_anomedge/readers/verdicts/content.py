@@ -1,5 +1,6 @@
 """What names the rows of a graph in a file: their ends, and their other cells."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -11,6 +12,7 @@ from torch import Tensor
 from torch_anomedge.errors import InputError
 from torch_anomedge.graph.conversion import as_data, as_tensor
 from torch_anomedge.graph.rows import Column, Rows
+from torch_anomedge.readers.alignment import tables_of
 from torch_anomedge.result import Result
 
 
@@ -37,7 +39,7 @@ class Content:
 
 def content_of(data: Any, result: Result | None) -> Content:
     """The content of `data`, as far as `result` was made from it. One of the two may be None."""
-    rows, tables = None if result is None else result.rows, getattr(data, "tables", None)
+    rows = None if result is None else result.rows
     if data is None and result is not None:
         index = _index_of(result)
     else:
@@ -52,16 +54,24 @@ def content_of(data: Any, result: Result | None) -> Content:
     if result is not None and result.relations and names is not None:
         # The nodes of a HeteroData are named (kind, id).
         names = [name[1] if isinstance(name, tuple) else name for name in names]
+    tables = None if data is None else tables_of(data)
     own = pl.DataFrame() if rows is None else tables.edges if tables else checked_columns(rows)
-    lines = getattr(tables, "lines", None)
+    lines = None if tables is None else tables.lines
     return Content(
-        ids=pl.Series([str(name) for name in (range(count) if names is None else names)], dtype=pl.String),
+        ids=_texts(range(count) if names is None else names),
         index=index.numpy(force=True),
         own=own,
         checked=rows is not None,
         directed=rows is not None and "direction" in rows.use,
         lines=None if lines is None else np.asarray(lines),
     )
+
+
+def _texts(names: Sequence[object]) -> pl.Series:
+    try:
+        return pl.Series([str(name) for name in names], dtype=pl.String)
+    except UnicodeEncodeError:  # A name from a file system may hold halves of characters.
+        return pl.Series([str(name).encode(errors="backslashreplace").decode() for name in names])
 
 
 def _index_of(result: Result) -> Tensor:
