@@ -62,7 +62,8 @@ def detect(
         share: Flag this share of the edges.
         fdr: Flag as many edges as keeps the expected share of false flags within this rate.
         scale_features: If False, the solver sees the features as they are.
-        device: Where to work; by default where the input is. The result stays there.
+        device: Where to work; by default where the input is. The result stays there. Tensors on Apple's
+            MPS are worked on by the CPU, and their scores go back.
         dtype: float32 or float64; by default float64 only if the features or weights are.
         progress: Show a bar during long work.
         group: `torch.distributed` processes to share the work. Only the first makes this call; the others
@@ -99,8 +100,7 @@ def detect(
 def _check_rows(links: Result, given: Prepared, runtime: Runtime) -> Result:
     """The result for the caller's own rows, from that of the link check on them and their history."""
     result = links if given.whole is given.graph else _narrowed(links, given.graph)
-    if given.relations:
-        result = replace(result, relations=given.relations)
+    result = replace(result, relations=given.relations, home=given.home)
     if (rows := given.rows) is None:
         return result
     start = time.perf_counter()

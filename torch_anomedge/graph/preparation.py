@@ -26,6 +26,8 @@ class Prepared:
     whole: Graph
     rows: Rows | None = None
     relations: dict[tuple[str, str, str], int] = field(default_factory=dict)
+    #: The caller's device, if the work could not be done there.
+    home: torch.device | None = None
 
 
 def prepare(
@@ -49,12 +51,14 @@ def prepare(
     graph = whole = as_graph(data, device=device, dtype=dtype)
     checks = checks_for(data, use, directed=not is_networkx(source) or source.is_directed())
     relations = relation_sizes(source) if isinstance(source, HeteroData) else {}
+    home = data.edge_index.device if device is None and isinstance(data.edge_index, torch.Tensor) else None
+    home = None if home == graph.device else home
     if not checks and history is None:
-        return Prepared(graph, graph, relations=relations)
+        return Prepared(graph, graph, None, relations, home)
     rows = as_rows(data, checks, graph.num_nodes, graph.device)
     if history is not None:
         whole, rows = with_history(data, graph, rows, _with_rows(history, None, bool(checks)))
-    return Prepared(graph, whole, rows if checks else None, relations)
+    return Prepared(graph, whole, rows if checks else None, relations, home)
 
 
 def _with_rows(source: Any, x: Any, checked: bool) -> Data:

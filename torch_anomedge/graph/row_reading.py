@@ -125,7 +125,7 @@ def _values(data: Data, count: int, device: torch.device) -> tuple[Column, ...]:
             f"{count:,} columns of edge_index."
         )
     table = table[:, None] if table.ndim == 1 else table.flatten(1)
-    table = _finite_or_missing(table.to(device, torch.float64), "edge_attr")
+    table = _finite_or_missing(table.to(device).double(), "edge_attr")
     names = data.get("edge_attr_names") or [f"edge_attr[{place}]" for place in range(table.shape[1])]
     if len(names) != table.shape[1]:
         raise InputError(f"edge_attr has {table.shape[1]} columns and {len(names)} names. Name each one.")
