@@ -12,3 +12,4 @@ top: 10
 progress: true
 recover: true
 report: true
+review: false

@@ -1,6 +1,8 @@
 import json
 import logging
+import random
 import shlex
+from datetime import datetime, timedelta
 from pathlib import Path
 from typing import NamedTuple
 
@@ -64,3 +66,18 @@ def command(capsys, tmp_path, monkeypatch):
 @pytest.fixture
 def checkout(pytestconfig):
     return pytestconfig.rootpath
+
+
+@pytest.fixture
+def payments(command):
+    """Writes 200 payments within three sectors of firms, and their accounts. Returns the two names."""
+    draw, start = random.Random(0), datetime(2026, 1, 5, 9)
+    lines = ["payer,payee,amount,timestamp"]
+    for number in range(200):
+        payer = draw.randrange(18)
+        payee = 18 + payer % 3 + 3 * draw.randrange(4)
+        lines.append(f"a{payer},a{payee},{draw.uniform(50, 150):.2f},{start + timedelta(hours=7 * number)}")
+    Path("payments.csv").write_text("\n".join(lines))
+    accounts = [f"a{number},Firm {number},{('Food', 'Steel', 'Cloth')[number % 3]}" for number in range(30)]
+    Path("accounts.csv").write_text("\n".join(["id,name,sector", *accounts]))
+    return "payments.csv accounts.csv"

@@ -5,7 +5,7 @@ import pytest
 import yaml
 
 from torch_anomedge import datasets
-from torch_anomedge.cli.catalogue import CONF, options
+from torch_anomedge.cli.catalogue import CONF, GROUPS, options
 from torch_anomedge.solvers import SOLVERS
 
 
@@ -75,21 +75,35 @@ def manual(checkout):
     return (checkout / "docs/settings.md").read_text(encoding="utf-8")
 
 
+def documented(text):
+    """The default of each key in the tables of `text`. A row without a meaning does not count."""
+    rows = re.findall(r"^\| `([\w.]+)` \| `([^`]*)` \| \S", text, re.MULTILINE)
+    return {key: yaml.safe_load(default) for key, default in rows}
+
+
 def test_the_manual_gives_every_key_with_its_default(command, manual):
-    rows = re.findall(r"^\| `([\w.]+)` \| `([^`]*)` \|", manual, re.MULTILINE)
-    assert {key: yaml.safe_load(default) for key, default in rows} == plain_keys(command)
+    plain = {
+        key: value for key, value in documented(manual).items() if key.split(".")[0] not in (*GROUPS, "hydra")
+    }
+    assert plain == plain_keys(command)
 
 
-@pytest.mark.parametrize("group", ["dataset", "solver"])
+@pytest.mark.parametrize("group", GROUPS)
 def test_the_manual_gives_the_keys_of_each_name(command, manual, group):
-    rows = re.findall(rf"^\| `{group}=(\w+)` \|.*\|(.*)\|$", manual, re.MULTILINE)
-    listed = {name: set(re.findall(r"`(\w+)`", keys)) for name, keys in rows}
-    assert listed == {n: set(command.settings(f"{group}={n}")[group]) - {"_target_"} for n in options(group)}
+    sections = re.findall(rf"^### `{group}=(\w+)`\n(.*?)(?=^##)", manual, re.MULTILINE | re.DOTALL)
+    listed = {name: documented(text) for name, text in sections}
+    listed |= {name: {} for name in re.findall(rf"^\| `{group}=(\w+)` \|", manual, re.MULTILINE)}
+    taken = {name: command.settings(f"{group}={name}")[group] for name in options(group)}
+    assert listed == {
+        name: {f"{group}.{key}": value for key, value in keys.items() if key != "_target_"}
+        for name, keys in taken.items()
+    }
 
 
 def test_every_example_in_the_help_and_the_manual_is_valid(command, manual):
     text = command.run("--help").out + manual
     examples = re.findall(r"^ *anomedge (.*?)(?: {2,}.*)?$", text, re.MULTILINE)
+    examples += re.findall(r"`anomedge ([^`]+)` \|", manual)
     assert len(examples) > 15
     for example in examples:
         if "--config-dir" not in example:

@@ -25,6 +25,10 @@ Find the anomalous edges of a graph, and recover the graph as it should be.
 common uses:
   anomedge edges.csv                         your own graph
   anomedge edges.csv nodes.csv               with attributes of its nodes
+  anomedge grants.csv users.csv files.csv    two kinds of node, each with its own table
+  anomedge today.csv history=earlier.csv     score new rows against old ones
+  anomedge edges.csv review=true             say which rows are really bad, and it learns
+  anomedge edges.csv verdicts=verdicts.csv   learn from rows that you have marked
   anomedge edges.csv source=from target=to   name the columns, if they are not found
   anomedge edges.csv count=50 out=worst      flag 50 edges (or share=0.05, or fdr=0.1)
   anomedge dataset=sbm solver=admm           a built-in graph, and the paper's Algorithm 2
@@ -33,19 +37,24 @@ common uses:
   anomedge --multirun solver=als,admm seed=0,1,2
   anomedge solver=als --cfg job              every key of this job, with its value
 
-The folder `out` gets edges.csv (worst first), report.html, the recovered graph and run.json.
+Beside the links, it checks each row's direction, time, type and values, where the file has them.
+use=[time,values] chooses among these checks, and use=[] turns them off.
+The folder `out` gets edges.csv and rows.csv (worst first), report.html and the recovered graph.
 A solver's parameters that are left at null are chosen from the graph.
 """
 
 _KEYS = """\
 keys:
+  what to check    use, history
   what to flag     count, share, fdr
+  your verdicts    verdicts, review
   how to work      seed, device, dtype, scale_features, solver.*
   what to write    out, table_format, report, recover, top, progress
   how to recover   recovery.add_edges, recovery.threshold, recovery.neighbours
-  for data sets    dataset.*, plant.count, plant.share, plant.kind
-  for columns      source, target, weight, id, truth, attributes, ignore, kinds
-  for files        edges, nodes, header, separator, decimal, encoding, day_first, sheet
+  data sets        dataset.*, plant.count, plant.share, plant.kind
+  edge columns     source, target, weight, time, type, values, truth, directed, bipartite
+  node columns     id, label, attributes, ignore, kinds
+  files            edges, nodes, target_nodes, header, separator, decimal, encoding, day_first, sheet
 """
 
 

@@ -2,28 +2,32 @@
 
 from contextlib import nullcontext
 from dataclasses import dataclass
+from pathlib import Path
 
 import torch
-from torch import Tensor
 from torch_geometric.data import Data
 
-from torch_anomedge.cli import sources
+from torch_anomedge.cli import sources, verdict_files
 from torch_anomedge.cli.connections import Peers
+from torch_anomedge.cli.listing import worst_first
 from torch_anomedge.cli.printout import describe_input, describe_result
+from torch_anomedge.cli.review import ask_for_verdicts
 from torch_anomedge.cli.settings import DETECT_KEYS, Settings
 from torch_anomedge.cli.terminal import Terminal
 from torch_anomedge.detection import detect
 from torch_anomedge.errors import InputError
 from torch_anomedge.graph.canonical import as_graph
+from torch_anomedge.graph.row_reading import check_use
 from torch_anomedge.judging.flagging import check_rule
 from torch_anomedge.metrics import evaluate
 from torch_anomedge.recovery.recovering import check_edits, recover
 from torch_anomedge.report import render_report
-from torch_anomedge.result import Ranking, Result
-from torch_anomedge.runtime.team import assist, set_aside
+from torch_anomedge.report.answer import judged
+from torch_anomedge.result import Result
+from torch_anomedge.runtime.team import Group, assist, set_aside
 from torch_anomedge.solvers import ALS, Solver
 from torch_anomedge.storage import check_out, write_outputs
-from torch_anomedge.storage.origin import origin_of
+from torch_anomedge.storage.origin import Origin, origin_of
 
 
 @dataclass(frozen=True)
@@ -38,6 +42,7 @@ def plan_job(settings: Settings, *, leads: bool) -> Plan:
     """Find what is wrong with `settings` now, and not after the graph has been read or solved."""
     check_rule(settings["count"], settings["share"], settings["fdr"])
     check_edits(settings["recovery"]["threshold"], settings["recovery"]["neighbours"])
+    check_use(settings["use"])
     if settings["top"] < 0:
         raise InputError(f"top is {settings['top']}. Give the number of edges to print, 0 or more.")
     if "" in sources.input_files(settings):
@@ -53,7 +58,7 @@ def plan_job(settings: Settings, *, leads: bool) -> Plan:
 
 
 def run_job(plan: Plan, peers: Peers, terminal: Terminal) -> dict[str, float]:
-    """Detect, recover, write and print. Returns the figures by which a sweep's jobs are compared.
+    """Detect, learn, recover, write and print. Returns the figures by which a sweep's jobs are compared.
 
     Only the leader reads the graph. The other processes do what work it deals them.
     """
@@ -63,25 +68,59 @@ def run_job(plan: Plan, peers: Peers, terminal: Terminal) -> dict[str, float]:
     if group is not None and not peers.processes.leads:
         assist(group, device)
         return {}
-    progress, title = settings["progress"], sources.title(settings)
-    with terminal.stage(f"Loading {title}", progress):
-        data = sources.load(settings)
-    terminal.show(describe_input(title, data))
-    with terminal.stage(f"Scoring the edges with {plan.solver.name}", progress):
-        graph = as_graph(data, device=device, dtype=settings["dtype"] and getattr(torch, settings["dtype"]))
-        options = {key: settings[key] for key in DETECT_KEYS}
-        # In a shared solve this process, too, should hold no more than its own edges.
-        with nullcontext() if group is None else set_aside(data.stores):
-            result = detect(graph, plan.solver, **options, progress=progress, group=group)
-    del graph
-    return _deliver(result, data, settings, terminal)
+    with terminal.stage(f"Loading {sources.title(settings)}", settings["progress"]):
+        data, history = sources.load(settings)
+    use = sources.checks_to_make(settings, data, plan.solver)
+    if use:
+        check_out(settings["out"], sources.input_files(settings), settings["table_format"], rows=True)
+    verdict_files.check_readable(settings, data)
+    terminal.show(describe_input(settings, data, history, terminal.width))
+    with terminal.stage(
+        f"Scoring the {'rows' if use else 'edges'} with {plan.solver.name}", settings["progress"]
+    ):
+        result = _detect(plan, data, history, use, device, group)
+    del history
+    result, verdicts = _learn(result, data, settings, terminal)
+    return _deliver(result, data, settings, verdicts, terminal)
 
 
-def _deliver(result: Result, data: Data, settings: Settings, terminal: Terminal) -> dict[str, float]:
-    progress = settings["progress"]
-    ranking, origin = result.ranking(), origin_of(result, data)
-    truth = None if origin.truth is None else origin.truth.to(result.graph.device)[ranking.column]
-    metrics = None if truth is None else _metrics(result, ranking, truth)
+def _detect(
+    plan: Plan,
+    data: Data,
+    history: Data | None,
+    use: tuple[str, ...],
+    device: torch.device,
+    group: "Group | None",
+) -> Result:
+    settings = plan.settings
+    place: Settings = {"device": device, "dtype": settings["dtype"] and getattr(torch, settings["dtype"])}
+    options: Settings = {key: settings[key] for key in (*DETECT_KEYS, "progress")} | {"group": group}
+    if use or history is not None:
+        return detect(data, plan.solver, use=use, history=history, **place, **options)
+    graph = as_graph(data, **place)
+    # In a shared solve this process, too, should hold no more than its own edges.
+    with nullcontext() if group is None else set_aside(data.stores):
+        return detect(graph, plan.solver, **options)
+
+
+def _learn(result: Result, data: Data, settings: Settings, terminal: Terminal) -> tuple[Result, list[Path]]:
+    """The result after the verdicts of files and of a review, and the files that now hold them."""
+    files, journal = verdict_files.files_to_read(settings, data, result)
+    if files:
+        result, lines = verdict_files.learn_from(files, data, result)
+        terminal.show(lines)
+    if journal is not None:
+        result = ask_for_verdicts(result, origin_of(result, data), journal, terminal)
+        files += [journal] if journal.exists() and journal not in files else []
+    return result, files
+
+
+def _deliver(
+    result: Result, data: Data, settings: Settings, verdicts: list[Path], terminal: Terminal
+) -> dict[str, float]:
+    progress, origin = settings["progress"], origin_of(result, data)
+    order = worst_first(result)
+    metrics = _metrics(result, origin, order)
     recovered = report = None
     if settings["recover"]:
         with terminal.stage("Recovering the graph", progress):
@@ -101,14 +140,28 @@ def _deliver(result: Result, data: Data, settings: Settings, terminal: Terminal)
             inputs=sources.input_files(settings),
             table_format=settings["table_format"],
         )
-    worst = ranking[: settings["top"]]
-    terminal.show(describe_result(result, worst, origin.ends(worst), truth, metrics, recovered, files))
-    return {"flagged": int(result.edge_flagged.sum()), "share": result.share, **(metrics or {})}
+    advice = verdict_files.next_step(settings, verdicts, origin)
+    terminal.show(
+        describe_result(
+            result,
+            origin,
+            order,
+            top=settings["top"],
+            metrics=metrics,
+            recovered=recovered,
+            files=files,
+            advice=advice,
+            width=terminal.width,
+        )
+    )
+    return {"flagged": int(judged(result)[2].sum()), "share": result.share, **(metrics or {})}
 
 
-def _metrics(result: Result, ranking: Ranking, truth: Tensor) -> dict[str, float] | None:
-    if not len(ranking):
+def _metrics(result: Result, origin: Origin, order: torch.Tensor) -> dict[str, float] | None:
+    """By row where checks were made, and otherwise by undirected edge."""
+    if origin.truth is None or not len(order):
         return None
-    candidates = result.solution.candidates
-    candidates = None if candidates is None else candidates[ranking.edge]
-    return evaluate(ranking.score, truth, candidates=candidates, flagged=ranking.flagged)
+    candidates = None if result.use else result.solution.candidates
+    candidates = None if candidates is None else candidates[result.ranking().edge]
+    truth = origin.truth.to(order.device)[order]
+    return evaluate(result.score[order], truth, candidates=candidates, flagged=result.flagged[order])

@@ -82,8 +82,9 @@ def _read(word: str, arguments: Arguments) -> Override:
         return as_typed
     if not parsed.is_sweep_override():
         quoted = text[:1] in ("'", '"')
-        interpolated = "${" in text and not os.path.lexists(text)
-        by_hydra = quoted or interpolated or (key != "out" and text == "null")
+        listed = key == "verdicts" and isinstance(parsed.value(), list)
+        meant = (listed or "${" in text) and not os.path.lexists(text)
+        by_hydra = quoted or meant or (key != "out" and text == "null")
         return as_typed if key in _PATHS and not by_hydra else Override(key, text)
     if key == "out" or (key in _PATHS and os.path.lexists(text)):
         return as_typed

@@ -4,71 +4,86 @@ import math
 from collections.abc import Mapping, Sequence
 from pathlib import Path
 
-from rich.cells import cell_len, set_cell_size
 from torch import Tensor
 from torch_geometric.data import Data
 
-from torch_anomedge.cli.terminal import printable
-from torch_anomedge.report.answer import judge
-from torch_anomedge.result import Ranking, Result
+from torch_anomedge.cli import sources
+from torch_anomedge.cli.layout import labelled, table, wrapped
+from torch_anomedge.cli.listing import list_worst
+from torch_anomedge.cli.settings import Settings
+from torch_anomedge.report.answer import judge, unit
+from torch_anomedge.result import Result
 from torch_anomedge.runtime.phrases import counted
-from torch_anomedge.storage.recovered import changes, recovered_edges
+from torch_anomedge.storage.origin import Origin
+from torch_anomedge.storage.recovered import changes, recovered_edges, rows_removed
 
-_WIDEST_NAME = 40
 _RANKING = {"hit_at_10": "Hit@10", "auc": "AUC", "average_precision": "AP"}
 _RECIPROCAL = {"first_hit_reciprocal_rank": "first hit", "paper_mrr": "the paper's MRR"}
 _FLAGS = {"precision": "precision", "recall": "recall", "f1": "F1"}
 _SWEEP = {"share": "share", **_RANKING, "f1": "F1"}
 
 
-def describe_input(title: str, data: Data) -> list[str]:
-    if (tables := getattr(data, "tables", None)) is not None:
-        return list(tables.summary)
-    features = "no features" if data.x is None else f"{data.num_node_features:,} features"
-    return [f"Loaded {title}: {data.num_nodes:,} nodes, {features}."]
+def describe_input(settings: Settings, data: Data, history: Data | None, width: int | None) -> list[str]:
+    if (tables := data.get("tables")) is None:
+        features = "no features" if data.x is None else f"{data.num_node_features:,} features"
+        return [f"Loaded {sources.title(settings)}: {data.num_nodes:,} nodes, {features}."]
+    lines = list(tables.summary)
+    if history is not None:
+        lines.append(f"History: {counted(history.num_edges, 'row')} of {settings['history']}.")
+    return [line for text in lines for line in wrapped(text, width)]
 
 
 def describe_result(
     result: Result,
-    worst: Ranking,
-    ends: Tensor,
-    truth: Tensor | None,
+    origin: Origin,
+    order: Tensor,
+    *,
+    top: int,
     metrics: Mapping[str, float] | None,
     recovered: Data | None,
     files: Sequence[Path],
+    advice: str,
+    width: int | None,
 ) -> list[str]:
-    """The answer, the `worst` edges, and a line for each fact of the run.
-
-    `ends` has those edges the way round that they were given. `truth` is in order of rank.
-    """
-    verdict = judge(result)
-    lines = ["", f"{verdict.headline}."]
-    if len(worst):
-        lines += ["", *_worst_edges(worst, ends, truth)]
-    facts = {}
-    if verdict.trust:
-        facts["Estimated share"] = f"{_percent(result.share)} of the edges are anomalous"
-        facts["Trust"] = f"{verdict.trust}. {verdict.advice}"
-    if metrics is not None and truth is not None:
-        facts["True share"] = f"{_percent(float(truth.float().mean()))} ({int(truth.sum()):,} edges)"
-        if truth.any():
-            facts["Ranking"] = _named(metrics, _RANKING)
-            facts["Reciprocal rank"] = (
-                f"{_named(metrics, _RECIPROCAL)} ({metrics['candidates']:,} candidates)"
-            )
-            facts["Flags"] = _named(metrics, _FLAGS)
-    dtype = str(result.graph.dtype).removeprefix("torch.")
-    facts["Solver"] = (
-        f"{result.solver}, on {result.graph.device} in {dtype}, {sum(result.times.values()):.1f} s"
-    )
-    for label, chosen in (("Chosen", True), ("Fixed", False)):
-        values = {name: v for name, v in result.parameters.items() if (name in result.chosen) == chosen}
-        facts[label] = ", ".join(f"{name}={_value(value)}" for name, value in values.items())
-    facts["Convergence"] = _convergence(result)
+    """The answer, the first `top` columns of `order`, what is and is not known, and last how it was solved."""
+    answer = judge(result)
+    lines = ["", *wrapped(f"{answer.headline}. {answer.detail}", width)]
+    if len(worst := order[:top]):
+        lines += ["", *list_worst(result, origin, worst, width)]
+    facts = dict(answer.facts)
+    tables = None if origin.data is None else origin.data.get("tables")
+    if tables is not None and (left := [name for name in tables.use if name not in result.use]):
+        facts["Not checked"] = (
+            f"{facts.get('Not checked', '')} use=all would check {', '.join(left)}.".strip()
+        )
+    if metrics is not None and origin.truth is not None:
+        facts |= _against_truth(result, origin.truth[order.cpu()], metrics)
     if recovered is not None:
         facts["Recovered graph"] = _changes(result, recovered)
     facts["Written"] = f"{files[0].parent}: {', '.join(file.name for file in files)}"
-    return [*lines, "", *(f"{label:<17}{fact}" for label, fact in facts.items() if fact)]
+    facts["Next"] = advice if len(order) else ""
+    return [*lines, "", *labelled(facts, width), "", *labelled(_solve(result), width)]
+
+
+def _against_truth(result: Result, truth: Tensor, metrics: Mapping[str, float]) -> dict[str, str]:
+    facts = {
+        "True share": f"{_percent(float(truth.float().mean()))} ({counted(int(truth.sum()), unit(result))})"
+    }
+    if truth.any():
+        judged = "" if result.verdicts is None else f", with the {unit(result)}s that have verdicts"
+        facts["Ranking"] = _named(metrics, _RANKING) + judged
+        facts["Reciprocal rank"] = f"{_named(metrics, _RECIPROCAL)} ({metrics['candidates']:,} candidates)"
+        facts["Flags"] = _named(metrics, _FLAGS)
+    return facts
+
+
+def _solve(result: Result) -> dict[str, str]:
+    dtype, seconds = str(result.graph.dtype).removeprefix("torch."), sum(result.times.values())
+    facts = {"Solver": f"{result.solver}, on {result.graph.device} in {dtype}, {seconds:.1f} s"}
+    for label, chosen in (("Chosen", True), ("Fixed", False)):
+        values = {name: v for name, v in result.parameters.items() if (name in result.chosen) == chosen}
+        facts[label] = ", ".join(f"{name}={_value(value)}" for name, value in values.items())
+    return facts | {"Convergence": _convergence(result)}
 
 
 def describe_sweep(figures: Mapping[str, Mapping[str, float] | None]) -> list[str]:
@@ -80,38 +95,16 @@ def describe_sweep(figures: Mapping[str, Mapping[str, float] | None]) -> list[st
         else [folder, f"{values['flagged']:,}", *(_percent(values.get(key, math.nan)) for key in keys)]
         for folder, values in figures.items()
     ]
-    return _table(["job", "flagged", *(_SWEEP[key] for key in keys)], rows, left=1)
-
-
-def _worst_edges(worst: Ranking, ends: Tensor, truth: Tensor | None) -> list[str]:
-    rows = []
-    for pair, edge in zip(ends.T.tolist(), worst, strict=True):
-        names = [_name(node if worst.node_names is None else worst.node_names[node]) for node in pair]
-        rows.append(
-            [*names, f"{edge.score:#.4g}", f"{edge.probability:.2f}", "yes" if edge.flagged else "no"]
-        )
-    header = ["source", "target", "score", "probability", "flagged"]
-    if truth is not None:
-        header.append("anomalous")
-        for row, anomalous in zip(rows, truth[: len(rows)].tolist(), strict=True):
-            row.append("yes" if anomalous else "no")
-    return _table(header, rows, left=2)
-
-
-def _table(header: list[str], rows: list[list[str]], left: int) -> list[str]:
-    """Columns that line up, wide characters included. The first `left` are set left, the rest right."""
-    widths = [max(map(cell_len, column)) for column in zip(header, *rows, strict=True)]
-
-    def padded(column: int, cell: str) -> str:
-        gap = " " * (widths[column] - cell_len(cell))
-        return cell + gap if column < left else gap + cell
-
-    return ["  " + "  ".join(padded(*cell) for cell in enumerate(row)) for row in (header, *rows)]
+    return table(["job", "flagged", *(_SWEEP[key] for key in keys)], rows, left=1)
 
 
 def _changes(result: Result, recovered: Data) -> str:
     edges = recovered_edges(recovered, result.graph)
     made = changes(edges, result.graph)
+    if result.use:
+        return (
+            f"{counted(rows_removed(recovered, result), 'row')} removed, {counted(made.added, 'edge')} added"
+        )
     text = f"{counted(made.removed, 'edge')} removed, {made.added:,} added"
     if not made.reweighted:
         return text
@@ -130,11 +123,6 @@ def _convergence(result: Result) -> str:
     if result.convergence.objective is None:
         return f"converged; it makes a fixed {iterations:,} rounds"
     return f"converged in {iterations:,} iterations"
-
-
-def _name(name: object) -> str:
-    text = printable(name)
-    return text if cell_len(text) <= _WIDEST_NAME else set_cell_size(text, _WIDEST_NAME - 3) + "..."
 
 
 def _named(metrics: Mapping[str, float], labels: Mapping[str, str]) -> str:

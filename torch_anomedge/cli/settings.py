@@ -2,7 +2,7 @@
 
 import pkgutil
 import re
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from difflib import get_close_matches
 from typing import Any, Literal
@@ -26,6 +26,8 @@ from torch_anomedge.storage import write_outputs
 Settings = dict[str, Any]
 
 READER_KEYS = keys_of(read_graph, "edges") | keys_of(read_graph)
+del READER_KEYS["like"]  # The command makes it of `history`.
+_FILE_KEYS = READER_KEYS | {"history": Key(annotation=str | None)}
 DETECT_KEYS = keys_of(detect, "seed", "count", "share", "fdr", "scale_features")
 _SECTIONS = {
     "plant": keys_of(plant_anomalies, "count", "share", "kind"),
@@ -37,10 +39,12 @@ _TOP_KEYS = {
     "device": Key(annotation=str),
     "dtype": Key(annotation=Literal["float32", "float64"] | None),
     "top": Key(annotation=int),
-    **dict.fromkeys(("progress", "recover", "report"), Key(annotation=bool)),
+    **dict.fromkeys(("progress", "recover", "report", "review"), Key(annotation=bool)),
+    "verdicts": Key(annotation=str | Sequence[str] | None),
+    **keys_of(detect, "use"),
     **DETECT_KEYS,
     **keys_of(write_outputs, "table_format"),
-    **READER_KEYS,
+    **_FILE_KEYS,
 }
 
 
@@ -72,6 +76,8 @@ def complete(config: DictConfig, overrides: Mapping[str, Override]) -> Settings:
     _check(settings, sections, targets, texts)
     settings = _one_source(settings, texts)
     _check_plant(settings, texts)
+    if (verdicts := settings["verdicts"]) is not None:
+        settings["verdicts"] = [verdicts] if isinstance(verdicts, str) else list(map(str, verdicts))
     return settings
 
 
@@ -156,7 +162,7 @@ def _unknown_key(key: str, known: list[str]) -> InputError:
 def _one_source(settings: Settings, texts: dict[str, str]) -> Settings:
     """`settings` without the keys of the source that is not in use: the data set, or the files."""
     from_files = settings["edges"] is not None
-    unused = ("dataset", "plant") if from_files else tuple(READER_KEYS)
+    unused = ("dataset", "plant") if from_files else tuple(_FILE_KEYS)
     given = [key for key, text in texts.items() if key.partition(".")[0] in unused and text != "null"]
     if given and not from_files:
         hint = f", or write dataset.{given[0]}" if given[0] in settings["dataset"] else ""

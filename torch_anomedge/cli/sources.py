@@ -10,18 +10,50 @@ from hydra.errors import InstantiationException
 from hydra.utils import instantiate
 from torch_geometric.data import Data, Dataset
 
+from torch_anomedge.cli.arguments import POSITIONAL
 from torch_anomedge.cli.settings import READER_KEYS, Settings
 from torch_anomedge.datasets import plant_anomalies
 from torch_anomedge.datasets.geometric import graph_of, load_class
 from torch_anomedge.errors import InputError
 from torch_anomedge.graph.conversion import as_data
+from torch_anomedge.graph.row_reading import checks_for
 from torch_anomedge.readers import read_graph
+from torch_anomedge.solvers import Auto, Solver
 
 
-def load(settings: Settings) -> Data:
-    """Read the files, or make the data set and plant in it what `plant` asks for."""
-    if "edges" in settings:
-        return read_graph(**{key: settings[key] for key in READER_KEYS})
+def load(settings: Settings) -> tuple[Data, Data | None]:
+    """The graph to score, and its history if it has one."""
+    if "edges" not in settings:
+        return _data_set(settings), None
+    choices = {key: settings[key] for key in READER_KEYS}
+    if settings["history"] is None:
+        return read_graph(**choices), None
+    # The history is the longer file, so it shows better what each column is.
+    history = read_graph(**choices | {"edges": settings["history"]})
+    return read_graph(**choices, like=history), history
+
+
+def checks_to_make(settings: Settings, data: Data, solver: Solver) -> tuple[str, ...]:
+    """What `use` means for this graph. Unset, only the default solver is joined by checks."""
+    use, tables = settings["use"], data.get("tables")
+    if use is None and not isinstance(solver, Auto):
+        return ()
+    if "edges" not in settings:
+        has_rows = any(data.get(key) is not None for key in ("time", "edge_type", "node_type"))
+        return checks_for(data, use if use is not None else "all" if has_rows else ())
+    if use is None or use == "all":
+        return tables.use
+    for name in [use] if isinstance(use, str) else use:
+        if name != "direction" and name not in checks_for(data, "all"):
+            raise InputError(
+                f"use names {name}, but no column for that check was found in {settings['edges']}. Name one "
+                f"with {name}=COLUMN, or leave {name} out of use."
+            )
+    return checks_for(data, use)
+
+
+def _data_set(settings: Settings) -> Data:
+    """Make the data set, and plant in it what `plant` asks for."""
     make = bound(settings["dataset"])
     if inspect.isclass(make.func) and issubclass(make.func, Dataset):
         made = load_class(make.func, make.keywords, settings["seed"])
@@ -48,7 +80,8 @@ def bound(section: Mapping[str, Any]) -> partial[Any]:
 
 
 def input_files(settings: Settings) -> list[str]:
-    return [settings[key] for key in ("edges", "nodes") if settings.get(key) is not None]
+    graphs = [settings[key] for key in (*POSITIONAL, "history") if settings.get(key) is not None]
+    return [*graphs, *(settings["verdicts"] or ())]
 
 
 def title(settings: Settings) -> str:

@@ -15,7 +15,8 @@ from torch_anomedge.cli.job import plan_job, run_job
 from torch_anomedge.cli.overrides import INPUT_KEYS, Override
 from torch_anomedge.cli.settings import Settings, complete
 from torch_anomedge.cli.terminal import Terminal
-from torch_anomedge.errors import AnomedgeError
+from torch_anomedge.cli.verdict_files import folder_beside
+from torch_anomedge.errors import AnomedgeError, InputError
 
 
 class Abandoned(BaseException):
@@ -71,8 +72,19 @@ class Task:
             settings["out"] = job_folder(
                 settings["out"], hydra, sweep=self.sweep, follows_out=self.follows_out
             )
-        paths = (key for key in ("out", *INPUT_KEYS) if settings.get(key))
-        return settings | {key: from_start(settings[key], hydra) for key in paths}
+        for key in filter(settings.get, ("out", *INPUT_KEYS)):
+            if key == "verdicts":
+                settings[key] = [from_start(path, hydra) for path in settings[key]]
+            else:
+                settings[key] = from_start(settings[key], hydra)
+        if self.sweep and settings["review"]:
+            raise InputError(
+                "review=true asks questions, which a sweep cannot wait for. Review one job first, and give "
+                "the sweep its file with verdicts=."
+            )
+        if self.follows_out and "out" not in self.overrides:
+            settings["out"] = folder_beside(settings)
+        return settings
 
     def __call__(self, config: DictConfig) -> Outcome:
         if not self.sweep:

@@ -2,12 +2,14 @@
 
 import io
 import os
+import shutil
 import sys
 import threading
 import unicodedata
 import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
+from typing import TextIO
 
 from tqdm import tqdm
 
@@ -15,6 +17,7 @@ from torch_anomedge.cli.failures import gpu_trouble
 from torch_anomedge.errors import AnomedgeWarning
 
 _QUIET_SECONDS = 2.0
+_WIDEST = 110
 
 
 def printable(text: object) -> str:
@@ -64,6 +67,36 @@ class Terminal:
         finally:
             self._gathered = None
             self.show(lines)
+
+    @property
+    def width(self) -> int | None:
+        """Where to break sentences. In a file or a pipe each stays on one line, for a search to find it."""
+        return min(max(shutil.get_terminal_size().columns - 1, 40), _WIDEST) if sys.stdout.isatty() else None
+
+    def converse(self, lines: list[str]) -> None:
+        """Show what belongs to a question."""
+        self._screen().write("".join(f"{printable(line)}\n" for line in lines))
+
+    def ask(self, prompt: str) -> str:
+        """The line that is typed after `prompt`. Raises EOFError at the end of the input."""
+        screen, typed = self._screen(), ""
+        screen.write(prompt)
+        screen.flush()
+        try:
+            typed = "" if sys.stdin is None else sys.stdin.readline()
+        except UnicodeDecodeError:
+            typed = "?"
+        finally:
+            # A terminal echoes the Enter key. Nothing else ends the prompt's line.
+            if not (typed.endswith("\n") and sys.stdin.isatty()):
+                screen.write("\n")
+        if not typed:
+            raise EOFError
+        return typed
+
+    def _screen(self) -> TextIO:
+        """Questions must be seen, even while the results go to a file."""
+        return sys.stderr if sys.stderr.isatty() and not sys.stdout.isatty() else sys.stdout
 
     def note(self, line: str) -> None:
         if self._speaks:
