@@ -19,7 +19,7 @@ help:
 	@echo 'make lint    run ruff and mypy'
 	@echo 'make docs    build the manual as a site, in site/'
 	@echo 'make bench   run every benchmark (it downloads public graphs); ARGS=quick=true for tiny sizes'
-	@echo 'make gpu     run the tests that need a GPU, and then every benchmark on it'
+	@echo 'make gpu     run the tests that need a GPU and every benchmark on it; write gpu-report.md'
 
 run: $(VENV)/.has-package
 	$(BIN)/python scripts/run.py $(ARGS)
@@ -44,12 +44,10 @@ bench: $(VENV)/.has-deeprobust
 	done; \
 	if [ -n "$$failed" ]; then echo "Failed:$$failed" >&2; exit 1; fi
 
-# Without the first line, a machine with no GPU would skip every test and seem to pass.
-gpu: $(VENV)/.has-test
-	@$(BIN)/python -c 'import sys, torch; sys.exit(0 if torch.cuda.is_available() else \
-		f"torch {torch.__version__} finds no GPU here. Use make test and make bench.")'
-	$(BIN)/python -m pytest -m cuda
-	$(MAKE) bench DEVICE=cuda
+# The report is most wanted when something has failed, so a failed install does not stop it.
+gpu:
+	-$(MAKE) --keep-going $(VENV)/.has-test $(VENV)/.has-deeprobust
+	$(PYTHON) scripts/gpu_report.py --python $(BIN)/python --benchmarks $(BENCHMARKS) -- $(ARGS)
 
 $(VENV)/.has-package: pyproject.toml constraints.txt
 	@$(PYTHON) -c 'import sys; sys.exit(0 if sys.version_info >= (3, 11) else \
