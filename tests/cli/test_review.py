@@ -55,7 +55,8 @@ def test_verdicts_are_learnt_and_their_problems_reported(command, payments):
     assert "contradicts" in err
     assert "matches nothing" in err
     assert "3 of 4 verdicts matched" in out
-    assert "\nVerdicts " in out
+    assert "after 2 verdicts" in out
+    assert "\nLearnt " in out
     assert Path("my verdicts, 1.csv").read_text() == text
 
 

@@ -45,7 +45,7 @@ def describe_result(
     advice: str,
     width: int | None,
 ) -> list[str]:
-    """The answer, the first `top` columns of `order`, what is and is not known, and last how it was solved."""
+    """The answer, the first `top` columns of `order`, what is known of them, and last the solver."""
     answer = judge(result)
     lines = ["", *wrapped(f"{answer.headline}. {answer.detail}", width)]
     if len(worst := order[:top]):
