@@ -53,8 +53,7 @@ PICKLES = {
 def test_a_pickle_is_never_executed(tmp_path, name, code):
     write, holds_a_graph = PICKLES[name]
     write(tmp_path / name, code(tmp_path / "ran"))
-    # Touch calls a method, for which a saved graph is refused as a whole.
-    if holds_a_graph and (name, code) != ("beside.pt", Touch):
+    if holds_a_graph:
         assert read_graph(tmp_path / name).edge_index.tolist() == INDEX
     else:
         with pytest.raises(InputError, match=name):
@@ -106,11 +105,12 @@ def test_input_that_unpacks_to_far_more_than_its_size(tmp_path, monkeypatch, nam
     [
         ("a," * 100_000 + "a\n", "100,000 columns"),
         ("a" * (2**24 + 1), "bytes in a line"),
+        ("a,b\n" * 70_000 + "a" * (17 * 2**20) + ",b\nb,c\n", "bytes in a line"),
         ("a,b\n" * 3000 + "a," * 90_000, "empty cells"),
         ("<graphml>" + "<a>" * 100_000, "100 levels of nesting"),
         ("graph [ " + "a [ " * 100_000, "100 levels of nesting"),
     ],
-    ids=["columns", "line", "ragged", "xml", "gml"],
+    ids=["columns", "line", "late line", "ragged", "xml", "gml"],
 )
 def test_shapes_past_the_limits(read, text, message):
     with pytest.raises(TooLargeError, match=message):

@@ -11,6 +11,7 @@ from torch_anomedge.runtime.phrases import unknown_name
 Column = str | int
 
 _KINDS = ("number", "category", "boolean", "date", "text")
+_SHAPES = ("edges", "matrix", "neighbours", "sif")
 _SEPARATORS = {"comma": ",", "semicolon": ";", "tab": "\t", "\\t": "\t", "space": " ", "pipe": "|"}
 _DECIMALS = {"point": ".", "comma": ","}
 
@@ -39,6 +40,7 @@ class Choices:
     directed: bool | None = None
     bipartite: bool | None = None
     label: Column | None = None
+    shape: str | None = None
     like: Roles | None = None
 
 
@@ -63,6 +65,13 @@ def _columns(columns: Any) -> list[Column]:
     if columns is False:
         return []
     return list(columns) if isinstance(columns, Iterable) and not isinstance(columns, str) else [columns]
+
+
+def _shape(name: str) -> str:
+    name = "neighbours" if name == "neighbors" else name
+    if name not in _SHAPES:
+        raise unknown_name("shape", name, _SHAPES)
+    return name
 
 
 def _roles(graph: Any) -> Roles:
@@ -112,5 +121,6 @@ _TIDIERS: dict[str, Callable[[Any], Any]] = {
     "sheet": str,
     "time": _columns,
     "values": _columns,
+    "shape": _shape,
     "like": _roles,
 }

@@ -29,6 +29,7 @@ class Network:
         kinds: (N,) each node's place in `roles.kinds`, if there are two kinds.
         attributes: The columns of `nodes` that `x` was made from.
         labels: What people call each node.
+        positional: Whether the ids are only the places of a matrix's rows.
     """
 
     origin: str
@@ -45,6 +46,7 @@ class Network:
     kinds: np.ndarray | None = None
     attributes: tuple[str, ...] = ()
     labels: pl.Series | None = None
+    positional: bool = False
 
     def noting(self, *notes: str) -> "Network":
         return replace(self, notes=(*self.notes, *notes))

@@ -42,6 +42,7 @@ def read_graph(
     directed: bool | None = None,
     bipartite: bool | None = None,
     label: str | int | bool | None = None,
+    shape: str | None = None,
     like: Data | None = None,
 ) -> Data:
     """Read a graph from files or data frames. Whatever is left as None is found from the input.
@@ -50,7 +51,8 @@ def read_graph(
 
     Args:
         edges: A data frame, or the path of a table (CSV, TSV, whitespace, Parquet, Excel), a graph (GraphML,
-            GEXF, GML), a matrix (Matrix Market, .npz, .npy, .mat) or a saved PyG `Data`. Any may be gzipped.
+            GEXF, GML, JSON, Pajek, DL, DIMACS), a matrix (Matrix Market, .npz, .npy, .mat) or a
+            saved PyG `Data`. Any may be gzipped.
         nodes: A table with a row for each node: its id and its attributes.
         target_nodes: A second node table, for a graph with two kinds of node. Each kind then has its own ids
             and attributes. The tables may come in either order if their ids or headers show which is which.
@@ -75,6 +77,8 @@ def read_graph(
         directed: Whether the order of a row's two ends means something.
         bipartite: Whether sources and targets are two kinds of node, so that user 5 is not product 5.
         label: The node column of names to show beside the ids; False for none.
+        shape: What the cells are: "edges" (a row for each), "matrix", "neighbours" (a node and then its
+            neighbours on each line) or "sif" (the same, with a relation after the node).
         like: A graph that was read before, such as the history. Columns get the roles that they had there.
 
     Returns:
@@ -116,6 +120,7 @@ def read_graph(
         directed=directed,
         bipartite=bipartite,
         label=label,
+        shape=shape,
         like=like,
     )
     network = read_network(edges, choices)

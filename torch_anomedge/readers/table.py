@@ -23,6 +23,8 @@ class Table:
         comment: The last comment above the rows, split as they are. It may be the header.
         notes: What was assumed or skipped, for the summary.
         directed: Whether the rows have a direction, if the file says.
+        bipartite: Whether the file says that its two ends are numbered apart.
+        widths: How many cells each line had, by its number; None where all had as many.
     """
 
     frame: pl.DataFrame
@@ -34,6 +36,8 @@ class Table:
     comment: tuple[str, ...] = ()
     notes: tuple[str, ...] = ()
     directed: bool | None = None
+    bipartite: bool = False
+    widths: pl.Series | None = None
 
     @property
     def lines(self) -> pl.Series:
@@ -68,6 +72,14 @@ class Table:
         height = self.frame.height
         return self if height <= size else self.take(np.linspace(0, height - 1, size).astype(np.int64))
 
+    def uneven_widths(self) -> pl.Series | None:
+        """How many cells each line of a text file has, with the empty ones; None if all have as many."""
+        if self.separator == " ":
+            widths = filled_widths(self.frame) if self.frame[:, -1].has_nulls() else None
+        else:
+            widths = None if self.widths is None else self.widths.gather(self.lines)
+        return widths if widths is not None and widths.n_unique() > 1 else None
+
     def only(self, *columns: str) -> "Table":
         return replace(self, frame=self.frame[list(columns)])
 
@@ -95,6 +107,19 @@ def unnamed(place: int) -> str:
 
 def trimmed(cells: pl.DataFrame) -> pl.DataFrame:
     return cells.select(pl.all().cast(pl.String).str.strip_chars().replace("", None))
+
+
+def filled_widths(cells: pl.DataFrame) -> pl.Series:
+    """The length of each row, up to its last filled cell."""
+    widths = np.zeros(cells.height, np.int64)
+    for place, column in enumerate(cells, 1):
+        widths[column.is_not_null().to_numpy()] = place
+    return pl.Series(widths)
+
+
+def without_empty_columns(table: Table) -> Table:
+    unused = [column.name for column in table.frame if column.null_count() == len(column)]
+    return replace(table, frame=table.frame.drop(unused))
 
 
 def empty_rows(cells: pl.DataFrame) -> pl.Series:

@@ -12,6 +12,7 @@ class Roles:
 
     Attributes:
         ends: The columns of the source and the target; None for a matrix.
+        shape: What the cells of a text file, a sheet or a data frame were taken for.
         header: Whether the file named its columns.
         weight: The column of weights.
         truth: The column that marks the anomalous edges.
@@ -39,6 +40,7 @@ class Roles:
     swapped: bool = False
     day_first: bool | None = None
     decimal: str | None = None
+    shape: str | None = None
 
 
 @dataclass(frozen=True, eq=False)

@@ -136,10 +136,7 @@ def test_a_missing_weight_is_one_with_a_warning(read):
 @pytest.mark.parametrize(
     ("text", "message"),
     [
-        (",a,b,c\na,0,1,0\nb,1,0,1\nc,0,1,0\n", "an adjacency matrix"),
-        ("0 2.5 0\n2.5 0 1\n0 1 0\n", "an adjacency matrix"),
         ("0,1,2,3,4,5,6,7\n1,2,3,4,5,6,7,0\n", "a row of sources"),
-        ("0 1 2 3\n1 2 0\n2 3\n3 0 1 2 5\n", "each node's neighbours"),
         ("id,age,state\na,3,x\nb,4,y\nc,5,x\n", "a table of nodes"),
         ("".join(f"{9000 + 20 * (i // 2)} {i} {(i + 5) % 30}\n" for i in range(30)), "unclear which"),
     ],

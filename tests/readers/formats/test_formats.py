@@ -290,7 +290,10 @@ def test_bytes_are_text_if_they_can_be(cell, name):
     [
         ("g.txt", "digraph G {\n a -> b;\n}\n", "DOT language"),
         ("g.txt", "nodedef>name,label\na,Ann\nb,Bo\nedgedef>node1,node2\na,b\n", "GDF"),
-        ("g.txt", "dl n=3\nformat = edgelist1\ndata:\n1 2\n", "UCINET"),
+        ("g.txt", "// drawn by hand\ngraph {\n a -- b;\n}\n", "DOT language"),
+        ("g.txt", "1 Ann\n2 Bo\n#\n1 2\n", "Trivial Graph Format"),
+        ("g.txt", "*node data\nid age\na 1\n*tie data\nfrom to\na b\n", "VNA"),
+        ("g.txt", "#header\nLEDA.GRAPH\nstring\nint\n-1\n", "LEDA"),
         ("g.tgf", "1 Ann\n2 Bo\n#\n1 2\n", "Trivial Graph Format"),
         ("g.csv", "{\\rtf1\\ansi\na,b\\\nb,c}", "rich text"),
     ],

@@ -131,7 +131,6 @@ def test_whatever_the_csv_module_writes_is_read_back(read, separator, encoding):
         ("a\nb\n", "has 1 column"),
         (b"\x89PNG\0\0\x01\x02\x03" + bytes(range(256)), "is not text"),
         (gzip.compress(CLEAN.encode())[:-12], "cannot be read as a compressed file"),
-        ("% bip unweighted\n1 1\n1 2\n", "line 1: the graph is bipartite"),
         ('{"nodes": []}', "is JSON"),
     ],
 )

@@ -14,7 +14,7 @@ from torch_anomedge.readers.attributes.encoders import (
     encode_numbers,
     encode_text,
 )
-from torch_anomedge.readers.attributes.vectors import as_vectors, find_runs
+from torch_anomedge.readers.attributes.vectors import NUMBERED_RUN, as_vectors, find_runs
 from torch_anomedge.readers.choices import Choices
 from torch_anomedge.readers.columns.identifiers import as_text
 from torch_anomedge.readers.columns.names import CODES, TRUTHS, plain, words
@@ -88,11 +88,25 @@ def _choose(table: Table, choices: Choices) -> tuple[list[str], list[_Use]]:
     elif len(columns) < _VOCABULARY or not _is_vocabulary(table):
         coordinates = {"y"} if "x" in map(plain, columns) else set()
         labels = [c for c in columns if plain(c) in _LABELS - coordinates or words(c)[-1:] == ["mask"]]
+        labels += columns[-1:] if _ends_with_class(table) else []
     labels = [name for name in labels if name not in ignored and name not in choices.kinds]
     uses = [_Use(shown(name), "a label; name it in attributes= to use it") for name in labels]
     if ignored:
         uses.append(_Use(listed([name for name in columns if name in ignored], 3), "as asked"))
     return [name for name in columns if name not in ignored and name not in labels], uses
+
+
+def _ends_with_class(table: Table) -> bool:
+    """Whether a table without a header is a matrix and then each node's class, as LINQS's files are."""
+    if table.named or table.frame.width <= NUMBERED_RUN:
+        return False
+    head = table.frame.drop_nulls().head(1000)
+    numbers = head.cast(pl.Float32, strict=False).to_numpy()
+    matrix, last = numbers[:, :-1], numbers[:, -1]
+    if not len(last) or np.isnan(matrix).any():
+        return False
+    counts = (matrix == matrix.round()).all() and matrix.max() > 1
+    return bool(np.isnan(last).all() or (not counts and last.max() > 1 and (last == last.round()).all()))
 
 
 def _is_vocabulary(table: Table) -> bool:
@@ -151,6 +165,7 @@ def _find_kind(table: Table, name: str, text: pl.Series, choices: Choices) -> tu
     if (flags := _parse(table, name, "boolean", choices)).count() == text.count():
         return "boolean", flags
     coded = bool(CODES.intersection(words(name)[-1:])) and text.str.contains(r"^-?\d+(\.0)?$").all()
+    coded = coded or (not table.named and _are_class_codes(text))
     padded = text.str.contains(r"^0\d{2,}$").any() and text.str.contains(r"^\d+$").all()
     dialled = text.str.contains(r"^\+\d{1,3} \d[\d ]{5,}\d{4}$|^\+\d{10,15}$").sum() >= _MOST * text.count()
     if not (coded or padded or dialled or dtype in (pl.Categorical, pl.Enum)):
@@ -163,6 +178,17 @@ def _find_kind(table: Table, name: str, text: pl.Series, choices: Choices) -> tu
     prose = length >= _WORDS_OF_TEXT * values.count() and values.n_unique() > min(64, values.count() / 2)
     tags = dtype.is_nested() or 4 * values.str.contains(r"[;|]|,.*,").sum() >= values.count()
     return "text" if tags or prose else "category", values
+
+
+def _are_class_codes(text: pl.Series) -> bool:
+    """Whether whole numbers run from 0 or 1 with hardly a gap, and each is shared by several nodes."""
+    codes = text.drop_nulls().cast(pl.Int64, strict=False)
+    if codes.has_nulls():
+        return False
+    used = codes.unique().sort()
+    return (
+        used[0] in (-1, 0, 1) and len(used) >= 0.9 * (used[-1] - used[0] + 1) and 2 * len(used) <= len(codes)
+    )
 
 
 def _is_row_number(values: pl.Series) -> bool:

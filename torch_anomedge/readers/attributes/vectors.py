@@ -14,14 +14,14 @@ from torch_anomedge.readers.table import Table
 from torch_anomedge.readers.text.parsing import filled, may_group_by_points, parse_booleans, parse_numbers
 
 #: How many columns make one matrix: numbered ones (`emb_0`, `emb_1`), counts or flags, and any numbers.
-_NUMBERED_RUN, _COUNT_RUN, _ANY_RUN = 16, 32, 100
+NUMBERED_RUN, _COUNT_RUN, _ANY_RUN = 16, 32, 100
 # Numbers in brackets, or too many of them to be one number, a date or a telephone's.
 _LIST = r"^\[[-+\d\s.,eE]+\]$|^[-+\d.eE]+([,;| ] ?[-+\d.eE]+){7,}$"
 
 
 def find_runs(table: Table, names: list[str], choices: Choices) -> list[tuple[list[str], Tensor]]:
     """The runs of numeric columns that are one thing together, and whose scales are to be kept."""
-    if len(names) < _NUMBERED_RUN:
+    if len(names) < NUMBERED_RUN:
         return []
     frame = table.frame[[name for name in names if not table.frame[name].dtype.is_nested()]]
     frame = frame.select(pl.selectors.numeric() | pl.selectors.string() | pl.selectors.boolean())
@@ -39,8 +39,8 @@ def find_runs(table: Table, names: list[str], choices: Choices) -> list[tuple[li
     by_stem = defaultdict(list)
     for name in numbers:
         by_stem[re.sub(r"\d+", "0", name)].append(name)
-    runs = [run for run in by_stem.values() if len(run) >= _NUMBERED_RUN]
-    rest = [name for run in by_stem.values() if len(run) < _NUMBERED_RUN for name in run]
+    runs = [run for run in by_stem.values() if len(run) >= NUMBERED_RUN]
+    rest = [name for run in by_stem.values() if len(run) < NUMBERED_RUN for name in run]
     counts = {name: None for name in rest if _is_count(numbers[name])}
     if len(counts) >= _COUNT_RUN:
         runs.append(list(counts))

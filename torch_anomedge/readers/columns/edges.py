@@ -8,6 +8,7 @@ import polars as pl
 
 from torch_anomedge.errors import InputError
 from torch_anomedge.readers.choices import Choices
+from torch_anomedge.readers.columns.dictionaries import dictionary_column, unpacked
 from torch_anomedge.readers.columns.ends import find_ends
 from torch_anomedge.readers.columns.headers import name_edge_columns
 from torch_anomedge.readers.columns.identifiers import as_text, number_ids, without_float_form
@@ -45,6 +46,10 @@ def edge_network(table: Table, choices: Choices, may_be_empty: bool = False) -> 
             row, f"column {shown((source, target)[end])} is empty. Give the edge both its ends, or remove it."
         )
     _check_ids(table, names)
+    columns, header = table.frame.drop(source, target), table.named
+    if (packed := dictionary_column(table)) and packed not in (source, target):
+        weighed = choices.weight and meant_name([packed], choices.weight)
+        table, choices = unpacked(table, packed), replace(choices, weight=None if weighed else choices.weight)
     others = [name for name in table.frame.columns if name not in (source, target)]
     uses = [f"{shown(source)} and {shown(target)} are the ends"]
     truth_name, truth = _find_truth(table, others, choices)
@@ -61,13 +66,13 @@ def edge_network(table: Table, choices: Choices, may_be_empty: bool = False) -> 
         table.origin,
         names,
         index,
-        table.frame.drop(source, target),
+        columns,
         weight,
         truth,
         nodes=nodes,
         notes=(*table.notes, f"Edge columns: {'; '.join(uses)}."),
         table=table,
-        roles=Roles((source, target), table.named, weight_name, truth_name, directed=table.directed),
+        roles=Roles((source, target), header, weight_name, truth_name, directed=table.directed),
     )
 
 
@@ -115,7 +120,7 @@ def _check_ids(table: Table, names: pl.Series) -> None:
 
 def _following(table: Table, choices: Choices) -> Choices:
     """`choices`, with what they leave open settled as it was for the earlier file that `like` describes."""
-    like, columns = choices.like, table.frame.columns
+    like, columns = choices.like, [*table.frame.columns, *(["weight"] if dictionary_column(table) else [])]
     if like is None or like.ends is None:
         return choices
     source, target, weight, truth = (

@@ -1,8 +1,7 @@
-"""Find the two columns that hold the ends of the edges, and refuse a table that is no list of edges."""
+"""Find the two columns that hold the ends of the edges."""
 
 from itertools import combinations
 
-import numpy as np
 import polars as pl
 
 from torch_anomedge.errors import InputError
@@ -48,8 +47,7 @@ def find_ends(table: Table, choices: Choices) -> tuple[str, str]:
         return source or free[0], target or free[-1 if found and source != found[1] else 0]
     if found:
         return found
-    _refuse_other_layouts(table)
-    ends = _hierarchy(table) or _by_values(table)
+    ends = _hierarchy(table) or _triple(table) or _by_values(table)
     if measures := [name for name in ends if plain(name) in (*WEIGHTS, *TIMES)]:
         raise InputError(
             f"{table.origin} lacks a column for one end of the edges, unless {shown(measures[0])} holds "
@@ -69,6 +67,28 @@ def _hierarchy(table: Table) -> tuple[str, str] | None:
             if name != above and known > 0.9 * len(superiors) and ids.is_unique().all():
                 return name, above
     return None
+
+
+def _triple(table: Table) -> tuple[str, str] | None:
+    """The subject and the object, with a column of few words between them, after any serial number."""
+    frame = table.sample(_SAMPLE_ROWS // 10).frame
+    if table.named or frame.width < 3 or frame.height < 3:
+        return None
+    serial = frame.width > 3 and frame.to_series().is_unique().all() and _are_numbers(frame[:, :1])
+    subject, relation, object_ = frame[:, int(serial) : int(serial) + 3]
+    shared = subject.is_in(object_.implode()).sum() / len(subject)
+    if _are_numbers(relation.to_frame()):
+        # A first column that counts the rows off is no end if two later ones draw on the same numbers.
+        counted_off = serial and (table.frame.to_series().cast(pl.Float64).diff().drop_nulls() == 1).all()
+        few = 2 * relation.n_unique() <= min(subject.n_unique(), object_.n_unique())
+        found: object = counted_off and few and shared >= 0.5 and frame.height > _ENOUGH
+    else:
+        apart = not any(relation.is_in(end.implode()).any() for end in (subject, object_))
+        few = relation.n_unique() < min(subject.n_unique(), object_.n_unique())
+        worded = not _are_numbers(subject.to_frame()) and not _are_numbers(object_.to_frame())
+        dated = object_.str.contains(r"^\d+[-/.:]\d+[-/.:]").any()
+        found = apart and not dated and ((worded and (few or shared)) or (few and shared >= 0.5))
+    return (subject.name, object_.name) if found else None
 
 
 def _id_columns(table: Table) -> list[str]:
@@ -135,34 +155,6 @@ def _sharing_names(frame: pl.DataFrame) -> tuple[str, str] | None:
         if len(names[one] & names[two]) >= max(_ENOUGH, len(values[one] | values[two]) / 4)
     ]
     return found[0] if len(found) == 1 else None
-
-
-def _refuse_other_layouts(table: Table) -> None:
-    frame = table.frame
-    if frame.width < 3:
-        return
-    layout = None
-    if _is_adjacency(table):
-        layout = "an adjacency matrix"
-    elif frame.width > 6 and frame.height <= 2 and _are_numbers(frame):
-        layout = "a row of sources and a row of targets"
-    elif not table.named and frame.width > 3:
-        cells = frame.head(_SAMPLE_ROWS).select(pl.sum_horizontal(pl.all().is_not_null()))
-        layout = "a list of each node's neighbours" if cells.n_unique() > 2 else None
-    if layout:
-        raise InputError(f"{table.origin} looks like {layout}. Save it with a row for each edge. {_REMEDY}")
-
-
-def _is_adjacency(table: Table) -> bool:
-    frame = table.frame
-    if frame.height == frame.width - 1 > 2:
-        if as_text(frame.to_series()).to_list() == frame.columns[1:]:
-            return True
-        frame = frame[:, 1:]
-    if frame.height != frame.width or frame.width < 3 or not _are_numbers(frame):
-        return False
-    matrix = frame.cast(pl.Float32).to_numpy()
-    return bool(np.isin(matrix, (0, 1)).all() or (np.array_equal(matrix, matrix.T) and not matrix.trace()))
 
 
 def _are_numbers(frame: pl.DataFrame) -> bool:

@@ -11,7 +11,7 @@ from torch_anomedge.readers.choices import Choices
 from torch_anomedge.readers.columns.identifiers import tidy_ids
 from torch_anomedge.readers.columns.names import IDS, named_ends, names_superior, plain
 from torch_anomedge.readers.quoting import listed, shown, warn
-from torch_anomedge.readers.table import Table, unnamed
+from torch_anomedge.readers.table import Table, unnamed, without_empty_columns
 from torch_anomedge.runtime.phrases import counted
 
 Row = Sequence[str | None]
@@ -37,7 +37,7 @@ def name_edge_columns(table: Table, choices: Choices) -> Table:
             )
         return any(plain(cell) in asked and not _NUMBER.fullmatch(cell) for cell in cells)
 
-    table, header = (table, False) if choices.header is False else _below_titles(table, is_header)
+    table, header = (table, False) if choices.header is False else below_titles(table, is_header)
     if choices.header is None and not header:
         if named_ends(table.comment) and len(table.comment) <= table.frame.width:
             return _with_names(table, table.comment, complete=False)
@@ -59,7 +59,7 @@ def name_node_columns(table: Table, choices: Choices, names: pl.Series) -> Table
 
     first = table.frame.head(_TITLE_ROWS).rows()
     above_nodes = next((i for i, row in enumerate(first) if starts_with_node(row)), _TITLE_ROWS)
-    table, header = _below_titles(table, is_header, above_nodes)
+    table, header = below_titles(table, is_header, above_nodes)
     row = table.frame.row(0)
     if not header and (
         starts_with_node(row) or _NUMBER.fullmatch(row[0] or "") or _like_others(table, row[:1])
@@ -69,7 +69,7 @@ def name_node_columns(table: Table, choices: Choices, names: pl.Series) -> Table
     return _take_header(table)
 
 
-def _below_titles(
+def below_titles(
     table: Table, is_header: Callable[[Row], bool], most: int = _TITLE_ROWS
 ) -> tuple[Table, bool]:
     """The table from its first real row, and whether that row is known to be the header."""
@@ -84,14 +84,24 @@ def _below_titles(
     if not headers and table.separator == " ":
         # A title splits into words, and so may be wider than the rows.
         fitting = (i for i in wide_enough if filled[i] <= usual or filled[i] in filled[i + 1 :])
-        numeric = (i for i in wide_enough if all(_NUMBER.fullmatch(cell or "") for cell in rows[i][:2]))
-        start = min([*fitting, *numeric], default=start)
+        start = next(fitting, start)
+    if not headers:
+        start = next((i for i in range(start) if _holds_ids(table, i)), start)
     if start:
         title = next(cell for cell in rows[0] if cell is not None)
         table = table.skip(start).noting(f"Skipped {counted(start, 'title row')}, from {shown(title)}.")
-    frame = table.frame
-    unused = [column.name for column in frame if column.null_count() == frame.height]
-    return replace(table, frame=frame.drop(unused)), bool(headers)
+    return without_empty_columns(table), bool(headers)
+
+
+def _holds_ids(table: Table, row: int) -> bool:
+    """Whether a row's cells are ids of the graph, so that it is no title."""
+    cells = [cell for cell in table.frame.row(row) if cell]
+    if len(cells) > 1 and all(_NUMBER.fullmatch(cell) for cell in cells[:2]):
+        return True
+    below = table.frame[row + 1 :]
+    met = {cell for column in below for cell in column.filter(column.is_in(cells)).unique()}
+    outer = len(cells) <= 4 and any(c in met and not _NUMBER.fullmatch(c) for c in (cells[0], cells[-1]))
+    return outer or 2 * len(met) > len(set(cells))
 
 
 def _has_edge_header(table: Table) -> bool:

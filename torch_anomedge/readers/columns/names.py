@@ -30,6 +30,7 @@ CODES = {
     "id", "code", "zip", "zipcode", "postcode", "class", "category", "type", "group", "community", "cluster",
     "department", "dept", "team", "region", "state", "country", "club", "party", "phone",
     "suid", "postal", "plz", "tel", "telephone", "telefon", "mobile", "fax",
+    "block", "faction", "partition", "module", "modularity", "cat", "sector", "industry", "topic", "genre",
 }  # fmt: skip
 FOOTER = re.compile(
     r"(?i)^(grand )?(totals?|totaa?le?|sum(me|ma|a)?|somme|gesamt\w*|ergebnis|итого|[合总][计計])\b"

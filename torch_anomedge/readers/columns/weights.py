@@ -14,8 +14,6 @@ from torch_anomedge.runtime.phrases import counted
 WEIGHT_RULE = (
     "Weights are finite numbers, and not negative: mend it, or read the graph without them with weight=false."
 )
-# NetworkX ends each line of an edge list with a dictionary.
-_NETWORKX_WEIGHT = r"'weight': (?:np\.\w+\()?([^,})]+)"
 
 
 def find_weight(
@@ -32,11 +30,6 @@ def find_weight(
     name = first_named(others, LIKELY_WEIGHTS) if table.named else next(iter(others), None)
     if name is None:
         return None, None, ""
-    if table.frame[name].dtype == pl.String and table.frame[name].str.contains(r"^\{.*\}$").all():
-        written = table.frame[name].str.extract(_NETWORKX_WEIGHT).cast(pl.Float64, strict=False)
-        if written.count() == 0:
-            return None, None, ""
-        return name, _checked_weight(table, name, written.fill_null(1)), ""
     numbers = parse_numbers(table, name, choices)
     if numbers.count() == 0:
         return None, None, ""

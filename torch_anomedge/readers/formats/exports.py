@@ -4,6 +4,7 @@ from dataclasses import replace
 
 import polars as pl
 
+from torch_anomedge.readers.columns.identifiers import as_text
 from torch_anomedge.readers.columns.names import named_ends
 from torch_anomedge.readers.table import Table
 
@@ -15,6 +16,9 @@ def as_edge_rows(table: Table) -> tuple[Table, Table | None]:
     columns = table.frame.columns
     if {"_id", "_start", "_end"} <= set(columns):
         return _split_neo4j(table)
+    if "Type" in columns and as_text(table.frame["Type"]).is_in(["Directed", "Undirected"]).all():
+        # Gephi says so of each edge.
+        table = replace(table, directed=bool((as_text(table.frame["Type"]) == "Directed").any()))
     name = next((name for name in ("shared name", "name") if name in columns), None)
     if name and table.frame[name].dtype == pl.String and not named_ends(columns):
         # Cytoscape's edge table gives the ends only within the name, as `a (binds) b`.

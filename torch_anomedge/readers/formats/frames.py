@@ -1,5 +1,6 @@
 """Tables whose columns already have names and types: data frames, Parquet and Arrow."""
 
+import io
 import sys
 from collections.abc import Sequence
 from typing import Any
@@ -11,6 +12,7 @@ from torch import Tensor
 from torch_anomedge.errors import InputError
 from torch_anomedge.readers import limits
 from torch_anomedge.readers.columns.headers import distinct_names
+from torch_anomedge.readers.columns.names import named_ends
 from torch_anomedge.readers.table import Table
 from torch_anomedge.readers.text.opening import File, parsing
 
@@ -43,7 +45,11 @@ def _from_pandas(frame: Any, role: str) -> pl.DataFrame:
     index = frame.index
     named = any(name is not None and name not in frame.columns for name in index.names)
     # An unnamed index may hold the nodes' ids, but for edges it only numbers the rows.
-    unnamed = index.names == [None] and role == "node" and not np.array_equal(index, np.arange(len(index)))
+    own = not np.array_equal(index, np.arange(len(index)))
+    matrix = (
+        frame.shape[1] > 2 and set(index) == set(frame.columns) if len(index) == frame.shape[1] else False
+    )
+    unnamed = index.names == [None] and ((role == "node" and own) or matrix or _is_two_mode(frame))
     if named or unnamed:
         frame = frame.reset_index(allow_duplicates=True)
     columns = []
@@ -57,6 +63,17 @@ def _from_pandas(frame: Any, role: str) -> pl.DataFrame:
                 series.cast(pl.String).cast(pl.Categorical) if column.dtype == "category" else series
             )
     return pl.DataFrame(columns)
+
+
+def _is_two_mode(frame: Any) -> bool:
+    """Whether named rows hold only numbers, under names that are not those of an edge's ends."""
+    numeric = all(dtype.kind in "biuf" for dtype in frame.dtypes)
+    return (
+        numeric
+        and frame.index.inferred_type == "string"
+        and frame.shape[1] > 3
+        and not named_ends(list(map(str, frame.columns)))
+    )
 
 
 def series_of(name: str, cells: Sequence[object]) -> pl.Series:
@@ -81,7 +98,8 @@ def read_parquet(file: File) -> Table:
 
 def read_arrow(file: File) -> Table:
     with parsing(file, "Arrow"):
-        return _collect(file, pl.scan_ipc(file.content, glob=False))
+        # Older versions of Polars take a path for a pattern, with no way to say otherwise.
+        return _collect(file, pl.scan_ipc(io.BytesIO(file.read())))
 
 
 def _collect(file: File, scan: pl.LazyFrame) -> Table:

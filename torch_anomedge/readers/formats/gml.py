@@ -2,12 +2,11 @@
 
 import re
 from collections.abc import Collection
-
-import polars as pl
+from dataclasses import replace
 
 from torch_anomedge.readers import limits
 from torch_anomedge.readers.choices import Choices
-from torch_anomedge.readers.formats.frames import series_of
+from torch_anomedge.readers.listing import Listing, records_table
 from torch_anomedge.readers.table import Table
 from torch_anomedge.readers.text.decoding import decode
 from torch_anomedge.readers.text.opening import File, parsing
@@ -18,12 +17,14 @@ _TOKEN = r'"[^"]*"|#.*|(?:\b(?P<block>graph|node|edge)\s*)?\[|\]'
 _ODD_NUMBER = r'"[^"]*"|(?<=\s)(?:([-+]?(?:NaN|Inf))|([-+]?\d+)([eE][-+]?\d+))\b'
 
 
-def read_gml(file: File, choices: Choices) -> tuple[Table, Table]:
+def read_gml(file: File, choices: Choices) -> Listing:
     """Nodes go by their labels or names if each has its own, and by their ids if not."""
     import networkx  # Slow to import, and needed for nothing else.
 
     limits.check_markup(file.origin, file.size)
-    text = _annotated(file, re.sub(_ODD_NUMBER, _as_networkx_spells_it, decode(file, choices.encoding)))
+    text = re.sub(_ODD_NUMBER, _as_networkx_spells_it, decode(file, choices.encoding))
+    directed = bool(re.search(r"\bdirected\s+1\b", text))
+    text = _annotated(file, text)
     with parsing(file, "GML"):
         try:
             graph = networkx.parse_gml(text, label=None)
@@ -33,8 +34,8 @@ def read_gml(file: File, choices: Choices) -> tuple[Table, Table]:
     name = {node: str(label if key else node) for node, label in graph.nodes(data=key)}
     nodes = [{"id": name[node], **values} for node, values in graph.nodes(data=True)]
     edges = [{"source": name[u], "target": name[v], **values} for u, v, values in graph.edges(data=True)]
-    return (
-        _table(file, edges, ["source", "target"], _DRAWING),
+    return Listing(
+        replace(_table(file, edges, ["source", "target"], _DRAWING), directed=directed),
         _table(file, nodes, ["id"], _DRAWING | {key}),
     )
 
@@ -65,11 +66,5 @@ def _tells_apart(labels: Collection[tuple[object, object]]) -> bool:
 
 
 def _table(file: File, rows: list[dict], first: list[str], unwanted: set[str]) -> Table:
-    rows = sorted(rows, key=lambda row: row[_PLACE])
-    unwanted = unwanted | {_PLACE, _LINE}
-    keys = [
-        key for key in dict.fromkeys([*first, *(key for row in rows for key in row)]) if key not in unwanted
-    ]
-    limits.check_shape(file.origin, len(rows), len(keys))
-    frame = pl.DataFrame([series_of(key, [row.get(key) for row in rows]) for key in keys])
-    return Table(frame, file.origin, pl.Series([row[_LINE] for row in rows], dtype=pl.Int64), "line")
+    records = [(row[_LINE], row) for row in sorted(rows, key=lambda row: row[_PLACE])]
+    return records_table(file.origin, records, first, unwanted | {_PLACE, _LINE})

@@ -12,6 +12,7 @@ from torch_anomedge.errors import InputError
 from torch_anomedge.readers import limits
 from torch_anomedge.readers.choices import Choices
 from torch_anomedge.readers.columns.headers import distinct_names
+from torch_anomedge.readers.listing import Listing
 from torch_anomedge.readers.table import Table
 from torch_anomedge.readers.text.decoding import decode
 from torch_anomedge.readers.text.opening import File, parsing
@@ -20,7 +21,7 @@ from torch_anomedge.readers.text.opening import File, parsing
 _DRAWING = {"x", "y", "z", "r", "g", "b", "size"}
 
 
-def read_xml(file: File, choices: Choices) -> tuple[Table, Table]:
+def read_xml(file: File, choices: Choices) -> Listing:
     """GraphML or GEXF. NetworkX would lose the edges' order, their lines, and the values as typed."""
     limits.check_markup(file.origin, file.size)
     declared = re.match(rb"\s*<\?xml[^>]*encoding=[\"']([-\w]+)", file.read(200))
@@ -45,8 +46,9 @@ def read_xml(file: File, choices: Choices) -> tuple[Table, Table]:
     if set(nodes.frame.columns) >= _DRAWING - {"z"}:
         nodes = replace(nodes, frame=nodes.frame.drop(_DRAWING, strict=False))
         nodes = nodes.noting("Skipped the positions, sizes and colours of the drawing.")
-    edges = collector.table("edge", ["source", "target"])
-    return _by_names(edges, nodes) if ("key", "v_name") in collector.found["node"].titles else (edges, nodes)
+    edges = replace(collector.table("edge", ["source", "target"]), directed=collector.directed)
+    by_igraph = ("key", "v_name") in collector.found["node"].titles
+    return Listing(*_by_names(edges, nodes)) if by_igraph else Listing(edges, nodes)
 
 
 def _by_names(edges: Table, nodes: Table) -> tuple[Table, Table]:
@@ -81,6 +83,7 @@ class _Collector:
         self.open_rows: list[dict[object, str]] = []
         self.text: list[str] = []
         self.graphs = 0
+        self.directed: bool | None = None
 
     def start(self, tag: str, attributes: dict[str, str]) -> None:
         tag = tag.rpartition("}")[2]
@@ -91,6 +94,8 @@ class _Collector:
             self.origin, "levels of nesting", len(self.path), limits.MAX_NESTING, "Flatten the graph."
         )
         self.graphs += tag == "graph" and len(self.path) == 2
+        if tag == "graph" and (way := attributes.get("edgedefault", attributes.get("defaultedgetype"))):
+            self.directed = way == "directed"
         if len(self.path) == 1 and tag not in ("graphml", "gexf"):
             raise InputError(
                 f"{self.origin} is <{tag}>, not GraphML or GEXF. Export it as one of them, or as CSV."

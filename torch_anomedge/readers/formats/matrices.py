@@ -24,12 +24,28 @@ _MAT_MATRIX, _MAT_COMPRESSED = 14, 15
 def read_matrix_market(file: File) -> Arrays:
     text = decode(file, "latin-1").replace("\u00a0", " ")
     # Network Repository's files begin with one per cent sign.
-    content = re.sub(r"(?i)^\s*%+\s*MatrixMarket", "%%MatrixMarket", text, count=1).encode() + b"\n"
+    text = re.sub(r"(?i)^\s*%+\s*MatrixMarket", "%%MatrixMarket", text, count=1)
+    content = _with_size(text).encode() + b"\n"
     with parsing(file, "Matrix Market"):
+        if re.match(rb"(?i).*coordinate.*\n(?:%.*\n|\s*\n)*+[ \t]*\d+[ \t]+\d+\s*\n", content):
+            raise ValueError("it lacks the line that counts its rows, columns and entries")
         entries = scipy.io.mminfo(io.BytesIO(content))[2]
         if entries > len(content):
             raise ValueError(f"it promises {entries:,} entries in {len(content):,} bytes")
         return {"matrix": scipy.io.mmread(io.BytesIO(content))}
+
+
+def _with_size(text: str) -> str:
+    """Some files give the line of sizes as a comment, with the number of entries first or last."""
+    head = re.match(r"(?i)(.*coordinate.*\n(?:%.*\n)*?)%+[ \t]*(\d+)[ \t]+(\d+)[ \t]+(\d+)\s*\n(?!%)", text)
+    if head is None:
+        return text
+    body = text[head.end() :]
+    entries, sizes = len(re.findall(r"(?m)^[ \t]*\d", body)), [int(size) for size in head.groups()[1:]]
+    if entries not in (sizes[0], sizes[2]):
+        return text
+    rows, columns = sizes[:2] if sizes[2] == entries else sizes[1:]
+    return f"{head[1]}{rows} {columns} {entries}\n{body}"
 
 
 def read_npy(file: File) -> Arrays:

@@ -9,22 +9,36 @@ from torch import Tensor
 
 from torch_anomedge.errors import InputError
 from torch_anomedge.readers.choices import Choices
-from torch_anomedge.readers.columns.edges import edge_network
 from torch_anomedge.readers.formats import matrices
 from torch_anomedge.readers.formats.arrays import array_network, node_matrix
 from torch_anomedge.readers.formats.frames import frame_table, read_arrow, read_parquet
 from torch_anomedge.readers.formats.gml import read_gml
 from torch_anomedge.readers.formats.markup import read_xml
+from torch_anomedge.readers.formats.node_link import read_json, read_json_nodes
+from torch_anomedge.readers.formats.pajek import read_pajek
 from torch_anomedge.readers.formats.saved import read_saved
+from torch_anomedge.readers.formats.tagged import read_tagged
+from torch_anomedge.readers.formats.ucinet import read_dl
 from torch_anomedge.readers.formats.workbooks import read_edge_sheets, read_node_sheet
+from torch_anomedge.readers.listing import listed_network
 from torch_anomedge.readers.network import Network
+from torch_anomedge.readers.shapes.choosing import shaped
 from torch_anomedge.readers.table import Table
 from torch_anomedge.readers.text.decoding import wide_encoding
 from torch_anomedge.readers.text.delimited import read_delimited
 from torch_anomedge.readers.text.opening import File, archive_names, open_file
 
+_HEAD_BYTES = 2**16
+_COMMENTS = re.compile(r"(?:\s++|(?:[#%]|//|/\*).*+)*+")
 _TABLES = {"parquet": read_parquet, "arrow": read_arrow}
-_GRAPHS = {"xml": read_xml, "gml": read_gml}
+_GRAPHS = {
+    "xml": read_xml,
+    "gml": read_gml,
+    "json": read_json,
+    "pajek": read_pajek,
+    "dl": read_dl,
+    "tagged": read_tagged,
+}
 #: The reader of each file of arrays, and the number of its first node.
 _ARRAYS = {
     "mtx": (matrices.read_matrix_market, 1),
@@ -51,7 +65,10 @@ _BY_TEXT = {
     r"(?i)\s*\*(vertices|network)\b": "pajek",
     r'(?i)\s*(strict\s+)?(di)?graph\b\s*("[^"]*"|\w+)?\s*\{(?![}\x27])': "dot",
     r"(?i)\s*nodedef>": "gdf",
-    r"(?i)\s*dl[\s,]+n\s*=": "dl",
+    r"(?i)\s*dl[\s,]+(n[rcm]?[\s=]+\d|format\b)": "dl",
+    r"(?i)\s*\*(node|tie) data": "vna",
+    r"LEDA\.GRAPH": "leda",
+    r"(\d++( [^\d\n].*+)?\n++)++#\s*\n\d+ \d+": "tgf",
     r"\{\\rtf": "rtf",
     r"version https://git-lfs": "pointer",
 }
@@ -62,15 +79,16 @@ _BY_SUFFIX = {
     ".mat": "mat",
     ".parquet": "parquet",
     ".tgf": "tgf",
+    ".lgl": "lgl",
 }
 _EXPORT = "which is not read. Export it as GraphML or CSV."
 _REFUSED = {
     "pickle": "is a pickle, which could run code and is never opened. Save the graph as CSV or GraphML.",
-    "json": "is JSON, which is not read. Save the edges and the nodes as CSV, or pass data frames.",
-    "pajek": f"is in Pajek's format, {_EXPORT}",
     "dot": f"is in Graphviz's DOT language, {_EXPORT}",
     "gdf": f"is in the GDF format, {_EXPORT}",
-    "dl": f"is in UCINET's DL format, {_EXPORT}",
+    "vna": f"is in NetDraw's VNA format, {_EXPORT}",
+    "leda": f"is in LEDA's format, {_EXPORT}",
+    "lgl": f"is in the LGL format, {_EXPORT}",
     "tgf": f"is in the Trivial Graph Format, {_EXPORT}",
     "rtf": "is rich text. Save it as plain text.",
     "tar": "is a tar archive. Unpack it, and name the files.",
@@ -81,48 +99,62 @@ _REFUSED = {
 
 def read_network(edges: Any, choices: Choices) -> Network:
     if not isinstance(edges, str | os.PathLike):
-        return edge_network(frame_table(edges, "edge"), choices)
+        return listed_network(shaped(frame_table(edges, "edge"), choices), choices)
     file = open_file(edges)
-    kind = _format(file)
+    kind = _format(file, choices)
     if kind in _ARRAYS:
         read, first = _ARRAYS[kind]
         return array_network(file.origin, read(file), choices, first)
-    nodes: Table | None = None
     if kind in _GRAPHS:
-        table, nodes = _GRAPHS[kind](file, choices)
-        nodes = nodes if nodes.frame.height else None
-    elif kind == "excel":
+        return listed_network(_GRAPHS[kind](file, choices), choices)
+    if kind == "excel":
         table, nodes = read_edge_sheets(file, choices.sheet)
-    else:
-        table = _TABLES[kind](file) if kind in _TABLES else read_delimited(file, choices)
-    network = edge_network(table, choices, may_be_empty=nodes is not None)
-    return replace(network, nodes=nodes or network.nodes)
+        return listed_network(replace(shaped(table, choices), nodes=nodes), choices)
+    if file.suffix == ".sif" and choices.separator is None:
+        choices = replace(choices, separator="\t" if b"\t" in file.read(_HEAD_BYTES) else " ")
+    table = _TABLES[kind](file) if kind in _TABLES else read_delimited(file, choices)
+    return listed_network(shaped(table, choices, file.suffix), choices)
 
 
 def read_nodes(nodes: Any, choices: Choices) -> Table | Tensor:
     if not isinstance(nodes, str | os.PathLike):
         return frame_table(nodes, "node")
     file = open_file(nodes)
-    kind = _format(file)
+    kind = _format(file, Choices(shape="edges"))
     if kind in _ARRAYS:
         return node_matrix(file.origin, _ARRAYS[kind][0](file))
+    if kind == "json":
+        return read_json_nodes(file, choices)
     if kind in _GRAPHS:
-        return _GRAPHS[kind](file, choices)[1]
+        if (table := _GRAPHS[kind](file, choices).nodes) is None:
+            raise InputError(f"{file.origin} holds no table of nodes. Give it first, as the edges.")
+        return table
     if kind == "excel":
         return read_node_sheet(file, choices.sheet)
     return _TABLES[kind](file) if kind in _TABLES else read_delimited(file, choices)
 
 
-def _format(file: File) -> str:
-    head = file.read(4096)
-    text = head.decode(wide_encoding(head) or "utf-8-sig", "ignore")
+def _format(file: File, choices: Choices) -> str:
+    head = file.read(_HEAD_BYTES)
+    text = head.decode(wide_encoding(head) or "utf-8-sig", "ignore").replace("\r", "\n")
+    below = text[_COMMENTS.match(text).end() :]  # type: ignore[union-attr]
     kinds = [kind for start, kind in _BY_BYTES.items() if re.match(start, head)]
-    kinds += [kind for start, kind in _BY_TEXT.items() if re.match(start, text)]
+    kinds += [kind for start, kind in _BY_TEXT.items() if re.match(start, text) or re.match(start, below)]
+    if choices.shape is None and choices.source is None and _is_tagged(below):
+        kinds.append("tagged")
     kinds.append(_BY_SUFFIX.get(file.suffix, "text"))
     kind = _archive_format(file) if head.startswith(b"PK\x03\x04") else kinds[0]
     if kind in _REFUSED:
         raise InputError(f"{file.origin} {_REFUSED[kind]}")
     return kind
+
+
+def _is_tagged(text: str) -> bool:
+    """Whether the lines begin as those of DIMACS or gSpan do. Nodes may be called `a` and `e` too."""
+    if re.match(r"(c\b.*\s+)*+(p[ \t]+[a-z]+[ \t]+\d+[ \t]+\d+|t (# )?\d+[ \d]*\s+v )", text):
+        return True
+    lines = [line for line in text.split("\n")[:-1] if line.strip() and not re.match(r"c\b", line)]
+    return len(lines) > 2 and all(re.match(r"[ea][ \t]+\d+[ \t]+\d+\b|v[ \t]+\d+\b", line) for line in lines)
 
 
 def _archive_format(file: File) -> str:

@@ -16,7 +16,7 @@ from torch_anomedge.readers.columns.headers import name_node_columns
 from torch_anomedge.readers.columns.identifiers import as_text, index_in
 from torch_anomedge.readers.formats.recognition import read_nodes
 from torch_anomedge.readers.network import Network
-from torch_anomedge.readers.nodes.joining import id_column, join_matrix, join_nodes, table_ids
+from torch_anomedge.readers.nodes.joining import id_column, join_matrix, join_nodes, named_by_rows, table_ids
 from torch_anomedge.readers.nodes.keys import share_keys
 from torch_anomedge.readers.nodes.labels import as_labels, label_column, labels_beside_ends
 from torch_anomedge.readers.nodes.sides import check_sides, is_swapped, kind_names, side_names, with_two_kinds
@@ -64,6 +64,8 @@ def attach_nodes(network: Network, given: Sequence[Any], choices: Choices) -> tu
 
 
 def _with_table(network: Network, table: Table, choices: Choices, is_own: bool = False) -> Network:
+    if network.positional:
+        network = named_by_rows(network, table, choices)
     column = id_column(table, network.names, choices)
     if is_own and column and choices.id is not None:
         key = id_column(table, network.names, Choices())

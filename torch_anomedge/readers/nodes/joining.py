@@ -8,7 +8,7 @@ from torch import Tensor
 from torch_anomedge.errors import InputError
 from torch_anomedge.readers.choices import Choices
 from torch_anomedge.readers.columns.identifiers import in_order, index_in, tidy_ids, without_float_form
-from torch_anomedge.readers.columns.names import FOOTER, IDS, SEARCHED_COLUMNS, look_up, plain
+from torch_anomedge.readers.columns.names import FOOTER, IDS, SEARCHED_COLUMNS, first_named, look_up, plain
 from torch_anomedge.readers.network import Network
 from torch_anomedge.readers.quoting import listed, shown, warn
 from torch_anomedge.readers.table import Table, unnamed
@@ -64,6 +64,21 @@ def join_nodes(network: Network, table: Table, column: str | None) -> tuple[Netw
         warn(f"{message} Their attributes count as unknown. Check that both files spell the ids alike.")
         table = table.noting(message)
     return network, table.take(rows)
+
+
+def named_by_rows(network: Network, table: Table, choices: Choices) -> Network:
+    """A matrix without names takes those of a table with as many rows: in order, or by value if numbers."""
+    columns = table.frame.columns
+    key = choices.id or first_named(columns, IDS) or columns[0]
+    ids = tidy_ids(table.frame[look_up(table, key, "id")])
+    if len(ids) != len(network.names) or ids.drop_nulls().n_unique() < len(ids):
+        return network
+    if not ids.cast(pl.Float64, strict=False).has_nulls():
+        ids = in_order(ids)
+        if ids[0] != "1" or ids[-1] != str(len(ids)):
+            return network
+    note = f"The rows of the matrix are the nodes of {table.origin}, from {shown(ids[0])} on."
+    return replace(network, names=ids).noting(note)
 
 
 def join_matrix(network: Network, x: Tensor, origin: str) -> Network:

@@ -15,7 +15,7 @@ from torch_anomedge.readers.choices import Choices
 from torch_anomedge.readers.table import Table, empty_rows, numbered, trimmed
 from torch_anomedge.readers.text.decoding import decode, wide_encoding
 from torch_anomedge.readers.text.opening import File
-from torch_anomedge.readers.text.splitting import find_separator, split, split_lines
+from torch_anomedge.readers.text.splitting import NETWORKX_ROW, find_separator, split, split_lines
 
 _HEAD_BYTES = 2**18
 _SAMPLE_LINES = 200
@@ -48,6 +48,9 @@ def _read_regular(file: File, choices: Choices) -> Table | None:
     if separator == " " and any(re.search(r"\t|  | $|\{| # ", line) for line in sample):
         return None
     width = len(split(sample[0], separator))
+    uneven = any(line and line.count(separator) != width - 1 for line in sample if '"' not in line)
+    if uneven or any(NETWORKX_ROW.search(line) for line in sample) or _may_have_long_line(file):
+        return None
     limits.check_shape(file.origin, 1, width)
     try:
         frame = pl.read_csv(
@@ -70,17 +73,25 @@ def _read_regular(file: File, choices: Choices) -> Table | None:
     if b'"' in head:
         breaks = frame.select(pl.sum_horizontal(pl.all().str.count_matches("\n", literal=True))).to_series()
         places = (breaks + 1).cum_sum() - breaks + start
-    comment = _last_comment(file, lines[:start], separator)
-    table = Table(
-        numbered(frame), file.origin, places, "line", named=False, separator=separator, comment=comment
-    )
+    table = Table(numbered(frame), file.origin, places, "line", named=False, separator=separator)
     table = table.without(empty_rows(frame))
-    return table if table.frame.height else None
+    return _with_comments(table, lines[:start]) if table.frame.height else None
+
+
+def _may_have_long_line(file: File) -> bool:
+    """A line past the limit would cover one of these stretches whole."""
+    stretch = limits.MAX_LINE_BYTES // 2
+    with file.open() as stream:
+        for start in range(0, file.size - stretch, stretch):
+            stream.seek(start)
+            if len(stream.readline(stretch)) == stretch:
+                return True
+    return False
 
 
 def _read_irregular(file: File, choices: Choices) -> Table:
     lines = decode(file, choices.encoding).split("\n")
-    longest = max(map(len, lines))
+    longest = len(max(lines, key=len).encode())
     limits.check(
         file.origin, "bytes in a line", longest, limits.MAX_LINE_BYTES, "Put each row on its own line."
     )
@@ -99,11 +110,12 @@ def _read_irregular(file: File, choices: Choices) -> Table:
     rows = split_lines(file.origin, body.filter(~marked | is_row), lines, separator)
 
     frame = _as_columns(file, rows["cells"])
-    table = Table(frame, file.origin, rows["place"], "line", named=False, separator=separator)
+    widths = pl.zeros(len(lines) + 1, pl.UInt32, eager=True).scatter(rows["place"], rows["cells"].list.len())
+    table = Table(frame, file.origin, rows["place"], "line", named=False, separator=separator, widths=widths)
     table = table.without(empty_rows(frame))
     if table.frame.height == 0:
         raise InputError(f"{file.origin} holds no rows, only comments and empty cells. Export it again.")
-    return replace(table, comment=_last_comment(file, lines[: rows["place"][0] - 1], separator))
+    return _with_comments(table, lines[: rows["place"][0] - 1])
 
 
 def _as_columns(file: File, rows: pl.Series) -> pl.DataFrame:
@@ -127,11 +139,12 @@ def _tags_are_ids(sample: list[str], separator: str) -> bool:
     return separator != " "
 
 
-def _last_comment(file: File, above: list[str], separator: str) -> tuple[str, ...]:
-    if above and above[0].startswith("% bip "):
-        raise InputError(
-            f"{file.origin}, line 1: the graph is bipartite, and numbers each side from 1. "
-            "Give the two sides different ids, and remove that line."
-        )
+def _with_comments(table: Table, above: list[str]) -> Table:
+    """The table with what the comments above it say: KONECT and SNAP name the kind of graph in the first."""
+    kind = re.match(r"% (a?sym|bip)\b|# (Directed|Undirected) graph", above[0] if above else "")
+    word = kind and (kind[1] or kind[2])
+    directed = {"asym": True, "Directed": True, "sym": False, "Undirected": False}.get(word or "")
     last = next((line.strip().lstrip("#% \t") for line in reversed(above) if line.strip()), "")
-    return tuple(cell.strip() for cell in split(last, separator if separator in last else " "))
+    separator = table.separator if table.separator and table.separator in last else " "
+    comment = tuple(cell.strip() for cell in split(last, separator))
+    return replace(table, comment=comment, directed=directed, bipartite=word == "bip")

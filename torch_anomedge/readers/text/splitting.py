@@ -13,7 +13,7 @@ from torch_anomedge.errors import InputError
 _SEPARATORS = "\t;|,"
 _NUMBERS_BETWEEN_SPACES = re.compile(r"\s*\d+[ \t]+\d+([ \t]+[-+.,\deE]+)*\s*")
 # NetworkX ends each line of an edge list with a dictionary.
-_DICTIONARY = re.compile(r"\S+ \S+ \{.*\}")
+NETWORKX_ROW = re.compile(r"""[^"]([ \t,;|])(\{(?:'[^']*': .*)?\})\s*$""")
 _WORD = re.compile(r'"((?:[^"]|"")*)"(?!\S)|(\{.*\}$|\S+)')
 
 
@@ -25,7 +25,7 @@ def split_lines(origin: str, body: pl.DataFrame, lines: list[str], separator: st
     line = pl.col("line").str
     rows: dict[int, list[str]] = {}
     taken = [0]
-    for place, text in body.filter(line.contains('["{]' if separator == " " else '"')).iter_rows():
+    for place, text in body.filter(line.contains(r"""["{]""" if separator == " " else "\"|\\{'")).iter_rows():
         if place > taken[-1]:
             whole = text if separator == " " else _whole_row(origin, lines, place, separator)
             rows[place] = split(whole, separator)
@@ -49,6 +49,8 @@ def _whole_row(origin: str, lines: list[str], place: int, separator: str) -> str
 
 
 def split(line: str, separator: str) -> list[str]:
+    if separator != " " and (packed := NETWORKX_ROW.search(line)) and packed[1] == separator:
+        return [*split(line[: packed.start(1)], separator), packed[2]]
     if separator == " ":
         if '"' not in line and "{" not in line:
             return line.partition(" # ")[0].split()
@@ -67,8 +69,9 @@ def find_separator(sample: list[str]) -> str:
     (';', ' ')
     """
     lines = [line for line in sample if line.strip()]
-    if all(_DICTIONARY.fullmatch(line) for line in lines):
-        return " "
+    packed = next(filter(None, map(NETWORKX_ROW.search, lines)), None)
+    if packed and all(packed[1] in line for line in lines):
+        return packed[1]
     if all(_NUMBERS_BETWEEN_SPACES.fullmatch(line) for line in lines):
         return " " if any(" " in line for line in lines) else "\t"
     # Quoted cells may hold any separator, and line breaks too.
