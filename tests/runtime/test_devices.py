@@ -2,10 +2,12 @@ from dataclasses import dataclass
 
 import pytest
 import torch
+from support.device_probes import pretend_cuda
 
-from torch_anomedge import detect
+from torch_anomedge import detect, missing_pairs, recover
 from torch_anomedge.datasets import sbm
 from torch_anomedge.solvers import Cosine
+from torch_anomedge.transforms import Purify
 
 MATMUL = torch.backends.cuda.matmul
 WAYS = {
@@ -52,3 +54,23 @@ def test_a_solve_has_full_precision_and_the_callers_setting_comes_back(way):
     detect(sbm(), Watching())
     assert seen == {("highest", "ieee", "ieee", False)}
     assert precisions() == before
+
+
+@pytest.mark.filterwarnings("ignore::torch_anomedge.errors.ReliabilityWarning")
+@pytest.mark.parametrize("use", [None, "all"])
+def test_tensors_on_mps_are_worked_on_by_the_cpu_and_go_back(use):
+    data, mps = sbm(4, 4), torch.device("mps", 0)
+    data.edge_attr = torch.linspace(1, 2, data.num_edges)[:, None]
+    expected = detect(data, use=use)
+    with pretend_cuda(mps):
+        moved = data.clone().to(mps)
+        result = detect(moved, use=use)
+        columns = result.to_review(5)
+        learnt = result.review(bad=columns[:2], fine=columns[2:])
+        handed = [result.score, result.probability, result.flagged, result.ranking().edge_index, columns]
+        handed += [learnt.score, *result.reasons.values(), missing_pairs(moved, result=result).probability]
+        for graph in (recover(moved, result=result), Purify()(moved)):
+            handed += [graph.edge_index, graph.x, graph.edge_attr]
+        assert {tensor.device for tensor in handed} == {mps}
+        assert result.graph.device.type == "cpu"
+        assert result.score.cpu().equal(expected.score)

@@ -95,15 +95,17 @@ def fake_cuda():
 
 
 @contextmanager
-def pretend_cuda():
+def pretend_cuda(claimed=CUDA):
     """Yield a function that moves a tensor, or a tuple or dataclass of tensors, to a pretended GPU.
 
     The tensors keep their values on the host, so a whole pipeline can run, but they report `cuda:0`, and
     mixing them with host tensors raises an error as it would on a GPU. `data.to("cuda")` works too.
-    Backward passes are not followed.
+    Backward passes are not followed. If `claimed` is Apple's MPS, float64 and sparse tensors are refused.
     """
 
     def mark(tensor):
+        if claimed.type == "mps" and (tensor.dtype == torch.float64 or tensor.layout != torch.strided):
+            raise TypeError("MPS has no float64 and no sparse tensors")
         tensor.pretends_cuda = True
         return tensor
 
@@ -113,19 +115,19 @@ def pretend_cuda():
             gpu = any(map(_pretends, inputs))
             name = getattr(getattr(func, "__self__", func), "__name__", "")
             if gpu and name in ("device", "is_cuda", "is_cpu"):
-                return {"device": CUDA, "is_cuda": True, "is_cpu": False}[name]
+                return {"device": claimed, "is_cuda": claimed == CUDA, "is_cpu": False}[name]
             if gpu and name in ("numpy", "__array__") and not kwargs.get("force"):
                 raise TypeError("can't convert cuda:0 device type tensor to numpy")
             if func in (torch.Tensor.to, torch.Tensor.cpu, torch.Tensor.cuda):
                 device, dtype = _destination(args, kwargs) if name == "to" else (torch.device(name), None)
-                gpu = device.type == "cuda" if device else gpu
+                gpu = device.type != "cpu" if device else gpu
                 result = args[0].to(
                     dtype or args[0].dtype, copy=gpu != _pretends(args[0]) or "copy" in kwargs
                 )
                 return mark(result) if gpu else result
             _check_devices(func, args, kwargs, _pretends)
             if kwargs.get("device") is not None:
-                gpu, kwargs["device"] = torch.device(kwargs["device"]).type == "cuda", "cpu"
+                gpu, kwargs["device"] = torch.device(kwargs["device"]).type != "cpu", "cpu"
             result = func(*args, **kwargs)
             for tensor in _tensors(result):
                 if gpu and not any(tensor is given for given in inputs):
@@ -133,7 +135,7 @@ def pretend_cuda():
             return result
 
     with Pretence():
-        yield lambda value: _map_tensors(lambda tensor: tensor.to(CUDA), value)
+        yield lambda value: _map_tensors(lambda tensor: tensor.to(claimed), value)
 
 
 def _destination(args, kwargs):

@@ -9,7 +9,7 @@ from torch_geometric.data import Data
 from torch_anomedge.errors import InputError, TooLargeError
 from torch_anomedge.graph.conversion import as_data, as_tensor
 from torch_anomedge.graph.undirected import Graph, key_pairs, pair_keys
-from torch_anomedge.runtime.devices import resolve_device
+from torch_anomedge.runtime.devices import resolve_device, working_device
 
 __all__ = ["as_graph"]
 
@@ -28,7 +28,7 @@ def as_graph(
         data: A PyG `Data` (only `edge_index`, `edge_weight`, `x` and `node_names` are read), a NetworkX
             graph, or a SciPy, NumPy or torch adjacency. What `as_graph` returned is passed through.
         x: (N, F) features, dense or sparse, in place of those of `data`.
-        device: Where to put the graph; by default where its edges are.
+        device: Where to put the graph; by default where its edges are, or for Apple's MPS the CPU.
         dtype: float32 or float64; by default float64 only if the features or weights are.
 
     >>> graph = as_graph(Data(edge_index=torch.tensor([[1, 0, 2, 2], [0, 1, 2, 1]]), num_nodes=3))
@@ -43,7 +43,7 @@ def as_graph(
     index = _edge_index(data)
     features = None if data.x is None else as_tensor(data.x, "x")
     weight = None if data.edge_weight is None else as_tensor(data.edge_weight, "edge_weight")
-    target = index.device if device is None else resolve_device(device)
+    target = working_device(index.device) if device is None else resolve_device(device)
     if dtype is None:
         double = any(t is not None and t.dtype == torch.float64 for t in (features, weight))
         dtype = torch.float64 if double else torch.float32
