@@ -100,8 +100,8 @@ def detect(
 def _check_rows(links: Result, given: Prepared, runtime: Runtime) -> Result:
     """The result for the caller's own rows, from that of the link check on them and their history."""
     result = links if given.whole is given.graph else _narrowed(links, given.graph)
-    result = replace(result, relations=given.relations, home=given.home)
-    if (rows := given.rows) is None:
+    result = replace(result, rows=given.rows, relations=given.relations, home=given.home)
+    if (rows := given.rows) is None or not rows.use:
         return result
     start = time.perf_counter()
     link = Link(
@@ -119,7 +119,6 @@ def _check_rows(links: Result, given: Prepared, runtime: Runtime) -> Result:
     synchronize(given.graph.device)
     return replace(
         result,
-        rows=rows,
         row_scores=scores,
         edge_probability=scores.probability[worst],
         trial=scores.trial,

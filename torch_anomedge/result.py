@@ -45,7 +45,7 @@ class Result:
         warnings: The text of each warning that was issued.
         times: Seconds for each step.
         doubts: The reasons not to trust the result: one for each of `warnings`, with its kind.
-        rows: What the checks read of each row, the history's included; None if no check was made.
+        rows: The rows as the checks read them, the history's included; None with neither checks nor history.
         row_scores: What the checks made of them. `solution` then holds the link check alone.
         row_flagged: The decision on each row, if checks were made.
         relations: For a `HeteroData`, how many columns each relation has; see `by_relation`.
@@ -259,7 +259,7 @@ class Result:
             kept = None if self.verdicts is None else self.verdicts.probability_before
             probability = self.edge_probability if kept is None else kept
             found = self.solution.score, probability, self.solution.evidence or self.solution.reasons
-        return Cases(self.graph, self.rows, *found, self.seed)
+        return Cases(self.graph, self.rows if self.use else None, *found, self.seed)
 
     @property
     def _review(self) -> Review:

@@ -139,13 +139,22 @@ def test_history_is_matched_by_name_and_gets_no_score():
     assert {edge[:2] for edge in result.ranking()} == {("c", "e"), ("e", "a")}
 
 
-def test_history_without_checks_gives_the_scores_of_the_joined_graph():
+def test_history_without_checks_gives_the_scores_of_the_joined_graph(tmp_path):
     data = payments()
     today, past = (
         Data(x=data.x, edge_index=part) for part in data.edge_index.flip(1).split([50, 850], dim=1)
     )
     joined = detect(Data(x=data.x, edge_index=data.edge_index.flip(1)), "adamic_adar")
-    assert detect(today, "adamic_adar", history=past).score.equal(joined.score[:50])
+    result = detect(today, "adamic_adar", history=past)
+    assert result.score.equal(joined.score[:50])
+    # A reason counts the history's links among a node's neighbours, also once it has been saved.
+    result.save(tmp_path / "saved.npz")
+    worst = result.score.argmax()[None]
+    (said,), (expected,) = load_result(tmp_path / "saved.npz").explain(worst), joined.explain(worst)
+    assert "other neighbours" in (fact := said.split(";")[0])
+    assert expected.startswith(fact)
+    assert result.use == ()
+    assert result.review(bad=worst).flagged[worst]
 
 
 @pytest.mark.parametrize("graph", [payments, shop])

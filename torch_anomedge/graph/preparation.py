@@ -20,7 +20,7 @@ from torch_anomedge.graph.undirected import Graph
 
 @dataclass(frozen=True, eq=False)
 class Prepared:
-    """`graph` is the one to score, and `whole` has its history too. Without checks, `rows` is None."""
+    """`graph` is the one to score, and `whole` has its history too. Only checks or a history need `rows`."""
 
     graph: Graph
     whole: Graph
@@ -58,7 +58,7 @@ def prepare(
     rows = as_rows(data, checks, graph.num_nodes, graph.device)
     if history is not None:
         whole, rows = with_history(data, graph, rows, _with_rows(history, None, bool(checks)))
-    return Prepared(graph, whole, rows if checks else None, relations, home)
+    return Prepared(graph, whole, rows, relations, home)
 
 
 def _with_rows(source: Any, x: Any, checked: bool) -> Data:

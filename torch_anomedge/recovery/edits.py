@@ -30,7 +30,7 @@ class Policy:
 
     def follows_laplacian(self, result: Result) -> bool:
         """A Laplacian knows nothing of rows, so checks overrule it, as does a rule of the caller's."""
-        unruled = self.threshold is None and self.neighbours is None and result.rows is None
+        unruled = self.threshold is None and self.neighbours is None and not result.use
         return unruled and result.solution.stored_laplacian is not None
 
 
@@ -83,7 +83,7 @@ def rows_kept(result: Result, policy: Policy, twin: Tensor | None) -> tuple[Tens
     if (verdicts := result.verdicts) is not None:
         for columns, stays in ((verdicts.fine, True), (verdicts.bad, False)):
             judged = torch.zeros_like(keep).index_fill_(0, columns.to(graph.device), True)
-            if result.rows is None:
+            if not result.use:
                 judged |= torch.cat([edges_kept(graph, judged), judged.new_zeros(1)])[edge]
             keep = torch.where(judged if twin is None else judged | judged[twin], stays, keep)
     return keep, weight
@@ -154,7 +154,7 @@ def _under(result: Result, threshold: float | str) -> Tensor:
     if threshold == "auto" and not keep[graph.column_edge >= 0].any():
         # A threshold that no edge passes tells none apart.
         keep = ~result.flagged.to(graph.device)
-    if graph.x is None and result.rows is None:
+    if graph.x is None and not result.use:
         # Without features, a node that lost every edge would have nothing left to be known by.
         keep |= torch.cat([_best_edges(graph, result.edge_score), keep.new_zeros(1)])[graph.column_edge]
     return keep

@@ -113,7 +113,7 @@ def check_edits(threshold: float | str | None, neighbours: int | str | None) -> 
 
 
 def _edited(source: Any, x: Any, result: Result, policy: Policy, edge_keys: Collection[str] | None) -> Any:
-    data, rows = as_data(source, x), result.rows
+    data, rows = as_data(source, x), result.rows if result.use else None
     if rows is not None and is_networkx(source):
         data = with_row_attributes(data, source)
     index = columns_of(data, result)

@@ -57,7 +57,7 @@ def rewritten(
         columns,
         torch.cat(parts, dim=1).to(home),
         {key: values.to(home) for key, values in fresh.items()},
-        _UNKNOWN if result.rows is not None or "tables" in data else None,
+        _UNKNOWN if result.use or "tables" in data else None,
     )
     if nominal.x is None:
         nominal.num_nodes = graph.num_nodes

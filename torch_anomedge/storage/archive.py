@@ -222,10 +222,11 @@ def _check_sizes(result: Result) -> None:
 
 def _rows_fit(result: Result) -> bool:
     rows, scores = result.rows, result.row_scores
-    if rows is None or scores is None:
+    if rows is None or bool(rows.use) != (scores is not None):
         return rows is None and scores is None
-    scored = [scores.score, scores.probability, result.row_flagged, result.graph.column_edge]
-    scored += scores.reasons.values()
+    scored = [result.graph.column_edge]
+    if scores is not None:
+        scored += [scores.score, scores.probability, result.row_flagged, *scores.reasons.values()]
     listed = [rows.time, *(column.values for column in (*rows.values, rows.edge_type) if column is not None)]
     return (
         all(part is not None and part.shape == (len(rows) - rows.past,) for part in scored)
