@@ -41,6 +41,8 @@ def show(chromium, tmp_path):
         return chromium
 
     yield open_page
+    if chromium.url == path.as_uri():
+        chromium.evaluate("localStorage.clear()")
     for event, listener in listeners.items():
         chromium.remove_listener(event, listener)
     assert troubles == []

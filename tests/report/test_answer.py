@@ -1,6 +1,9 @@
-import pytest
-from support.scripted import named_path, scripted_result
+import re
 
+import pytest
+from support.scripted import named_path, scripted_result, small_payments
+
+from torch_anomedge import detect, read_graph
 from torch_anomedge.report.answer import judge
 from torch_anomedge.solvers.solution import Convergence
 
@@ -30,3 +33,39 @@ def test_flags_that_were_asked_for_are_not_called_anomalous():
 def test_a_weak_test_never_declares_the_graph_clean():
     verdict = judge(scripted_result(PATH, [0.1] * 4, separation=0.55))
     assert verdict.headline == "No edge is flagged, but some may be bad"
+
+
+def test_before_verdicts_nothing_vouches_for_the_flags():
+    answer = judge(scripted_result(PATH, separation=0.999))
+    assert "not known" in answer.detail
+    assert answer.facts["Not checked"] == "Direction, time, type and values."
+    assert "assumes that bad edges look like our decoys" in answer.facts["Probability"]
+    assert not re.search("trust|false alarm|anomalous", str(answer), re.IGNORECASE)
+
+
+def test_without_decoys_no_share_is_claimed():
+    answer = judge(scripted_result(PATH, trial=Trial(torch.ones(4), torch.ones(0))))
+    assert "means nothing" in answer.facts["Probability"]
+
+
+@pytest.mark.filterwarnings("ignore::torch_anomedge.errors.AnomedgeWarning")
+def test_it_says_what_was_checked_and_what_was_merged(tmp_path):
+    data = read_graph(*small_payments(tmp_path))
+    assert "merged into one edge" in judge(detect(data, "jaccard")).facts["Not checked"]
+    answer = judge(detect(data, "jaccard", use=["time", "values"], count=2))
+    assert answer.headline.startswith("2 of 362 rows")
+    assert answer.facts["Checked"].startswith("Each row's time and values (amount), and whether")
+    assert answer.facts["Not checked"] == "Direction and type."
+
+
+def test_only_random_verdicts_give_an_interval():
+    result = scripted_result(named_path(range(41)))
+    picked = judge(result.review(bad=[0], fine=[1], drawn={}))
+    assert picked.headline.endswith("flagged, after 2 verdicts")
+    assert "not known" in picked.facts["Precision"]
+    assert "not known" in picked.facts["Share"]
+    drawn = result.review(bad=[8], fine=[30], drawn={8: "random", 30: "random"})
+    assert (
+        f"95% interval {drawn.verdicts.share.low:.0%} to {drawn.verdicts.share.high:.0%}"
+        in judge(drawn).facts["Share"]
+    )

@@ -1,13 +1,19 @@
+import math
+import re
+from unittest import mock
+
 import networkx as nx
 import pandas as pd
+import polars as pl
 import pytest
 import torch
 from support.scripted import named_path, scripted_recovery, scripted_result
 from torch_geometric.data import Data
 
-from torch_anomedge import detect, recover
+from torch_anomedge import detect, load_result, recover
 from torch_anomedge.readers import read_graph
 from torch_anomedge.report import render_report
+from torch_anomedge.solvers.solution import DenseOnAccess
 from torch_anomedge.storage import outputs, write_outputs
 
 NAMES = ["007", '<b>"x"&</b>', "two\nlines", "7", "Zoë"]
@@ -94,3 +100,43 @@ def test_copies_in_the_input_are_one_recovered_edge(tmp_path):
     assert "keeps 3 edges, drops 0 and adds 0." in " ".join(
         render_report(result, recovered=recovered).split()
     )
+
+
+def test_graphml_holds_only_what_javas_types_can(tmp_path):
+    nodes = {"size": [math.inf, -math.inf], "serial": pl.Series([2**64 - 1, 1], dtype=pl.UInt64)}
+    data = named_path("ab", nodes=nodes)
+    result = scripted_result(data, [0.1])
+    write_outputs(tmp_path, result, data, recovered=scripted_recovery(result))
+    assert re.findall('key="a0">(.*?)<', (tmp_path / "recovered.graphml").read_text()) == [
+        "Infinity",
+        "-Infinity",
+    ]
+    assert nx.read_graphml(tmp_path / "recovered.graphml").nodes["a"] == {
+        "size": math.inf,
+        "serial": str(2**64 - 1),
+    }
+
+
+def test_two_kinds_that_share_an_id_stay_two_nodes_with_their_labels(tmp_path):
+    data = named_path(["7", "7", "8"], nodes={"kind": ["mine"] * 3})
+    data.node_type, data.node_type_names = torch.tensor([0, 1, 0]), ("user", "file")
+    data.node_labels = ["Ann", "=notes", None]
+    result = scripted_result(data, [0.2, 0.1])
+    write_outputs(tmp_path, result, data, recovered=recover(data, result=result, add_edges=False))
+    graph = nx.read_graphml(tmp_path / "recovered.graphml")
+    assert list(graph.edges) == [("user:7", "file:7"), ("file:7", "user:8")]
+    assert graph.nodes["user:7"] == {"kind": "mine", "label": "Ann", "node_kind": "user"}
+    assert pl.read_csv(tmp_path / "recovered.csv").row(0)[:2] == ("user:7", "file:7")
+    first = pl.read_csv(tmp_path / "edges.csv").row(0)
+    assert (*first[:2], *first[-4:]) == (7, 7, "'=notes", "Ann", "file", "user")
+    for name in ("recovered.csv", "recovered.graphml", "recovered.pt"):
+        assert read_graph(tmp_path / name).num_nodes == 3
+
+
+def test_a_large_sparse_laplacian_is_never_made_dense(tmp_path):
+    data = named_path("abcd")
+    laplacian = scripted_result(data).graph.laplacian().to_sparse()
+    result = scripted_result(data, solution={"laplacian": laplacian})
+    with mock.patch.object(DenseOnAccess, "__get__", side_effect=AssertionError):
+        write_outputs(tmp_path, result, data, report_html=render_report(result, data))
+    assert load_result(tmp_path).solution.stored_laplacian.is_sparse

@@ -2,8 +2,10 @@ import zipfile
 from xml.etree import ElementTree
 
 import fastexcel
+import pytest
 from support.scripted import named_path, scripted_result
 
+from torch_anomedge.errors import InputWarning
 from torch_anomedge.storage import outputs, write_outputs
 
 NAMES = [
@@ -63,3 +65,13 @@ def test_a_column_name_is_never_taken_for_markup(tmp_path):
     name = "<r><t>x</r>"
     sheet = workbook(tmp_path, named_path("ab", edges={name: ["kept"]})).load_sheet(0).to_polars()
     assert sheet[name].to_list() == ["kept"]
+
+
+@pytest.mark.parametrize("text", ["x" * 32_768, "😀" * 20_000], ids=["letters", "pairs"])
+def test_a_cell_that_is_too_long_is_cut_with_a_warning(text, tmp_path):
+    with pytest.warns(InputWarning, match="1 cell of 'note' cut short"):
+        book = workbook(tmp_path, named_path("abc", edges={"note": [text, "y" * 32_767]}))
+    cut, whole = book.load_sheet(0).to_polars()["note"]
+    assert (cut[-1], text.startswith(cut[:-1]), whole) == ("…", True, "y" * 32_767)
+    assert len(cut.encode("utf-16-le")) // 2 == 32_767
+    assert text in (tmp_path / "edges.csv").read_text(encoding="utf-8")

@@ -1,5 +1,8 @@
 """Results with scores of our own choosing, so that tests of the outputs depend on no solver."""
 
+import random
+from datetime import datetime, timedelta
+
 import polars as pl
 import torch
 from torch_geometric.data import Data
@@ -59,3 +62,30 @@ def scripted_recovery(result, added=()):
         num_nodes=result.graph.num_nodes,
         node_names=result.graph.node_names,
     )
+
+
+def small_payments(folder):
+    """Write payments.csv and accounts.csv, and return their paths.
+
+    In each of three sectors, ten customers pay three of five suppliers four times. The last row but one goes
+    to another sector, and the last is a hundred times its pair's usual amount.
+    """
+    draw, sectors = random.Random(0), ("Food", "Steel", "Cloth")
+    accounts = [(f"{s[0]}{n:02}", f"{s} firm {n}", s) for s in sectors for n in range(15)]
+    rows = []
+    for sector in sectors:
+        for customer in range(10):
+            for supplier in [10, *draw.sample(range(11, 15), 2)]:
+                usual = 500 if customer == 0 else draw.uniform(200, 900)
+                pair = f"{sector[0]}{customer:02}", f"{sector[0]}{supplier}"
+                rows += [(*pair, usual * draw.uniform(0.9, 1.1), 21 * turn + customer) for turn in range(4)]
+    rows = [*sorted(rows, key=lambda row: row[3]), ("F01", "S12", 450, 75), ("C00", "C10", 50_000, 76)]
+    start = datetime(2026, 1, 5, 9)
+    payments = [
+        (f"T{n:04}", payer, payee, f"{amount:.2f}", str(start + timedelta(day, draw.randrange(28_800))))
+        for n, (payer, payee, amount, day) in enumerate(rows)
+    ]
+    paths = folder / "payments.csv", folder / "accounts.csv"
+    pl.DataFrame(payments, ["txn", "payer", "payee", "amount", "when"], orient="row").write_csv(paths[0])
+    pl.DataFrame(accounts, ["account", "name", "sector"], orient="row").write_csv(paths[1])
+    return paths
