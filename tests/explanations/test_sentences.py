@@ -120,7 +120,7 @@ def test_every_solver_has_reasons_with_or_without_the_graph(solver, tmp_path):
         explain(result, data, columns),
         explain(load_result(tmp_path / "saved.npz"), None, columns),
     ):
-        assert set(re.findall(r"node (\d+)", reasons[0])) == set(
+        assert set(re.findall(r"[Nn]ode (\d+)", reasons[0])) == set(
             map(str, data.edge_index[:, columns[0]].tolist())
         )
         assert reasons[1] == "Nothing stands out."
@@ -141,7 +141,7 @@ def test_a_self_loop_and_no_columns_are_no_trouble():
     assert explain(result, None, []) == []
     assert explain(result, None, [0, 1]) == [
         "Nothing stands out.",
-        "node 1 and node 2 are linked to nothing else.",
+        "Node 1 and node 2 are linked to nothing else.",
     ]
 
 

@@ -5,10 +5,9 @@ from support.scripted import named_path, scripted_result, small_payments
 
 from torch_anomedge import detect, read_graph
 from torch_anomedge.report.answer import judge
-from torch_anomedge.solvers.solution import Convergence
+from torch_anomedge.solvers.solution import Trial
 
 PATH = named_path("abcde")
-STOPPED = {"convergence": Convergence("stopped", 2)}
 
 
 @pytest.mark.parametrize(
@@ -40,7 +39,11 @@ def test_before_verdicts_nothing_vouches_for_the_flags():
     assert "not known" in answer.detail
     assert answer.facts["Not checked"] == "Direction, time, type and values."
     assert "assumes that bad edges look like our decoys" in answer.facts["Probability"]
-    assert not re.search("trust|false alarm|anomalous", str(answer), re.IGNORECASE)
+    assert not re.search(
+        "trust|false alarm|anomalous",
+        " ".join([answer.headline, answer.detail, *answer.facts.values()]),
+        re.IGNORECASE,
+    )
 
 
 def test_without_decoys_no_share_is_claimed():
@@ -62,7 +65,6 @@ def test_only_random_verdicts_give_an_interval():
     result = scripted_result(named_path(range(41)))
     picked = judge(result.review(bad=[0], fine=[1], drawn={}))
     assert picked.headline.endswith("flagged, after 2 verdicts")
-    assert "not known" in picked.facts["Precision"]
     assert "not known" in picked.facts["Share"]
     drawn = result.review(bad=[8], fine=[30], drawn={8: "random", 30: "random"})
     assert (

@@ -79,7 +79,7 @@ def small_payments(folder):
                 usual = 500 if customer == 0 else draw.uniform(200, 900)
                 pair = f"{sector[0]}{customer:02}", f"{sector[0]}{supplier}"
                 rows += [(*pair, usual * draw.uniform(0.9, 1.1), 21 * turn + customer) for turn in range(4)]
-    rows = [*sorted(rows, key=lambda row: row[3]), ("F01", "S12", 450, 75), ("C00", "C10", 50_000, 76)]
+    rows = [*sorted(rows, key=lambda row: row[3]), ("F01", "S12", 600, 64), ("C00", "C10", 50_000, 70)]
     start = datetime(2026, 1, 5, 9)
     payments = [
         (f"T{n:04}", payer, payee, f"{amount:.2f}", str(start + timedelta(day, draw.randrange(28_800))))

@@ -8,7 +8,7 @@ import torch
 from torch import Tensor
 from torch_geometric.data import Data
 
-from torch_anomedge import checks
+from torch_anomedge.checks import explain_rows
 from torch_anomedge.errors import InputError
 from torch_anomedge.explanations.formatting import percent
 from torch_anomedge.explanations.links import LinkFacts
@@ -20,6 +20,9 @@ from torch_anomedge.result import Result
 ORDINARY = "Nothing stands out."
 # What a check found, for a row that has no sentence of its own.
 _BRIEFLY = {"values": "A value is unusual.", "verdicts": "It resembles rows that were marked bad."}
+# How the checks begin a clause whose subject is the row.
+_WITHOUT_SUBJECT = ("is ", "goes ", "seldom ")
+_SLIGHT = 0.1
 
 
 def explain(result: Result, data: Any, columns: Tensor | Sequence[int]) -> list[str]:
@@ -77,26 +80,26 @@ def reasons_for(result: Result, data: Data | None, nodes: Nodes, columns: Tensor
         return []
     columns = columns.to(result.graph.device)
     said: list[dict[str, str]] = [{} for _ in columns]
-    if result.rows is not None and result.row_scores is not None and hasattr(checks, "explain_rows"):
-        said = checks.explain_rows(result.rows, result.row_scores, columns)
+    if result.rows is not None and result.row_scores is not None:
+        said = explain_rows(result.rows, result.row_scores, columns)
     parts = excess(result, columns)
     names, against = list(parts), torch.stack(list(parts.values()), dim=1).cpu()
     high = notable(result, columns).cpu()
     # A slight part would only distract from the main one.
-    counts = high[:, None] & (against >= against.amax(1, keepdim=True) / 3) & (against > 0)
+    counts = high[:, None] & (against >= _SLIGHT * against.amax(1, keepdim=True)) & (against > 0)
     linked = (counts[:, names.index(LINK)] if result.row_scores is not None else high) & (ends[0] != ends[1])
-    leads = against.argmax(1) == names.index(LINK)
     links = _link_sentences(result, data, nodes, columns.cpu()[linked], ends[:, linked])
     order = against.argsort(dim=1, descending=True, stable=True).tolist()
     reasons = []
-    for row, (pair, own) in enumerate(zip(map(tuple, ends.T.tolist()), said, strict=True)):
-        if linked[row] and (links[pair][1] or leads[row]):
-            own = own | {LINK: links[pair][0]}
-        ranked = [names[place] for place in order[row]]
-        sentences = [_full_stop(own[name]) for name in ranked if name in own]
-        if not sentences and high[row] and counts[row].any():
-            sentences = [_briefly(ranked[0])]
-        reasons.append(" ".join(sentences) or ORDINARY)
+    for pair, own, places, has_link, has_any in zip(
+        map(tuple, ends.T.tolist()), said, order, linked.tolist(), counts.any(1).tolist(), strict=True
+    ):
+        ranked = [names[place] for place in places]
+        facts, by_rank = links[pair] if has_link else ([], "")
+        clauses = [c for name in ranked for c in (facts if name == LINK else [own.get(name)]) if c]
+        if not clauses and (has_link or has_any):
+            clauses = [by_rank if has_link and ranked[0] != "verdicts" else _briefly(ranked[0])]
+        reasons.append(" ".join(_sentence(clause, nodes, pair) for clause in clauses) or ORDINARY)
     return reasons
 
 
@@ -113,8 +116,8 @@ def _briefly(check: str) -> str:
 
 def _link_sentences(
     result: Result, data: Data | None, nodes: Nodes, columns: Tensor, ends: Tensor
-) -> dict[tuple[int, ...], tuple[str, bool]]:
-    """For each distinct pair, the link check's words, and whether they are more than its rank."""
+) -> dict[tuple[int, ...], tuple[list[str], str]]:
+    """For each distinct pair, the facts against its link, and what to say if there are none."""
     if not len(columns):
         return {}
     pairs, first = np.unique(ends.numpy(), axis=1, return_index=True)
@@ -125,7 +128,7 @@ def _link_sentences(
     below = np.sort(score[:: max(1, len(score) // 100_000)])
     shares = below.searchsorted(score[edge.numpy()]) / len(below)
     return {
-        pair: (" ".join(map(_full_stop, sentences)) or _by_rank(nodes, pair, share), bool(sentences))
+        pair: (sentences, _by_rank(nodes, pair, share))
         for (pair, sentences), share in zip(found.items(), shares.tolist(), strict=True)
     }
 
@@ -138,9 +141,12 @@ def _by_rank(nodes: Nodes, pair: tuple[int, ...], share: float) -> str:
     )
 
 
-def _full_stop(sentence: str) -> str:
-    # No capital is forced: a sentence may begin with the user's own name for a node or a column.
-    return sentence if sentence.endswith(".") else f"{sentence}."
+def _sentence(clause: str, nodes: Nodes, pair: tuple[int, ...]) -> str:
+    """A clause with a subject, a capital and a full stop. The user's own name for a node stays as it is."""
+    names = (nodes.label(node) or nodes.id(node) for node in pair)
+    if not any(clause.startswith(f"{name} " if len(name) < 20 else name[:20]) for name in names):
+        clause = f"It {clause}" if clause.startswith(_WITHOUT_SUBJECT) else clause[0].upper() + clause[1:]
+    return clause if clause.endswith(".") else f"{clause}."
 
 
 def _checked(columns: Tensor | Sequence[int], result: Result) -> Tensor:

@@ -112,7 +112,7 @@ def _checked(result: Result) -> str:
     text = f"Each row's {listed(aspects)}, and {links}." if aspects else f"Only the links: {links}."
     if rows.past:
         text += f" {counted(rows.past, 'earlier row')} served as history."
-    if idle := getattr(result.row_scores, "idle", ()):
+    if idle := result.row_scores and result.row_scores.idle:
         text += f" The {listed(idle)} check{'s' * (len(idle) > 1)} found no pattern to judge by."
     return text
 
@@ -139,12 +139,9 @@ def _assumed(result: Result) -> str:
         return "It is learnt from your verdicts. While they are few, it leans on the first scores."
     if not len(result.trial.decoy_score) or not len(result.trial.edge_score):
         return f"It means nothing here, as no decoys (made-up {noun}s to compare with) could be scored."
-    made = (
-        "random pairs of nodes, and real rows with one thing changed"
-        if result.use
-        else "random pairs of nodes"
-    )
+    others = result.row_scores is not None and result.row_scores.idle != result.use
     return (
-        f"It assumes that bad {noun}s look like our decoys, which are {made}. If they do, about "
-        f"{percent(result.share)} of the {noun}s are bad. Real ones may look quite different."
+        f"It assumes that bad {noun}s look like our decoys (made-up {noun}s between random nodes)"
+        f"{', or are extreme in something that was checked' * others}. If so, about "
+        f"{percent(result.share)} of the {noun}s are bad. Real bad {noun}s may look quite different."
     ).replace("about <", "under ")

@@ -18,6 +18,7 @@ class Histogram:
     edges: list[float]
     decoys: list[float]
     threshold: float | None
+    logarithmic: bool
 
 
 def histogram(result: Result) -> Histogram | None:
@@ -36,23 +37,28 @@ def histogram(result: Result) -> Histogram | None:
     low, high = reach.min(), reach.max()
     if high - low <= 1e-9 * abs(high):
         low, high = low - max(0.5, abs(low)), high + max(0.5, abs(high))
-    bounds = np.linspace(low, high, int(np.clip(2 * np.sqrt(len(edges)), 10, 48)) + 1)
+    # The checks give most rows a score near zero, and a few a large one.
+    logarithmic = bool(low >= 0 and 0 < 100 * (middle := np.median(edges)) < high)
+    low = max(low, middle / 100) if logarithmic else low
+    space = np.geomspace if logarithmic else np.linspace
+    bounds = space(low, high, int(np.clip(2 * np.sqrt(len(edges)), 10, 48)) + 1)
 
     def shares(scores: np.ndarray) -> list[float]:
         counts, _ = np.histogram(scores.clip(low, high), bounds)
         return (counts / len(scores)).tolist() if len(scores) else []
 
-    return Histogram(bounds.tolist(), shares(edges), shares(decoys), threshold)
+    return Histogram(bounds.tolist(), shares(edges), shares(decoys), threshold, logarithmic)
 
 
 def trial_scores(result: Result, places: Tensor) -> Tensor:
     """Where some of what `judged` gives stand in the histogram.
 
-    The trial may be that of a sample, with its own scale. So each takes the score of its rank there.
+    A solver's trial may have a scale of its own, so each takes the score of its rank there. The checks'
+    trial is on the scale of the score.
     """
     score = (result.row_scores or result.solution).score.cpu()
     own, tried = score[places.cpu()], result.trial.edge_score.cpu().sort().values
-    if not len(tried):
+    if not len(tried) or (result.row_scores is not None and result.row_scores.idle != result.use):
         return own
     below = torch.searchsorted(score.sort().values, own)
     return tried[((2 * below + 1) * len(tried) // (2 * len(score))).clamp(max=len(tried) - 1)]

@@ -61,6 +61,7 @@ def _draw_scores(axes: "Axes", result: Result) -> None:
     axes.spines[["top", "right"]].set_visible(False)
     if (bins := histogram(result)) is None:
         return
+    axes.set_xscale("log" if bins.logarithmic else "linear")
     axes.stairs(bins.edges, bins.bounds, fill=True, color=_EDGE, alpha=0.7, label=f"{unit(result)}s")
     if bins.decoys:
         axes.stairs(bins.decoys, bins.bounds, color=_DECOY, linewidth=2, label="decoys")

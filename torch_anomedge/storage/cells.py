@@ -87,4 +87,8 @@ def inert(column: pl.Series) -> pl.Series:
     live = column.str.contains(_FORMULA)
     if not live.any():
         return column
-    return ("'" + column).zip_with((live & ~column.str.contains(_NUMBER)).fill_null(False), column)
+    return (
+        ("'" + column)
+        .zip_with((live & ~column.str.contains(_NUMBER)).fill_null(False), column)
+        .alias(column.name)
+    )

@@ -74,7 +74,7 @@ def _checks(result: Result) -> dict[str, Any] | None:
         return None
     return {
         "use": result.use,
-        "idle": getattr(result.row_scores, "idle", ()),
+        "idle": () if result.row_scores is None else result.row_scores.idle,
         "values": [column.name for column in rows.values],
         "rows": len(result.score),
         "flagged_rows": int(result.flagged.sum()),

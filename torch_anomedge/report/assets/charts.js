@@ -10,6 +10,7 @@ function ticks([low, high], wanted) {
 }
 
 const tickText = (value) => (value && (Math.abs(value) >= 1e6 || Math.abs(value) < 1e-3) ? value.toExponential() : `${value}`);
+const powerText = (power) => tickText(Number(`1e${power}`));
 
 // The grid and labels of a chart, and the functions that place a value on it.
 function axes({ width, height, xRange, yRange, xLabel, xTicks, yTicks, xText = tickText, yText = tickText }) {
@@ -30,10 +31,13 @@ function axes({ width, height, xRange, yRange, xLabel, xTicks, yTicks, xText = t
 
 function showScores(edge) {
   if (!data.histogram) return;
-  const { bounds, edges, decoys, threshold } = data.histogram;
+  const { edges, decoys, threshold, logarithmic } = data.histogram;
+  const place = logarithmic ? Math.log10 : Number;
+  const bounds = data.histogram.bounds.map(place);
   const [width, height, low, high] = [widthOf("scores"), 230, bounds[0], bounds.at(-1)];
   const { x, y, top, bottom, frame } = axes({
     width, height, xRange: [low, high], yRange: [0, Math.max(...edges, ...decoys)],
+    ...(logarithmic && { xTicks: ticks([low, high], width / 70).filter(Number.isInteger), xText: powerText }),
     xLabel: "Score in the test with decoys (higher is worse)", yText: (share) => `${Number((100 * share).toPrecision(3))}%`,
   });
   const shape = (shares, kind) => {
@@ -42,7 +46,7 @@ function showScores(edge) {
     return svg("path", { d: `M${x(low)} ${bottom}${steps}V${bottom}`, style, class: kind });
   };
   const marker = (score, style) => {
-    const at = x(Math.min(high, Math.max(low, score)));
+    const at = x(Math.min(high, Math.max(low, place(score))));
     return svg("line", { x1: at, x2: at, y1: top - 8, y2: bottom, style: `stroke-width: 2; ${style}` });
   };
   draw("scores", width, height, [
@@ -80,7 +84,7 @@ function curve({ name, points }, width, height) {
   const [xRange, yRange] = [extent(points.map(([when]) => when)), extent(values)];
   const { x, y, frame } = axes({
     width, height, xRange, yRange, xLabel: "Iteration", xTicks: ticks(xRange, width / 60).filter(Number.isInteger),
-    ...(logarithmic && { yTicks: ticks(yRange, 4).filter(Number.isInteger), yText: (power) => tickText(Number(`1e${power}`)) }),
+    ...(logarithmic && { yTicks: ticks(yRange, 4).filter(Number.isInteger), yText: powerText }),
   });
   const path = points.map(([when], place) => [x(when), y(values[place])]);
   return svg(
