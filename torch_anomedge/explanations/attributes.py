@@ -17,6 +17,8 @@ _MAX_CODES = 12
 _MAX_LISTED = 3
 # A fact is worth a sentence if the link would be this many times likelier between nodes paired at random.
 _STRIKING = math.log(2.5)
+# A value is not held against a link if such a node had this chance of a partner with it anyway.
+_RARE = 0.1
 
 
 class Attribute(NamedTuple):
@@ -169,9 +171,8 @@ def _surprise(habit: Habit, others: np.ndarray, other: int) -> float:
         gap = np.abs(habit.shares[codes] - habit.shares[own]).min()
         return min(gap / habit.width + math.log(2 * habit.width), math.log(1 + len(codes)))
     alike = np.count_nonzero(codes == own)
-    if alike > len(codes) / 5:
-        return 0.0
-    return math.log((len(codes) + habit.width) / (alike / habit.shares[own] + habit.width))
+    chance = (alike + habit.width * habit.shares[own]) / (len(codes) + habit.width)
+    return math.log(habit.shares[own] / chance) if max(chance, alike / len(codes) / 2) < _RARE else 0.0
 
 
 def _agreement(attribute: Attribute, sample: np.ndarray) -> tuple[float, float] | None:

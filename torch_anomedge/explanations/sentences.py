@@ -1,5 +1,6 @@
 """`explain`: the sentences of all the checks for a row, the strongest first."""
 
+import re
 from collections.abc import Sequence
 from typing import Any
 
@@ -19,9 +20,9 @@ from torch_anomedge.result import Result
 
 ORDINARY = "Nothing stands out."
 # What a check found, for a row that has no sentence of its own.
-_BRIEFLY = {"values": "A value is unusual.", "verdicts": "It resembles rows that were marked bad."}
+_BRIEFLY = {"values": "A value is unusual.", "verdicts": "The verdicts have raised its score."}
 # How the checks begin a clause whose subject is the row.
-_WITHOUT_SUBJECT = ("is ", "goes ", "seldom ")
+_WITHOUT_SUBJECT = re.compile(r"(^|; )(?=is |goes |seldom )")
 _SLIGHT = 0.1
 
 
@@ -84,9 +85,11 @@ def reasons_for(result: Result, data: Data | None, nodes: Nodes, columns: Tensor
         said = explain_rows(result.rows, result.row_scores, columns)
     parts = excess(result, columns)
     names, against = list(parts), torch.stack(list(parts.values()), dim=1).cpu()
-    high = notable(result, columns).cpu()
+    # What was said against a row stays true when it is judged fine.
+    high = (notable(result, columns) | notable(result.without_verdicts(), columns)).cpu()
     # A slight part would only distract from the main one.
-    counts = high[:, None] & (against >= _SLIGHT * against.amax(1, keepdim=True)) & (against > 0)
+    main = against[:, [name != "verdicts" for name in names]].amax(1, keepdim=True)
+    counts = high[:, None] & (against >= _SLIGHT * main) & (against > 0)
     linked = (counts[:, names.index(LINK)] if result.row_scores is not None else high) & (ends[0] != ends[1])
     links = _link_sentences(result, data, nodes, columns.cpu()[linked], ends[:, linked])
     order = against.argsort(dim=1, descending=True, stable=True).tolist()
@@ -144,8 +147,9 @@ def _by_rank(nodes: Nodes, pair: tuple[int, ...], share: float) -> str:
 def _sentence(clause: str, nodes: Nodes, pair: tuple[int, ...]) -> str:
     """A clause with a subject, a capital and a full stop. The user's own name for a node stays as it is."""
     names = (nodes.label(node) or nodes.id(node) for node in pair)
-    if not any(clause.startswith(f"{name} " if len(name) < 20 else name[:20]) for name in names):
-        clause = f"It {clause}" if clause.startswith(_WITHOUT_SUBJECT) else clause[0].upper() + clause[1:]
+    named = any(clause.startswith(f"{name} " if len(name) < 20 else name[:20]) for name in names)
+    clause = _WITHOUT_SUBJECT.sub(lambda found: f"{found[1]}it ", clause)
+    clause = clause if named else clause[0].upper() + clause[1:]
     return clause if clause.endswith(".") else f"{clause}."
 
 
