@@ -70,6 +70,7 @@ def describe(result: Result, origin: Origin, ranked: Tensor, columns: Tensor) ->
         "probability": [round(value, 4) for value in probability.nan_to_num().tolist()],
         "flagged": flagged.tolist(),
         "reason": [shorten(reason, 1000) for reason in reasons],
+        "relation": _relations(result, columns),
         "truth": [None] * len(columns) if truth is None else truth[columns].tolist(),
         "line": [None] * len(columns) if lines is None else lines.gather(columns.numpy()).to_list(),
         "parts": [[rounded(part[row]) for part in parts] for row in range(len(columns))],
@@ -84,6 +85,13 @@ def describe(result: Result, origin: Origin, ranked: Tensor, columns: Tensor) ->
         {name: values[row] for name, values in fields.items()} | around[pair]
         for row, pair in enumerate(which.ravel().tolist())
     ]
+
+
+def _relations(result: Result, columns: Tensor) -> list[str | None]:
+    if (rows := result.rows) is None or rows.edge_type is None:
+        return [None] * len(columns)
+    names = [*(shorten(name, 40) for name in rows.edge_type.categories or ()), None]
+    return [names[code] for code in rows.edge_type.values[rows.past + columns].tolist()]
 
 
 def _surroundings(result: Result, origin: Origin, pairs: np.ndarray) -> list[dict[str, Any]]:

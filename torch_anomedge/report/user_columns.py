@@ -6,6 +6,7 @@ from itertools import combinations
 
 import numpy as np
 import polars as pl
+from scipy.special import rel_entr
 from torch import Tensor
 
 from torch_anomedge.explanations.formatting import shorten
@@ -16,6 +17,7 @@ MAX_COLUMNS = 40
 #: As many as can be told apart by colour.
 MAX_GROUPS = 10
 _MAX_TEXT = 160
+_LEAST_MODULARITY, _LEAST_INFORMATION = 0.05, 0.1
 
 
 @dataclass(frozen=True)
@@ -55,18 +57,24 @@ def _text(value: object) -> str | None:
 
 
 def best_grouping(nodes: pl.DataFrame | None, graph: Graph) -> Grouping | None:
-    """Of the columns with few values, the one that edges stay within most, compared with chance."""
+    """Of the columns with few values, the one that edges stay within most, compared with chance.
+
+    Where edges stay within none, it is the one in which one end says most about the other.
+    """
     if nodes is None or graph.num_edges == 0:
         return None
     ends = graph.edges[:, :: max(1, graph.num_edges // 100_000)].numpy(force=True)
-    best, most = None, 0.0
+    best, most = None, (0.0, _LEAST_INFORMATION)
     for text in _with_few_values(nodes, min(MAX_GROUPS, graph.num_nodes // 2)):
         group = (text.rank("dense").cast(pl.Int64) - 1).fill_null(-1).to_numpy()
-        at_ends = group[ends]
-        chance = ((np.bincount(at_ends.ravel() + 1) / at_ends.size) ** 2).sum()
-        if (modularity := (at_ends[0] == at_ends[1]).mean() - chance) > most:
+        joint = np.zeros((MAX_GROUPS + 1, MAX_GROUPS + 1))
+        np.add.at(joint, tuple(group[ends]), 1 / ends.size)
+        joint += joint.T.copy()
+        chance = np.outer(joint.sum(0), joint.sum(0))
+        modularity, information = np.trace(joint - chance), rel_entr(joint, chance).sum()
+        if (merit := (modularity * (modularity > _LEAST_MODULARITY), information)) > most:
             labels = [shorten(label, 30) for label in text.drop_nulls().unique().sort()]
-            best, most = Grouping(shorten(text.name, 60), labels, group), modularity
+            best, most = Grouping(shorten(text.name, 60), labels, group), merit
     return best
 
 

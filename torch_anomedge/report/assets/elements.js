@@ -77,8 +77,13 @@ function brief(node, limit) {
 
 const pairKey = (a, b) => `${Math.min(a, b)} ${Math.max(a, b)}`;
 const pairName = (a, b) => `${data.names[a]} – ${data.names[b]}`;
-const entryName = (edge, limit) =>
-  edge.nodes.slice(0, 2).map((node) => shorten(data.names[node], limit)).join(data.directed ? " → " : " – ");
+const relationOf = (edge) => edge.relation != null && html("span", { class: "relation" }, ` ${edge.relation}`);
+
+function entryName(edge) {
+  const [source, target] = edge.nodes.map((node) => shorten(data.names[node], 60));
+  return [source, relationOf(edge), data.directed ? " → " : " – ", target];
+}
+
 // An entry is a row or an edge. A drawing has one line for a pair, which stands for its worst entry.
 const listed = new Map([...data.edges].reverse().map((edge) => [pairKey(edge.nodes[0], edge.nodes[1]), edge]));
 const byColumn = new Map(data.edges.map((edge) => [edge.column, edge]));

@@ -4,7 +4,7 @@
 const atLeast = (share) => `${Math.floor(share * (share > 0.99 ? 1000 : 100) + 1e-9) / (share > 0.99 ? 10 : 1)}%`;
 
 function showStanding(edge) {
-  put(byId("chosen-title"), entryName(edge, 60), edge.flagged && badge());
+  put(byId("chosen-title"), entryName(edge), edge.flagged && badge());
   put(byId("chosen-marks"), markButtons(edge, true));
   put(byId("finding"), edge.reason);
   put(byId("own"), data.edgeColumns.map((name, place) => edge.values[place] != null &&

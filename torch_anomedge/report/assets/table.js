@@ -43,7 +43,8 @@ function tableRow(edge) {
   const element = html(
     "tr", { tabindex: -1, class: edge.flagged ? "flagged" : null, click: () => choose(edge) },
     html("td", {}, whole(edge.rank)),
-    ends.map((node) => html("td", { class: "named", title: data.names[node] }, briefNames[node])),
+    ends.map((node, end) =>
+      html("td", { class: "named", title: data.names[node] }, briefNames[node], end === 0 && relationOf(edge))),
     html("td", {}, probabilityOf(edge)),
     marks,
     html("td", { class: "reason" }, edge.reason),

@@ -36,7 +36,10 @@ function valueAxis(measure, values) {
   const yText = (value) => compact.format(value);
   if (Math.min(...values) <= 0 || Math.max(...values) <= 20 * Math.min(...values)) return { place: Number, yRange: padded(values, 0.1), yText };
   const yRange = padded(values.map(Math.log10), 0.1);
-  return { place: Math.log10, yRange, yTicks: ticks(yRange, 4).filter(Number.isInteger), yText: (power) => yText(10 ** power) };
+  const halves = ticks(yRange, 6).filter((power) => Number.isInteger(2 * power));
+  // Halfway between two powers of ten stands about three times the lower.
+  const yTicks = halves.map((power) => (Number.isInteger(power) ? power : Math.floor(power) + Math.log10(3)));
+  return { place: Math.log10, yRange, yTicks, yText: (power) => yText(10 ** power) };
 }
 
 function showTimeline(edge, measure) {
