@@ -30,7 +30,8 @@ def test_an_odd_payee_is_told_in_the_files_own_words(tmp_path):
     payers = set(rows.filter(payee="S12")["payer"]) - {"F01"}
     assert {payer[0] for payer in payers} == {"S"}
     assert explain(all_flagged(data), data, [ODD_PAYEE]) == [
-        f"The {len(payers)} other payers of Steel firm 12 (Steel) all have sector Steel; Food firm 1 has Food."
+        f"The {len(payers)} other payers of Steel firm 12 (Steel) all have sector Steel; "
+        "Food firm 1 has Food."
     ]
 
 
@@ -99,7 +100,10 @@ def test_counts_of_neighbours_are_those_of_networkx(two_sided):
     if two_sided:
         graph.remove_edges_from([(a, b) for a, b in graph.edges if a % 2 == b % 2])
     data = Data(edge_index=torch.tensor(list(graph.edges)).T, num_nodes=80)
-    pattern = r"(?:Only )?(\w+) of the (\d+) other neighbours of node (\d+) \w+ (linked to|within two steps of) node (\d+)"
+    pattern = (
+        r"(?:Only )?(\w+) of the (\d+) other neighbours of node (\d+) "
+        r"\w+ (linked to|within two steps of) node (\d+)"
+    )
     found = [re.match(pattern, reason) for reason in explain(all_flagged(data), data, range(data.num_edges))]
     assert sum(map(bool, found)) > 5
     for count, total, node, how, other in (match.groups() for match in found if match):

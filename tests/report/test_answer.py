@@ -1,6 +1,7 @@
 import re
 
 import pytest
+import torch
 from support.scripted import named_path, scripted_result, small_payments
 
 from torch_anomedge import detect, read_graph
