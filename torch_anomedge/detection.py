@@ -61,7 +61,8 @@ def detect(
             probability is over ½.
         share: Flag this share of the edges.
         fdr: Flag as many edges as keeps the expected share of false flags within this rate.
-        scale_features: If False, the solver sees the features as they are.
+        scale_features: If False, the solver sees the features as they are: unscaled, and undiffused unless
+            its `hops` are set.
         device: Where to work; by default where the input is. The result stays there. Tensors on Apple's
             MPS are worked on by the CPU, and their scores go back.
         dtype: float32 or float64; by default float64 only if the features or weights are.
@@ -82,7 +83,7 @@ def detect(
     (True, 10)
     """
     with nullcontext() if group is None else Team(group) as team:
-        solver = as_solver(solver)
+        solver = as_solver(solver) if scale_features else as_solver(solver).undiffused()
         check_rule(count, share, fdr)
         check_use(use)
         if not isinstance(seed, Integral):

@@ -1,7 +1,7 @@
 """The graphs of the paper's experiments, the figures that it printed, and the grids of our search."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 from itertools import product
 
@@ -13,7 +13,6 @@ from torch_anomedge.datasets import aarhus, sbm
 from torch_anomedge.features import scale_features
 from torch_anomedge.graph.undirected import Graph
 from torch_anomedge.solvers import ADMM, ALS, SOLVERS, GraphicalLasso, LowRank, Solver
-from torch_anomedge.solvers.admm.settings import Recipe
 
 Maker = Callable[..., Data]
 
@@ -77,13 +76,15 @@ def grid(method: str, graph: Graph, *, quick: bool) -> list[Solver]:
         settings = [LowRank(sparsity=sparsity, shrinkage=ratio * sparsity) for sparsity, ratio in cells]
     elif method == "als":
         settings = [
-            ALS(sparsity=sparsity, shrinkage=ratio * sparsity, smoothness=share * sparsity, rank=32)
+            ALS(sparsity=sparsity, shrinkage=ratio * sparsity, smoothness=share * sparsity, rank=32, hops=0)
             for sparsity, ratio, share in product((0.3, 1.0, 2.0), (0.5, 1, 1.5, 2.5, 5), (0.5, 0.99))
         ]
     elif method == "admm":
+        # An edge goes once the squared distance between its ends passes the cut. The largest there is is 4.
+        usual = ADMM(sparsity=0.1, shrinkage=0.1, likelihood=0.001, precision_sparsity=0.0, coupling=100.0)
         settings = [
-            ADMM(**Recipe(sparsity, 0.02, 4.0, coupling, pull=ratio * sparsity, kept=0.95).on(graph))
-            for sparsity, ratio, coupling in product((0.3, 0.8, 1.6), (0.6, 1.2, 2.0), (4.0, 15.0))
+            replace(usual, hops=0, contrast=contrast, min_trace=0.0, feature_weight=200 / cut)
+            for contrast, cut in product((0.0, 0.5, 1.0), (1.0, 2.0, 2.5, 3.0, 3.5))
         ]
     else:
         settings = [GraphicalLasso(precision_sparsity=beta) for beta in (0.03, 0.2, 0.4, 0.5, 0.7, 0.8, 0.9)]

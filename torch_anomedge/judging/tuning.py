@@ -8,21 +8,14 @@ import torch
 from torch import Tensor
 
 from torch_anomedge.errors import TooLargeError
-from torch_anomedge.graph.decoys import plant_decoys
 from torch_anomedge.graph.sampling import sample_graph
 from torch_anomedge.graph.undirected import Graph
 from torch_anomedge.metrics import auc
 from torch_anomedge.runtime.context import Runtime
 from torch_anomedge.solvers.base import Job, Solver, solve_batch
+from torch_anomedge.solvers.plantings import plant_copies
 from torch_anomedge.solvers.solution import Solution, Trial
 
-# Few enough decoys that the planted graph still behaves like the observed one.
-_DECOY_SHARE = 0.05
-# Small graphs are planted repeatedly, to judge on about this many decoys.
-_DECOYS_WANTED = 200
-_MAX_PLANTINGS = 8
-# A tiny graph takes this many at once in spite of the share, if it has ten times as many edges.
-_FEW_DECOYS = 6
 # The merit at which the degrees alone give the decoys away.
 _GIVEN_AWAY = 0.99
 
@@ -37,12 +30,14 @@ class Choice:
 
 def choose(solver: Solver, graph: Graph, runtime: Runtime) -> Choice:
     """The candidate of `solver` that ranks planted decoys highest, judged on a bounded sample of `graph`."""
-    candidates = solver.candidates(graph)
-    places = [place for place, candidate in enumerate(candidates) if candidates.index(candidate) == place]
-    if len(places) == 1:
-        return Choice(candidates[0])
+    solver = solver.sized(graph)
+    if None not in solver.settings().values() and len(only := solver.candidates(graph)) == 1:
+        return Choice(only[0])
     sample = _sample(solver, graph, runtime)
-    tried = candidates if sample is graph else solver.candidates(sample)
+    tried = solver.candidates(sample)
+    places = [place for place, candidate in enumerate(tried) if tried.index(candidate) == place]
+    if len(places) == 1:
+        return Choice(tried[0] if sample is graph else solver.candidate(graph, 0))
     plantings = _Plantings.of(sample, runtime)
 
     scores = runtime.spread(plantings.scores, [tried[place] for place in places], graph.device)
@@ -55,7 +50,9 @@ def choose(solver: Solver, graph: Graph, runtime: Runtime) -> Choice:
         solutions = solve_batch(jobs, runtime.alone(), report=False)
         spans = [_span(solution.score, planted) for solution, planted in zip(solutions, scores, strict=True)]
         best = spans.index(max(spans))
-    return Choice(candidates[places[best]], plantings.trial(scores[best]) if sample is graph else None)
+    if sample is graph:
+        return Choice(tried[places[best]], plantings.trial(scores[best]))
+    return Choice(solver.candidate(graph, places[best]))
 
 
 def try_decoys(solver: Solver, graph: Graph, solution: Solution, runtime: Runtime) -> Trial:
@@ -84,9 +81,7 @@ def _span(score: Tensor, planted: Tensor | None) -> float:
 
 
 def _sample(solver: Solver, graph: Graph, runtime: Runtime) -> Graph:
-    return sample_graph(
-        graph, solver.sample_nodes, solver.sample_edges, runtime.random("sample", graph.device)
-    )
+    return sample_graph(graph, *solver.sample_bounds(), runtime.random("sample", graph.device))
 
 
 @dataclass(frozen=True)
@@ -98,11 +93,7 @@ class _Plantings:
 
     @classmethod
     def of(cls, graph: Graph, runtime: Runtime) -> "_Plantings":
-        edges, random = graph.num_edges, runtime.random("tuning", graph.device)
-        count = max(1, min(_FEW_DECOYS, edges // 10), round(_DECOY_SHARE * edges))
-        repeats = min(_MAX_PLANTINGS, math.ceil(_DECOYS_WANTED / count))
-        graphs, masks = zip(*(plant_decoys(graph, count, random) for _ in range(repeats)), strict=True)
-        return cls(graphs, torch.cat(masks))
+        return cls(*plant_copies(graph, runtime.random("tuning", graph.device)))
 
     def scores(
         self, solvers: Sequence[Solver], runtime: Runtime, start: Solution | None = None

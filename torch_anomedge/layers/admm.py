@@ -1,5 +1,7 @@
 """Algorithm 2 as a layer."""
 
+from typing import Any, cast
+
 import torch
 from torch import Tensor
 
@@ -9,9 +11,9 @@ from torch_anomedge.layers.base import SolverLayer
 from torch_anomedge.layers.fixed_point import fixed_point
 from torch_anomedge.runtime.devices import free_memory
 from torch_anomedge.solvers.admm.dense_step import NOMINAL, RecoverySteps, edge_scores
-from torch_anomedge.solvers.admm.gaussian import signals
 from torch_anomedge.solvers.admm.prox_choice import LogdetProx
 from torch_anomedge.solvers.admm.settings import PENALTIES
+from torch_anomedge.solvers.admm.signals import signals
 from torch_anomedge.solvers.admm.solver import ADMM
 
 _RESTART = 20
@@ -75,7 +77,14 @@ class ADMMLayer(SolverLayer[ADMM]):
             "min_trace": min_trace,
             "feature_weight": feature_weight,
         }
-        solver = ADMM(**penalties, max_iterations=max_iterations, tolerance=tolerance, prox=prox)
+        solver = ADMM(
+            **cast(Any, penalties),
+            hops=0,
+            contrast=0.0,
+            max_iterations=max_iterations,
+            tolerance=tolerance,
+            prox=prox,
+        )
         super().__init__(solver, list(penalties), normalize_features)
 
     def _solve(self, graph: Graph, penalties: dict[str, Tensor]) -> tuple[Tensor, Tensor]:

@@ -63,6 +63,7 @@ class ALSLayer(SolverLayer[ALS]):
             shrinkage=shrinkage,
             smoothness=smoothness,
             rank=rank,
+            hops=0,
             step=step,
             max_iterations=max_iterations,
             tolerance=tolerance,

@@ -1,5 +1,7 @@
 """Equation 8: the objective of Algorithm 2."""
 
+from typing import Any
+
 import torch
 from torch import Tensor
 
@@ -61,13 +63,14 @@ class RecoveryObjective(Objective):
 
     def terms(self, nominal: Tensor, sparse: Tensor, precision: Tensor) -> dict[str, Tensor]:
         """The terms at R = `nominal`, S = `sparse` and Θ = `precision`, each (..., N, N)."""
-        return {
-            "fit": total((self.laplacian - sparse - nominal).square()),
-            "sparsity": weighted(self.sparsity, total(sparse.abs())),
-            "shrinkage": weighted(self.shrinkage, trace(nominal)),
-            **{name: weighted(self.likelihood, term) for name, term in self.prior.terms(precision).items()},
-            "coupling": weighted(self.coupling, total((nominal - precision).square())),
-        }
+        return weigh_recovery(
+            self,
+            fit=total((self.laplacian - sparse - nominal).square()),
+            outliers=total(sparse.abs()),
+            size=trace(nominal),
+            prior=self.prior.terms(precision),
+            gap=total((nominal - precision).square()),
+        )
 
     def violations(self, nominal: Tensor) -> dict[str, Tensor]:
         """The most by which R = `nominal` breaks each of equations 8b, 8c and 8d; zero where it holds."""
@@ -77,3 +80,19 @@ class RecoveryObjective(Objective):
             "row_sums": nominal.sum(-1).abs().amax(-1),
             "signs": off_diagonal.amax((-2, -1)),
         }
+
+
+def weigh_recovery(
+    penalties: Any, *, fit: Tensor, outliers: Tensor, size: Tensor, prior: dict[str, Tensor], gap: Tensor
+) -> dict[str, Tensor]:
+    """The terms of equation 8, from ‖L̃ − S − R‖², ‖S‖₁, Tr R, the terms of equation 7 and ‖R − Θ‖².
+
+    `penalties` has λ, μ, α and κ as tensor attributes, under their usual names.
+    """
+    return {
+        "fit": fit,
+        "sparsity": weighted(penalties.sparsity, outliers),
+        "shrinkage": weighted(penalties.shrinkage, size),
+        **{name: weighted(penalties.likelihood, term) for name, term in prior.items()},
+        "coupling": weighted(penalties.coupling, gap),
+    }

@@ -6,8 +6,11 @@ from torch_anomedge.operators.projections import (
     project_row_sums,
     project_signs,
     project_trace,
+    project_weights,
     repair_laplacian,
+    sparse_laplacian,
 )
+from torch_anomedge.operators.sparse_logdet import sparse_logdet
 from torch_anomedge.operators.threshold import prox_huber, soft_threshold
 
 __all__ = [
@@ -16,9 +19,12 @@ __all__ = [
     "project_row_sums",
     "project_signs",
     "project_trace",
+    "project_weights",
     "prox_huber",
     "prox_logdet",
     "prox_logdet_products",
     "repair_laplacian",
     "soft_threshold",
+    "sparse_laplacian",
+    "sparse_logdet",
 ]

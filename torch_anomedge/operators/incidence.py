@@ -50,6 +50,12 @@ class Incidence:
         columns = self.ends[0].index_select(0, order)
         return Pattern.from_sorted(rows, columns, (self._size, self._size)), order.to(rows.dtype)
 
+    def batched(self) -> "Incidence":
+        """A single graph as a batch of one, which keeps the indices that have been built."""
+        batch = Incidence(self.edges[None], self.num_nodes)
+        vars(batch).update(vars(self) | vars(batch))
+        return batch
+
     def at(self, end: int, values: Tensor) -> Tensor:
         """For each edge, the value of its low (0) or high (1) end."""
         return values.flatten().index_select(0, self.ends[end]).view(*self._batch, -1)
@@ -89,7 +95,7 @@ class Incidence:
         return self.end_sums(x.square().sum(-1)).sub_(self.products(x, x), alpha=2).clamp(min=0)
 
     def matrix(self, off_diagonal: Tensor, diagonal: Tensor) -> Tensor:
-        """For a single graph, the symmetric coalesced COO matrix with these entries. It needs no sort."""
+        """For one graph, the symmetric coalesced COO matrix with these (E,) and (N,) entries."""
         (lower, order), upper = self._lower, self._upper
         nodes = torch.arange(self.num_nodes, device=self.edges.device)
         steps = torch.arange(len(order), device=self.edges.device)

@@ -1,8 +1,10 @@
-"""Euclidean projections onto the constraints of equation 8. Matrices have shape (..., N, N)."""
+"""Euclidean projections onto the constraints of equation 8, for (..., N, N) matrices or for edge weights."""
 
 import torch
 from torch import Tensor
 
+from torch_anomedge.errors import InputError
+from torch_anomedge.operators.incidence import Incidence
 from torch_anomedge.operators.logdet import prox_logdet
 
 
@@ -78,6 +80,51 @@ def repair_laplacian(matrix: Tensor, min_trace: Tensor | float = 0.0) -> Tensor:
     wanted = min_trace * (1 + 16 * torch.finfo(matrix.dtype).eps)
     adjacency = adjacency * (wanted / torch.where(trace > 0, trace, 1)).clamp(min=1)
     return torch.diag_embed(adjacency.sum(-1)).sub_(adjacency)
+
+
+def project_weights(weight: Tensor, min_trace: Tensor | float | None = None) -> Tensor:
+    """The nearest edge weights whose Laplacian meets equations 8b and 8d: w ≥ 0, and 2Σw ≥ `min_trace`.
+
+    The rows of `sparse_laplacian` sum to zero whatever the weights, so equation 8c needs no projection.
+
+    Args:
+        weight: (..., E) one value for each undirected edge.
+        min_trace: A number, or a tensor of shape (..., 1). None leaves the trace free, and spares a sort.
+
+    >>> project_weights(torch.tensor([1.0, 0.0, -3.0]), min_trace=6.0)
+    tensor([2., 1., 0.])
+    """
+    if min_trace is not None and weight.shape[-1]:
+        # All weights rise by one amount: the least at which some number of the largest make up the trace.
+        totals = weight.sort(descending=True).values.cumsum(-1)
+        counts = torch.arange(1, weight.shape[-1] + 1, device=weight.device)
+        lift = ((min_trace / 2 - totals) / counts).amin(-1, keepdim=True)
+        weight = weight + lift.clamp(min=0)
+    return weight.clamp(min=0)
+
+
+def sparse_laplacian(edges: Tensor, weight: Tensor, num_nodes: int) -> Tensor:
+    """The (N, N) Laplacian of these weights, as a coalesced COO matrix. Gradients reach the weights.
+
+    Args:
+        edges: (2, E) each undirected edge once, in any order and direction.
+        weight: (E,) their weights.
+        num_nodes: N.
+
+    >>> sparse_laplacian(torch.tensor([[1], [0]]), torch.tensor([2.0]), 2).to_dense()
+    tensor([[ 2., -2.],
+            [-2.,  2.]])
+    """
+    edges = edges.long().sort(0).values
+    keys, order = (edges[0] * num_nodes + edges[1]).sort()
+    outside = (edges[0] < 0) | (edges[1] >= num_nodes)
+    if (outside | (edges[0] == edges[1])).any() or (keys.diff() == 0).any():
+        raise InputError(
+            f"edges must join two different nodes from 0 to {num_nodes - 1}, and list each pair once. "
+            "as_graph(data).edges does."
+        )
+    incidence, weight = Incidence(edges[:, order], num_nodes), weight[order]
+    return incidence.matrix(-weight, incidence.degrees(weight))
 
 
 def diagonal_of(matrix: Tensor) -> Tensor:

@@ -9,11 +9,18 @@ from dataclasses import dataclass, fields, replace
 from numbers import Integral, Real
 from typing import ClassVar, Self
 
+import numpy as np
+from torch import Tensor
+
 from torch_anomedge.errors import ConvergenceWarning, DivergenceError, InputError, TooLargeError
 from torch_anomedge.graph.undirected import Graph
 from torch_anomedge.runtime.context import Runtime
 from torch_anomedge.runtime.devices import free_memory, full_precision
+from torch_anomedge.runtime.phrases import unknown_name
 from torch_anomedge.solvers.solution import Parameter, Solution
+
+#: The values of `step`, in both of the paper's algorithms.
+STEPS = ("auto", "exact", "linear")
 
 
 @dataclass(frozen=True, eq=False)
@@ -35,7 +42,7 @@ class Solver(ABC):
     """
 
     name: ClassVar[str]
-    #: The most nodes and edges of the sample on which the candidates are compared.
+    #: The usual `sample_bounds`.
     sample_nodes: ClassVar[int] = 10_000
     sample_edges: ClassVar[int] = 30_000
     #: Whether `fit` scores decoys of its own, so that none need be planted for it.
@@ -57,6 +64,22 @@ class Solver(ABC):
         A place in the list means the same on every graph, so a choice made on a sample carries over.
         """
         return [self]
+
+    def candidate(self, graph: Graph, place: int) -> Self:
+        """One of `candidates`. Override it if they are costly to make."""
+        return self.candidates(graph)[place]
+
+    def sized(self, graph: Graph) -> Self:
+        """The solver with what depends on the size of `graph` settled, so that a sample cannot change it."""
+        return self
+
+    def undiffused(self) -> Self:
+        """The solver with no diffusion of the features, unless the user asked for some."""
+        return self
+
+    def sample_bounds(self) -> tuple[int, int]:
+        """The most nodes and edges of the sample on which the candidates are compared."""
+        return self.sample_nodes, self.sample_edges
 
     def batch_key(self, graph: Graph) -> Hashable:
         """Jobs of one solver class share a call of `fit` if their keys are equal."""
@@ -87,9 +110,14 @@ class Solver(ABC):
         return solve_batch([Job(self, graph, runtime.seed, start)], runtime)[0]
 
     def _require(self, *names: str, positive: bool = False, whole: bool = False) -> None:
-        """Check that each named field is unset, or a finite number that is not negative."""
+        """Check that each named field is unset, or a finite number that is not negative.
+
+        A scalar of NumPy or torch becomes Python's, which can be hashed, saved and mixed with any tensor.
+        """
         for name in names:
             value = getattr(self, name)
+            if isinstance(value, np.generic | np.ndarray | Tensor) and math.prod(value.shape) == 1:
+                object.__setattr__(self, name, value := value.item())
             if value is None and getattr(type(self), name, None) is None:
                 continue
             number = isinstance(value, Integral if whole else Real) and not isinstance(value, bool)
@@ -98,6 +126,10 @@ class Solver(ABC):
                     f"{'a whole' if whole else 'a finite'} number {'above 0' if positive else 'of 0 or more'}"
                 )
                 raise InputError(f"{name} of solver {self.name!r} is {value!r}. Set it to {kind}.")
+
+    def _require_step(self) -> None:
+        if (step := self.settings()["step"]) not in STEPS:
+            raise unknown_name("step", step, STEPS)
 
 
 @full_precision()
@@ -120,11 +152,12 @@ def solve_batch(
         if graph.num_edges == 0:
             solutions[place] = Solution(graph.weight.clone(), solver.settings())
             continue
+        solver = solver.sized(graph)
         solver.check_memory(graph)
         if graph.x is not None and graph.x.is_sparse and not solver.wants_raw_features:
             graph = graph.with_features(graph.x.to_dense())
         if None in solver.settings().values():
-            solver = solver.candidates(graph)[0]
+            solver = solver.candidate(graph, 0)
         key = type(solver), graph.device, graph.dtype, solver.batch_key(graph)
         batches[key].append((place, replace(job, solver=solver, graph=graph)))
 

@@ -23,7 +23,7 @@ from torch_anomedge.solvers.admm.settings import PENALTIES
 from torch_anomedge.solvers.baselines.glasso import LassoSteps
 from torch_anomedge.solvers.stopping import CHECK_EVERY
 
-SOLVERS = pytest.mark.parametrize("solver", [ADMM(), GraphicalLasso()], ids=["admm", "glasso"])
+SOLVERS = pytest.mark.parametrize("solver", [ADMM(step="exact"), GraphicalLasso()], ids=["admm", "glasso"])
 FORMS = pytest.mark.parametrize("prox", ["eigh", "products"])
 
 
@@ -35,6 +35,8 @@ def graph():
 @SOLVERS
 @FORMS
 def test_the_loop_waits_once_a_check_and_for_eigh(solver, prox, graph):
+    solver = solver.candidates(graph)[0]
+
     def waits(iterations):
         job = Job(replace(solver, prox=prox, tolerance=0.0, max_iterations=iterations), graph)
         with host_waits() as found:
@@ -58,7 +60,8 @@ def test_each_step_runs_on_fake_cuda(lasso, dtype, prox, graph):
         steps = RecoverySteps(matrix, matrix, **dict.fromkeys(PENALTIES, number), prox_logdet=prox)
     with fake_cuda() as twin:
         steps = twin(steps)
-        state = steps.cold_start()
+        rows = twin(matrix[:, 0])
+        state = steps.cold_start() if lasso else steps.start_at(twin(matrix), rows, rows, twin(number[:, 0]))
         history = Anderson.like(state.points[0], steps.depth) if lasso else None
         step(steps, state, history)
         norms = step(steps, state, history, measure=True)

@@ -141,7 +141,7 @@ def test_two_equal_rows_give_a_positive_definite_precision(solver, scale):
     assert torch.linalg.eigvalsh(result.solution.state.precision.double()).min() > 0
 
 
-@pytest.mark.parametrize("solver", ["admm", "glasso"])
+@pytest.mark.parametrize("solver", [ADMM(step="exact"), "glasso"], ids=["admm", "glasso"])
 def test_a_long_path_is_refused_with_the_memory_and_the_solvers_that_fit(solver):
     path = Data(edge_index=torch.stack([torch.arange(199_999), torch.arange(1, 200_000)]), num_nodes=200_000)
     with pytest.raises(TooLargeError, match=r"needs \d,\d{3}\.\d GiB for 200,000 nodes.*solver=als"):
@@ -235,6 +235,5 @@ def test_the_recovered_graph_is_nearer_the_clean_one():
         as_graph(Data(edge_index=data.edge_index[:, ~data.edge_anomalous], num_nodes=40)),
     )
     before = (graph.adjacency() - clean.adjacency()).norm()
-    for solver in ADMM().candidates(graph):
-        after = (solver.solve(graph).laplacian.neg().clamp(min=0) - clean.adjacency()).norm()
-        assert after < 0.85 * before
+    after = (ADMM().solve(graph).laplacian.neg().clamp(min=0) - clean.adjacency()).norm()
+    assert after < 0.7 * before

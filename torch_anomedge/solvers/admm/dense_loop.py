@@ -8,10 +8,9 @@ is its scaled dual, and its own penalty ρᵢ. An iteration is
 Matrices have shape (B, N, N) and numbers (B, 1, 1), for a batch of B members that never affect each other.
 """
 
-import math
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
-from dataclasses import dataclass, field, fields, replace
+from dataclasses import dataclass, fields, replace
 from typing import ClassVar, Self
 
 import torch
@@ -19,13 +18,11 @@ from torch import Tensor
 
 from torch_anomedge.runtime.context import Runtime
 from torch_anomedge.solvers.admm.anderson import Anderson
+from torch_anomedge.solvers.admm.residuals import ResidualLog, rho_limit
 from torch_anomedge.solvers.solution import Convergence
 from torch_anomedge.solvers.stopping import CHECK_EVERY
 
 RELAXATION = 1.7
-# A check changes ρ by at most this factor. The limit shrinks with each, so that ρ settles, as it must.
-_RHO_LIMIT = 10.0
-_RHO_SETTLING = 0.96
 # A new ρ costs an accelerated solve its history, so it must be wrong by this factor.
 _RHO_SLACK = 1.25
 
@@ -64,6 +61,10 @@ class Iterate:
     copies: list[Tensor]
     rho: list[Tensor]
 
+    @property
+    def num_nodes(self) -> int:
+        return self.points[0].shape[-1]
+
     def take(self, members: list[int]) -> "Iterate":
         return Iterate(*([t[members] for t in part] for part in (self.points, self.copies, self.rho)))
 
@@ -76,36 +77,11 @@ class Iterate:
         return [*self.points, *self.copies, *self.rho]
 
 
-@dataclass
-class _Log:
-    """The residuals of one member at each check."""
-
-    tolerance: float
-    history: dict[str, list[float]] = field(default_factory=dict)
-
-    def check(self, iteration: int, primal: float, dual: float, *, last: bool) -> Convergence | None:
-        """Note the residuals, and return the record of the solve if it ends here."""
-        for name, value in ("iteration", iteration), ("primal_residual", primal), ("dual_residual", dual):
-            self.history.setdefault(name, []).append(value)
-        if not math.isfinite(primal + dual):
-            advice = (
-                "Its numbers overflowed: bring the weights, features and penalties nearer 1, or use float64."
-            )
-            return Convergence("diverged", iteration, history=self.history, advice=advice)
-        if max(primal, dual) <= self.tolerance:
-            return Convergence("converged", iteration, history=self.history)
-        advice = (
-            f"Its residual is {max(primal, dual):.1e} and its tolerance {self.tolerance:.1e}: "
-            "raise max_iterations or tolerance."
-        )
-        return Convergence("stopped", iteration, history=self.history, advice=advice) if last else None
-
-
 def run_admm(
     problem: Splitting, state: Iterate, tolerances: Sequence[float], max_iterations: int, runtime: Runtime
 ) -> list[tuple[Iterate, Convergence]]:
     """Iterate on `state`, in place, until each member's relative primal and dual residuals are small."""
-    logs = {member: _Log(tolerance) for member, tolerance in enumerate(tolerances)}
+    logs = {member: ResidualLog(tolerance) for member, tolerance in enumerate(tolerances)}
     results = {}
     history = Anderson.like(state.points[0], problem.depth) if problem.depth else None
     for iteration in runtime.track(range(1, max_iterations + 1), "ADMM"):
@@ -118,7 +94,7 @@ def run_admm(
         records = [
             log.check(iteration, *pair, last=last) for log, pair in zip(logs.values(), found, strict=True)
         ]
-        adapt_rho(state, norms, _RHO_LIMIT ** (_RHO_SETTLING ** (iteration / CHECK_EVERY)), history)
+        adapt_rho(state, norms, rho_limit(iteration), history)
         if not any(records):
             continue
         # A member leaves the batch when it ends, so it stops just where it would have stopped alone.

@@ -7,13 +7,14 @@ import torch
 from torch import Tensor
 
 from torch_anomedge.graph.undirected import Graph
-from torch_anomedge.operators.projections import project_row_sums, project_signs, project_trace
+from torch_anomedge.operators.projections import diagonal_of, project_row_sums, project_signs, project_trace
 from torch_anomedge.operators.threshold import prox_huber, soft_threshold
 from torch_anomedge.solvers.admm.dense_loop import Iterate, Splitting
 from torch_anomedge.solvers.admm.prox_choice import LogdetProx
 
 #: The copies: one of R, and two of Θ.
 NOMINAL, SPARSE, DEFINITE = range(3)
+_FIRST_RHO = 1.0, 0.1, 0.1
 
 
 @dataclass(frozen=True, eq=False)
@@ -59,18 +60,25 @@ class RecoverySteps(Splitting):
             return soft_threshold(point, self.likelihood * self.precision_sparsity / rho)
         return self.prox_logdet(point, self.likelihood / rho)
 
-    def cold_start(self) -> Iterate:
-        """R at the observed Laplacian, Θ just above it, and the duals at zero."""
-        degree = self.laplacian.diagonal(dim1=-2, dim2=-1).mean(-1)[:, None, None]
-        precision = self.laplacian.clone()
-        precision.diagonal(dim1=-2, dim2=-1).add_(
-            (self.likelihood / self.coupling / 2).sqrt().minimum(degree)[..., 0]
-        )
-        copies = [self.laplacian.clone(), precision, precision.clone()]
-        # Near where ρ tends to settle: 2 is the curvature of the fit, and a tight coupling adds a little.
-        stiffness = self.coupling.sqrt().clamp(max=4)
-        rho = [2 + stiffness, stiffness, stiffness.clone()]
-        return Iterate([z.clone() for z in copies], copies, rho)
+    def start_at(self, nominal: Tensor, shift: Tensor, degree_dual: Tensor, trace_dual: Tensor) -> Iterate:
+        """R = `nominal` and Θ = R + diag(`shift`), with the duals that come nearest to making them optimal.
+
+        `shift` and the dual of the degrees are (B, N), and that of the trace is (B, 1).
+        """
+        precision = nominal + torch.diag_embed(shift)
+        definite = torch.linalg.inv_ex(precision).inverse.nan_to_num(0, 0, 0)
+        definite = (definite + definite.mT).mul_(-self.likelihood / 2)
+        sparse = precision.sign().mul_(self.likelihood * self.precision_sparsity)
+        slope = (definite + sparse).addcmul_(self.covariance, self.likelihood)
+        ends = (diagonal_of(slope) + self.shrinkage[..., 0] + degree_dual - trace_dual) / 2
+        fit = slope.neg_().add_(ends[:, None]).add_(ends[..., None])
+        diagonal_of(fit).copy_(degree_dual)
+        copies = [nominal, precision, precision.clone()]
+        rho = [torch.full_like(self.coupling, value) for value in _FIRST_RHO]
+        points = [
+            dual.div_(r).add_(z) for dual, r, z in zip((fit, sparse, definite), rho, copies, strict=True)
+        ]
+        return Iterate(points, copies, rho)
 
 
 def edge_scores(graph: Graph, point: Tensor, sparsity: Tensor | float, rho: Tensor) -> Tensor:

@@ -2,21 +2,18 @@
 
 from collections.abc import Hashable, Sequence
 from dataclasses import dataclass
-from typing import ClassVar
+from typing import Any, ClassVar
 
 import torch
 from torch import Tensor
-from torch.nn.functional import normalize
 
 from torch_anomedge.errors import InputError
 from torch_anomedge.graph.undirected import Graph
 from torch_anomedge.operators.logdet import logdet
-from torch_anomedge.runtime.context import Random
 from torch_anomedge.solvers.admm.dense_loop import Iterate
 from torch_anomedge.solvers.admm.prox_choice import check_prox
 from torch_anomedge.solvers.base import Job, Solver
-
-_SKETCH_DIMENSIONS = 256
+from torch_anomedge.solvers.solution import DenseOnAccess
 
 
 @dataclass(frozen=True, eq=False)
@@ -24,12 +21,13 @@ class PrecisionState:
     """The variables of a solve.
 
     Attributes:
-        precision: (N, N) Θ, symmetric and positive definite.
+        precision: (N, N) Θ, symmetric and positive definite. It is dense, unless the graph is too large for
+            a dense solve.
         iterate: Where the loop stopped, for a warm start.
     """
 
-    precision: Tensor
-    iterate: Iterate
+    precision: DenseOnAccess = DenseOnAccess()  # noqa: RUF009
+    iterate: Any = None
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -59,60 +57,36 @@ class GaussianSolver(Solver):
         return (self.matrices + (0 if eigh_on_cpu else 2)) * graph.num_nodes**2 * graph.dtype.itemsize
 
 
-def signals(graph: Graph) -> Tensor:
-    """(N, F) the features. Without any, each node's neighbours and the ends of its two-step walks stand in.
-
-    An edge cannot vouch for itself in the first half. The second still speaks where triangles are rare.
-    """
-    if graph.features.shape[1]:
-        return graph.features
-    n = graph.num_nodes
-    if n <= _SKETCH_DIMENSIONS:
-        x = torch.eye(n, dtype=graph.dtype, device=graph.device)
-    else:
-        x = Random(0, graph.device).normal(n, _SKETCH_DIMENSIONS, dtype=graph.dtype)
-    pattern, edge = graph.arcs
-    weight = graph.weight / mean_weight(graph)
-    neighbours = pattern.multiply(weight[edge], x)
-    walks = (x + neighbours) / (1 + graph.degree(weight)[:, None])
-    walks = walks + pattern.multiply(weight[edge], walks)
-    return torch.cat([normalize(neighbours, dim=1), normalize(walks, dim=1)], dim=1) * 0.5**0.5
-
-
-def feature_power(graph: Graph) -> float:
-    """The largest squared length of a row of `signals`; 1 if they are all zero."""
-    return float(torch.linalg.vector_norm(signals(graph), dim=1, dtype=torch.float64).max()) ** 2 or 1.0
-
-
-def mean_weight(graph: Graph) -> Tensor:
-    """The mean of the weights above zero; 1 if there are none."""
-    mean = graph.weight.sum() / graph.weight.count_nonzero()
-    return torch.where(mean > 0, mean, 1)
-
-
 def column(values: Sequence[object], like: Tensor) -> Tensor:
     """(B, 1, 1) one setting of each member of a batch."""
     return torch.tensor(values, dtype=like.dtype, device=like.device)[:, None, None]
 
 
-def resume(cold: Iterate, jobs: Sequence[Job]) -> Iterate:
-    """`cold`, overwritten for each job that has a solution to start from."""
-    for place, job in enumerate(jobs):
-        if job.start is None:
-            continue
-        state, member = job.start.state, cold.member(place)
-        if not isinstance(state, PrecisionState) or _shape(state.iterate) != _shape(member):
-            raise InputError(
-                f"start is not a solution of solver {job.solver.name!r} on {job.graph.num_nodes} nodes. "
-                "Pass one that is, or none."
-            )
-        for mine, given in zip(member.tensors(), state.iterate.tensors(), strict=True):
-            mine.copy_(given)
-    return cold
+def start_of(job: Job) -> Any:
+    """The `iterate` of the solution that `job` starts from, if any. It must be one on the same nodes."""
+    if job.start is None:
+        return None
+    state = job.start.state
+    if not isinstance(state, PrecisionState) or state.iterate.num_nodes != job.graph.num_nodes:
+        raise wrong_start(job)
+    return state.iterate
 
 
-def _shape(iterate: Iterate) -> list[torch.Size]:
-    return [point.shape for point in iterate.points]
+def wrong_start(job: Job) -> InputError:
+    return InputError(
+        f"start is not a solution of solver {job.solver.name!r} on {job.graph.num_nodes} nodes. "
+        "Pass one that is, or none."
+    )
+
+
+def resume(member: Iterate, job: Job) -> None:
+    """Overwrite one member of a batch with the iterate that its job starts from, if it has one."""
+    if (start := start_of(job)) is None:
+        return
+    if not isinstance(start, Iterate) or len(start.points) != len(member.points):
+        raise wrong_start(job)
+    for mine, given in zip(member.tensors(), start.tensors(), strict=True):
+        mine.copy_(given)
 
 
 def definite_precision(sparse: Tensor, definite: Tensor) -> Tensor:

@@ -1,59 +1,110 @@
-"""The settings among which Algorithm 2 chooses."""
+"""The penalties that Algorithm 2 takes when they are left unset.
 
+λ is a small share of an edge's weight, so the fit is nearly ℓ1: an edge stays whole or goes whole. To drop it
+costs 4λ a unit of weight: λ at each of its two entries, and λ at each end's degree. μ = λ cancels the
+degrees' part, so that no light edge is added to make up a lost degree. An edge then goes when its pull,
+α · feature_weight · ‖xᵢ − xⱼ‖², passes 2λ. The feature weight puts that at the distance past which an edge is
+more likely anomalous than not, and decoys show where that is.
+"""
+
+import math
 from collections.abc import Mapping
-from typing import Any, NamedTuple
+from typing import Any
+
+import torch
+from torch import Tensor
 
 from torch_anomedge.graph.undirected import Graph
-from torch_anomedge.solvers.admm.gaussian import feature_power, mean_weight
+from torch_anomedge.runtime.context import Runtime
+from torch_anomedge.solvers.admm.signals import Signals
+from torch_anomedge.solvers.plantings import plant_copies
 
+#: The penalties of equation 8, by the names of `ADMM`'s fields. The first five weigh its terms.
 PENALTIES = ("sparsity", "shrinkage", "likelihood", "precision_sparsity", "coupling", "min_trace")
 
+# λ and α, for weights of 1. The logdet protects bridges, which anomalous edges often are, so α is small.
+_SPARSITY = 0.1
+_LIKELIHOOD = 0.001
+_COUPLING = 100.0
+_CONTRAST = 0.5
+_MOST_DECOYS = 4000
+# The separation (the chance that a decoy is further than an edge) at which the share is believed in full.
+_FULL_SEPARATION = 0.75
 
-class Recipe(NamedTuple):
-    """Penalties for weights of mean 1 and features whose longest row has length 1.
 
-    With a tight coupling Θ is nearly R, and an edge then costs pull · ‖xᵢ − xⱼ‖² to keep and at most 4λ to
-    drop. The logdet protects bridges, which anomalous edges often are, so α is small and the pull is
-    carried by the feature weight. μ would only take the same weight from every edge.
+def as_written(given: Mapping[str, Any]) -> bool:
+    """Whether the settings `given` pose the paper's own problem: each term weighed, and X as it is."""
+    weighed = all(given.get(name) is not None for name in PENALTIES[:5])
+    return weighed and not given.get("hops") and not given.get("contrast")
 
-    Attributes:
-        pull: α times the feature weight.
-        kept: m as a share of the observed trace.
-    """
 
-    sparsity: float
-    likelihood: float
-    precision_sparsity: float
-    coupling: float
-    pull: float
-    kept: float
-    shrinkage: float = 0.0
-
-    def on(self, graph: Graph) -> dict[str, float]:
-        """The same penalties in the units of `graph`, by the names of `ADMM`'s fields."""
-        unit = float(mean_weight(graph))
+def propose(graph: Graph, given: Mapping[str, Any]) -> dict[str, Any]:
+    """The settings `given`, which include `hops` and `step`, with each penalty that is None filled in."""
+    given = {name: value for name, value in given.items() if value is not None}
+    if as_written(given):
         return {
-            "sparsity": self.sparsity * unit,
-            "shrinkage": self.shrinkage * unit,
-            "likelihood": self.likelihood * unit**2,
-            "precision_sparsity": self.precision_sparsity / unit,
-            "coupling": self.coupling,
-            "min_trace": self.kept * 2 * float(graph.weight.sum()),
-            "feature_weight": self.pull / self.likelihood / unit / feature_power(graph),
+            "min_trace": 0.0,
+            "contrast": 0.0,
+            "feature_weight": float(graph.features.shape[1] > 0),
+            **given,
         }
+    unit = light_weight(graph)
+    # m would force the dropped weight back in as a haze.
+    chosen = dict.fromkeys(PENALTIES, 0.0) | {
+        "sparsity": _SPARSITY * unit,
+        "shrinkage": min(_SPARSITY * unit, given.get("sparsity", math.inf)),
+        "likelihood": _LIKELIHOOD * unit**2,
+        # A loose Θ takes the pull on itself, the more so the larger the communities are.
+        "coupling": max(_COUPLING, graph.num_nodes**2 / 40) if given["step"] == "exact" else _COUPLING,
+        # On diffused features it would hide an attack, whose edges make their ends look open to anyone.
+        "contrast": 0.0 if given["hops"] else _CONTRAST,
+        **given,
+    }
+    if "feature_weight" not in chosen:
+        charge = 2 * min(2 * unit, chosen["sparsity"]) + 2 * chosen["sparsity"]
+        fixed = 2 * chosen["shrinkage"] + 4 * chosen["likelihood"] * chosen["precision_sparsity"]
+        charge = max(charge - fixed, charge / 4)
+        chosen["feature_weight"] = charge / chosen["likelihood"] / cut_distance(graph, chosen)
+    return chosen
 
 
-RECIPES = (
-    Recipe(sparsity=1.6, likelihood=0.02, precision_sparsity=4.0, coupling=4.0, pull=1.9, kept=0.95),
-    # A firmer pull, for features that say much.
-    Recipe(sparsity=1.8, likelihood=0.02, precision_sparsity=2.5, coupling=8.0, pull=3.2, kept=0.92),
-    # A gentler one, for noisy features.
-    Recipe(sparsity=1.6, likelihood=0.02, precision_sparsity=4.0, coupling=4.0, pull=1.0, kept=0.95),
-)
+def light_weight(graph: Graph) -> float:
+    """The lowest decile of the weights above zero, but at least a tenth of their median."""
+    weight = graph.weight[:: 1 + graph.num_edges // 100_000]
+    weight = weight[weight > 0].sort().values
+    return float(weight[len(weight) // 10].maximum(weight[len(weight) // 2] / 10)) if len(weight) else 1.0
 
 
-def propose(graph: Graph, given: Mapping[str, Any]) -> list[dict[str, float]]:
-    """Values for the penalties and the feature weight. Those in `given` are kept."""
-    if all(name in given for name in PENALTIES[:5]):
-        return [{"min_trace": 0.0, "feature_weight": float(graph.features.shape[1] > 0), **given}]
-    return [{**recipe.on(graph), **given} for recipe in RECIPES]
+def cut_distance(graph: Graph, settings: Mapping[str, Any]) -> float:
+    """The squared distance between the ends' signals past which an edge should go."""
+    graphs, decoy = plant_copies(graph, Runtime().random("cut", graph.device), _MOST_DECOYS)
+    distance = torch.cat([Signals.of(planted, settings).distance for planted in graphs])
+    return float(best_cut(distance[~decoy], distance[decoy])) or 1.0
+
+
+def best_cut(edges: Tensor, decoys: Tensor) -> Tensor:
+    """The cut that is expected to remove the most anomalous edges, less the nominal ones that it removes.
+
+    The anomalous edges are taken to be as far as decoys are. Few nominal ones are among the further half of
+    the decoys, so the edges found there give their share.
+    """
+    beyond = 1.25 * edges.max()
+    if not len(decoys):
+        return beyond
+    decoys = decoys.sort().values
+    # An even sample is enough to place the cut, and spares a sort of all the edges.
+    edges = edges[:: 1 + len(edges) // 200_000].sort().values
+    separation = 1 - _share_over(edges, decoys).mean()
+    belief = ((separation - 0.5) / (_FULL_SEPARATION - 0.5)).clamp(0, 1)
+    middle = decoys[len(decoys) // 2 :][:1]
+    share = belief * (_share_over(edges, middle) / _share_over(decoys, middle)).clamp(max=0.5)
+    cuts = (edges[1:] + edges[:-1]) / 2
+    gain = 2 * share * _share_over(decoys, cuts) - _share_over(edges, cuts)
+    cuts, gain = torch.cat([beyond[None], cuts]), torch.cat([gain.new_zeros(1), gain])
+    return cuts[gain.argmax()]
+
+
+def _share_over(ordered: Tensor, values: Tensor) -> Tensor:
+    """The share of `ordered` above each value; a tie counts half."""
+    below, upto = (torch.searchsorted(ordered, values, right=side) for side in (False, True))
+    return 1 - (below + upto).double() / (2 * len(ordered))

@@ -1,30 +1,26 @@
 """Algorithm 2: recover the nominal Laplacian, and with it the anomalous edges."""
 
-from collections.abc import Sequence
+from collections.abc import Hashable, Sequence
 from dataclasses import dataclass, replace
-from typing import Any, Self, cast
+from typing import Self, cast
 
 import torch
 
 from torch_anomedge.graph.undirected import Graph
-from torch_anomedge.objectives.recovery import RecoveryObjective
-from torch_anomedge.operators.projections import repair_laplacian
-from torch_anomedge.operators.threshold import soft_threshold
 from torch_anomedge.runtime.context import Runtime
-from torch_anomedge.solvers.admm.dense_loop import Iterate, run_admm
-from torch_anomedge.solvers.admm.dense_step import DEFINITE, NOMINAL, SPARSE, RecoverySteps, edge_scores
-from torch_anomedge.solvers.admm.gaussian import (
-    GaussianSolver,
-    PrecisionState,
-    column,
-    definite_precision,
-    resume,
-    signals,
-)
-from torch_anomedge.solvers.admm.prox_choice import LogdetProx
-from torch_anomedge.solvers.admm.settings import PENALTIES, propose
-from torch_anomedge.solvers.base import Job
-from torch_anomedge.solvers.solution import Convergence, Solution
+from torch_anomedge.runtime.devices import free_memory
+from torch_anomedge.solvers.admm.dense_fit import fit_dense
+from torch_anomedge.solvers.admm.gaussian import GaussianSolver
+from torch_anomedge.solvers.admm.linear_fit import fit_linear
+from torch_anomedge.solvers.admm.settings import as_written, propose
+from torch_anomedge.solvers.admm.signals import signal_width
+from torch_anomedge.solvers.base import Job, Solver
+from torch_anomedge.solvers.solution import Solution
+
+#: Up to this many nodes, step="auto" takes the exact step.
+EXACT_NODES = 128
+#: What decoys choose `hops` among.
+HOPS = (0, 1, 3)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -36,7 +32,10 @@ class ADMM(GaussianSolver):
 
     An edge's score is the weight that R takes from it, continued past zero for the edges that R drops. The
     solution's `laplacian` is R, valid even if the iterations ran out, and its `state.precision` is Θ.
-    An iteration takes O(N³) time and O(N²) memory.
+
+    Penalties left unset are chosen so that R drops the edges that are more likely anomalous than not, and
+    keeps the others nearly whole. If the first five are all given, and neither `hops` nor `contrast`, the
+    problem is the paper's as written, and the exact step solves it wherever it fits in memory.
 
     Args:
         sparsity: λ.
@@ -44,13 +43,22 @@ class ADMM(GaussianSolver):
         likelihood: α.
         precision_sparsity: β.
         coupling: κ.
-        min_trace: m.
+        min_trace: m. Unset, it is 0.
         feature_weight: Multiplies XXᵀ, to put the features on the scale of the weights. A graph without
-            features gets stand-ins from its structure. Left unset when the first five are all given, it
-            makes the problem the paper's as written: it is 1, or 0 if there are no features.
+            features gets stand-ins from its structure. In the problem as written it is 1, or 0 if there are
+            no features.
+        hops: How many rounds of non-backtracking messages diffuse the features first; 0 for none.
+        contrast: Excuses an edge whose ends are unlike their other neighbours too. This share of their excess
+            over the usual squared distance is taken off the edge's own. Unset, it is ½ with no hops, else 0.
+        step: "exact" solves equation 8 in full, in O(N³) time an iteration and O(N²) memory. "linear"
+            confines R to the observed edges and takes Θ = R + a fixed diagonal; its time and memory are
+            linear in the edges. "auto" is exact up to 128 nodes, and for the problem as written.
+        probes: How many random vectors estimate the gradient of the logdet in the linear step. With N + E of
+            them it is exact.
         max_iterations: The most iterations.
         tolerance: Stop when the relative primal and dual residuals are both within this.
-        prox: "eigh", "products" or "auto": how the logdet prox is computed. `parameters` says which ran.
+        prox: "eigh", "products" or "auto": how the exact step computes the logdet prox. `parameters` says
+            which ran.
 
     >>> from torch_anomedge import as_graph
     >>> triangle = as_graph(1 - torch.eye(3), x=torch.tensor([[1.0, 0.0], [1.0, 0.0], [0.0, 1.0]]))
@@ -69,56 +77,61 @@ class ADMM(GaussianSolver):
     coupling: float | None = None
     min_trace: float | None = None
     feature_weight: float | None = None
+    hops: int | None = None
+    contrast: float | None = None
+    step: str = "auto"
+    probes: int = 16
 
     def __post_init__(self) -> None:
         super().__post_init__()
         self._require("sparsity", "likelihood", "coupling", positive=True)
-        self._require("shrinkage", "precision_sparsity", "min_trace", "feature_weight")
+        self._require("shrinkage", "precision_sparsity", "min_trace", "feature_weight", "contrast")
+        self._require("hops", whole=True)
+        self._require("probes", positive=True, whole=True)
+        self._require_step()
+
+    def step_on(self, graph: Graph) -> str:
+        """The step that runs on `graph`."""
+        if self.step != "auto":
+            return self.step
+        fits = as_written(self.settings()) and super().memory(graph) <= free_memory(graph.device)
+        return "exact" if graph.num_nodes <= EXACT_NODES or fits else "linear"
+
+    def sized(self, graph: Graph) -> Self:
+        return replace(self, step=self.step_on(graph))
+
+    def undiffused(self) -> Self:
+        return replace(self, hops=self.hops or 0)
+
+    def sample_bounds(self) -> tuple[int, int]:
+        return (
+            (Solver.sample_nodes, Solver.sample_edges) if self.step == "linear" else super().sample_bounds()
+        )
 
     def candidates(self, graph: Graph) -> list[Self]:
-        given = {name: value for name, value in self.settings().items() if value is not None}
-        return [replace(self, **cast(Any, setting)) for setting in propose(graph, given)]
+        return [self.candidate(graph, place) for place in range(len(self._hops()))]
+
+    def candidate(self, graph: Graph, place: int) -> Self:
+        settled = replace(self.sized(graph), hops=self._hops()[place])
+        return replace(settled, **propose(graph, settled.settings()))
+
+    def _hops(self) -> Sequence[int]:
+        return [self.hops or 0] if self.hops is not None or as_written(self.settings()) else HOPS
+
+    def batch_key(self, graph: Graph) -> Hashable:
+        if self.step_on(graph) == "exact":
+            return super().batch_key(graph)
+        return graph.num_nodes, graph.num_edges, self.max_iterations, self.probes
+
+    def memory(self, graph: Graph) -> int:
+        if self.step_on(graph) == "exact":
+            return super().memory(graph)
+        hops = max(self._hops())
+        on_nodes = max(9 * self.probes, (hops + 5) * signal_width(graph))
+        return (on_nodes * graph.num_nodes + 44 * graph.num_edges) * graph.dtype.itemsize
 
     @classmethod
     @torch.no_grad()
     def fit(cls, jobs: Sequence[Job], runtime: Runtime) -> list[Solution]:
-        solvers = [cast(ADMM, job.solver) for job in jobs]
-        like = jobs[0].graph.weight
-        features = [
-            signals(job.graph) * cast(float, solver.feature_weight) ** 0.5
-            for job, solver in zip(jobs, solvers, strict=True)
-        ]
-        steps = RecoverySteps(
-            laplacian=torch.stack([job.graph.laplacian() for job in jobs]),
-            covariance=torch.stack([x @ x.T for x in features]),
-            prox_logdet=(prox := LogdetProx(solvers[0].prox, len(jobs), jobs[0].graph)),
-            **{name: column([getattr(solver, name) for solver in solvers], like) for name in PENALTIES},
-        )
-        tolerances = [solver.tolerance for solver in solvers]
-        ends = run_admm(
-            steps, resume(steps.cold_start(), jobs), tolerances, solvers[0].max_iterations, runtime
-        )
-        del steps
-        return [
-            _solution(replace(solver, prox=prox.form), job.graph, x, *end)
-            for solver, job, x, end in zip(solvers, jobs, features, ends, strict=True)
-        ]
-
-
-def _solution(solver: ADMM, graph: Graph, x: torch.Tensor, end: Iterate, record: Convergence) -> Solution:
-    penalties = {name: getattr(solver, name) for name in PENALTIES}
-    precision = definite_precision(end.copies[SPARSE][0], end.copies[DEFINITE][0])
-    nominal = repair_laplacian(end.copies[NOMINAL][0], penalties["min_trace"])
-    observed = graph.laplacian()
-    sparse = soft_threshold(observed - nominal, penalties["sparsity"] / 2)
-    terms = RecoveryObjective(observed, x, **penalties).terms(nominal, sparse, precision)
-    values = dict(zip(terms, torch.stack(list(terms.values())).tolist(), strict=True))
-    low, high = graph.edges
-    return Solution(
-        score=edge_scores(graph, end.points[NOMINAL][0], penalties["sparsity"], end.rho[NOMINAL][0, 0]),
-        parameters=solver.settings(),
-        convergence=replace(record, objective=sum(values.values()), terms=values),
-        candidates=sparse[low, high] < 0,
-        laplacian=nominal,
-        state=PrecisionState(precision, end),
-    )
+        exact = cast(ADMM, jobs[0].solver).step_on(jobs[0].graph) == "exact"
+        return (fit_dense if exact else fit_linear)(jobs, runtime)

@@ -35,6 +35,9 @@ def solve_rows(
     Returns:
         The solution, with a score for each edge of `part`.
     """
+    if solver.hops:
+        raise InputError("solve_rows cannot diffuse the features, since it sees only some rows. Set hops=0.")
+    solver = solver.undiffused()
     if unset := [name for name, value in solver.settings().items() if value is None]:
         raise InputError(f"Set {', '.join(unset)}: no process sees enough of the graph to choose for all.")
     x = part.weight.new_zeros(len(rows), 0) if x is None else x.to_dense().to(part.weight)

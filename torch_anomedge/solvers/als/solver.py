@@ -2,16 +2,18 @@
 
 from collections.abc import Hashable, Sequence
 from dataclasses import dataclass, replace
+from functools import cache
 from typing import Self, cast
 
 from torch_anomedge.errors import InputError
 from torch_anomedge.graph.undirected import Graph
+from torch_anomedge.operators.diffusion import diffuse
+from torch_anomedge.operators.incidence import Incidence
 from torch_anomedge.operators.residual import TILE_ELEMENTS
 from torch_anomedge.runtime.context import Runtime
-from torch_anomedge.runtime.phrases import unknown_name
 from torch_anomedge.solvers.als.batch import Member, solve_members
 from torch_anomedge.solvers.als.dealing import solve_dealt
-from torch_anomedge.solvers.als.problem import RESIDUALS, Factors
+from torch_anomedge.solvers.als.problem import Factors
 from torch_anomedge.solvers.als.shard import Shard
 from torch_anomedge.solvers.base import Job, Solver
 from torch_anomedge.solvers.penalties import RECIPES, Penalties, Units
@@ -20,6 +22,8 @@ from torch_anomedge.solvers.solution import Parameter, Solution
 #: Up to this many nodes, step="auto" takes the exact step.
 EXACT_NODES = 512
 _RANK = 32
+# What decoys try beside the recipes on the features as they are: a recipe, and how far to diffuse them.
+_DIFFUSED = ((RECIPES[0], 2),)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -37,6 +41,8 @@ class ALS(Solver):
         shrinkage: μ.
         smoothness: γ. The objective is bounded below if γ · max‖xᵢ‖² ≤ λ, and may not be otherwise.
         rank: r, the columns of U and V. At most N are used. Unset, it is 32, or 64 for over 32 features.
+        hops: How many times each row of X first adds its neighbours' rows, keeping the length of the longest.
+            Unset, it is 0 if the three penalties are all given.
         step: "exact" takes O(N²r) time a sweep. "linear" confines S to the edges and the diagonal, and takes
             O((E + NF)r + Nr²); it is exact wherever |R| ≤ λ/2 off the edges. "auto" is exact up to 512 nodes.
         max_iterations: The most sweeps.
@@ -55,6 +61,7 @@ class ALS(Solver):
     shrinkage: float | None = None
     smoothness: float | None = None
     rank: int | None = None
+    hops: int | None = None
     step: str = "auto"
     max_iterations: int = 500
     tolerance: float = 3e-3
@@ -63,15 +70,24 @@ class ALS(Solver):
         self._require("sparsity", "shrinkage", positive=True)
         self._require("smoothness", "tolerance")
         self._require("rank", "max_iterations", positive=True, whole=True)
-        if self.step not in ("auto", *RESIDUALS):
-            raise unknown_name("step", self.step, ("auto", *RESIDUALS))
+        self._require("hops", whole=True)
+        self._require_step()
 
     def candidates(self, graph: Graph) -> list[Self]:
         if None not in self.settings().values():
             return [self]
         units, given = Units.of(graph), (self.sparsity, self.shrinkage, self.smoothness)
         rank = self.rank or (_RANK if graph.features.shape[1] <= _RANK else 2 * _RANK)
-        return [replace(self, **units.penalties(recipe, *given)._asdict(), rank=rank) for recipe in RECIPES]
+        options = [(recipe, self.hops or 0) for recipe in RECIPES]
+        if self.hops is None and None in given and graph.features.shape[1]:
+            options += _DIFFUSED
+        return [
+            replace(self, **units.penalties(recipe, *given)._asdict(), rank=rank, hops=hops)
+            for recipe, hops in options
+        ]
+
+    def undiffused(self) -> Self:
+        return replace(self, hops=self.hops or 0)
 
     def batch_key(self, graph: Graph) -> Hashable:
         return *graph.features.shape, self.rank_on(graph), self.step_on(graph), self.max_iterations
@@ -91,7 +107,11 @@ class ALS(Solver):
         solver, graph = cast(ALS, jobs[0].solver), jobs[0].graph
         n, rank, step = graph.num_nodes, solver.rank_on(graph), solver.step_on(graph)
         ran: dict[str, Parameter] = {"rank": rank, "step": step}
-        members = [_member(job, job.solver.settings() | ran) for job in jobs]
+        diffused = cache(_diffused)
+        members = [
+            _member(job, diffused(job.graph, cast(ALS, job.solver).hops), job.solver.settings() | ran)
+            for job in jobs
+        ]
 
         def solve(batch: Sequence[Member], runtime: Runtime) -> list[Solution]:
             if runtime.team is not None and n >= runtime.team.size:
@@ -108,11 +128,18 @@ class ALS(Solver):
         return [solution for batch in batches for solution in solve(batch, quiet)]
 
 
-def _member(job: Job, settings: dict[str, Parameter]) -> Member:
-    graph, start = job.graph, job.start
-    if start is None:
+def _diffused(graph: Graph, hops: int | None) -> Graph:
+    if not hops or graph.x is None:
+        return graph
+    return graph.with_features(diffuse(Incidence(graph.edges, graph.num_nodes), graph.x.detach(), hops))
+
+
+def _member(job: Job, graph: Graph, settings: dict[str, Parameter]) -> Member:
+    if (start := job.start) is None:
         return Member(settings, graph, graph.features, job.seed)
     if not isinstance(start.state, Factors) or len(start.state.u) != graph.num_nodes:
         raise InputError("start must be a solution of solver 'als' on the same nodes. Leave it out.")
-    resumes = all(start.parameters.get(name) == settings[name] for name in (*Penalties._fields, "rank"))
+    resumes = all(
+        start.parameters.get(name) == settings[name] for name in (*Penalties._fields, "rank", "hops")
+    )
     return Member(settings, graph, graph.features, job.seed, start.state, resumes)

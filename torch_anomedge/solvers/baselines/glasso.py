@@ -20,11 +20,10 @@ from torch_anomedge.solvers.admm.gaussian import (
     PrecisionState,
     column,
     definite_precision,
-    feature_power,
     resume,
-    signals,
 )
 from torch_anomedge.solvers.admm.prox_choice import LogdetProx
+from torch_anomedge.solvers.admm.signals import feature_power, signals
 from torch_anomedge.solvers.base import Job
 from torch_anomedge.solvers.solution import Convergence, Solution
 
@@ -79,10 +78,10 @@ class GraphicalLasso(GaussianSolver):
             beta=column([solver.precision_sparsity for solver in solvers], features[0]),
             prox_logdet=(prox := LogdetProx(solvers[0].prox, len(jobs), jobs[0].graph)),
         )
-        tolerances = [solver.tolerance for solver in solvers]
-        ends = run_admm(
-            steps, resume(steps.cold_start(), jobs), tolerances, solvers[0].max_iterations, runtime
-        )
+        start, tolerances = steps.cold_start(), [solver.tolerance for solver in solvers]
+        for place, job in enumerate(jobs):
+            resume(start.member(place), job)
+        ends = run_admm(steps, start, tolerances, solvers[0].max_iterations, runtime)
         return [
             _solution(replace(solver, prox=prox.form), job.graph, x, steps.take([place]), *end)
             for place, (solver, job, x, end) in enumerate(zip(solvers, jobs, features, ends, strict=True))
