@@ -17,7 +17,9 @@ _COUNT_DENSITY = 0.25
 # Measurements near the mean have no real direction, and must not be stretched to rival an outlier. So rows
 # under half the longest stay short; these bound that length, as multiples of the typical one.
 _FULL_LENGTH = 0.6, 2.0
-_POWER_STEPS = 4
+# Enough for two seeds to find nearly the same subspace in the flat spectrum of word counts.
+_POWER_STEPS = 8
+_SPARE_DIMENSIONS = 48
 
 
 def scale_features(x: Tensor | None, *, seed: int = 0) -> Tensor | None:
@@ -84,7 +86,7 @@ def _scale_measurements(x: Tensor, random: Random) -> Tensor | None:
 
 
 def _start(width: int, random: Random, dtype: torch.dtype) -> Tensor:
-    return random.normal(width, min(width, MAX_DIMENSIONS + 16), dtype=dtype)
+    return random.normal(width, min(width, MAX_DIMENSIONS + _SPARE_DIMENSIONS), dtype=dtype)
 
 
 def _principal_scores(forward: Product, backward: Product, basis: Tensor) -> Tensor:

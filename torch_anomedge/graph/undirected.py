@@ -8,6 +8,7 @@ import torch
 from torch import Tensor
 
 from torch_anomedge.graph.sides import find_sides
+from torch_anomedge.operators.buffers import new_buffer
 from torch_anomedge.operators.sparse import Pattern
 
 __all__ = ["Graph"]
@@ -63,11 +64,24 @@ class Graph:
     @cached_property
     def arcs(self) -> tuple[Pattern, Tensor]:
         """The pattern of the symmetric adjacency, and the edge that each of its 2E entries belongs to."""
-        low, high = self.edges
-        # With the (high, low) arcs first, a stable sort by row leaves each row's columns ascending.
-        rows, order = torch.cat([high, low]).sort(stable=True)
-        pattern = Pattern.from_sorted(rows, torch.cat([low, high])[order], (self.num_nodes, self.num_nodes))
-        return pattern, order.remainder_(max(1, self.num_edges)).to(pattern.columns.dtype)
+        n, count = self.num_nodes, self.num_edges
+        index = torch.int32 if max(2 * count, n) < 2**31 else torch.int64
+        low, high = self.edges.to(index)
+        # A row lists its lower neighbours, then its higher ones. Only the former are not yet in order.
+        rows, order = high.sort(stable=True)
+        order = order.to(index)
+        nodes = torch.arange(n + 1, dtype=index, device=self.device)
+        lower, higher = (torch.searchsorted(ends.contiguous(), nodes).to(index) for ends in (rows, low))
+        steps = torch.arange(count, dtype=index, device=self.device)
+        columns, edge = new_buffer(low, 2 * count), new_buffer(low, 2 * count)
+        for before, column, own in (
+            (higher.index_select(0, rows), low.index_select(0, order), order),
+            (lower[1:].index_select(0, low), high, steps),
+        ):
+            place = before.add_(steps).long()
+            columns.scatter_(0, place, column)
+            edge.scatter_(0, place, own)
+        return Pattern(lower + higher, columns, n), edge
 
     @cached_property
     def sides(self) -> Tensor | None:
@@ -132,10 +146,13 @@ class Graph:
 
 def pair_keys(pairs: Tensor, num_nodes: int) -> Tensor:
     """One integer for each column of `pairs`, the same for both directions."""
-    return torch.minimum(pairs[0], pairs[1]) * num_nodes + torch.maximum(pairs[0], pairs[1])
+    keys = torch.minimum(pairs[0], pairs[1]).long()
+    return keys.mul_(num_nodes).add_(torch.maximum(pairs[0], pairs[1]))
 
 
 def key_pairs(keys: Tensor, num_nodes: int) -> Tensor:
     """The (low, high) pairs that `pair_keys` made `keys` from."""
-    low = keys // max(1, num_nodes)
-    return torch.stack([low, keys - low * num_nodes])
+    pairs = new_buffer(keys, 2, *keys.shape)
+    torch.floor_divide(keys, max(1, num_nodes), out=pairs[0])
+    torch.sub(keys, pairs[0], alpha=num_nodes, out=pairs[1])
+    return pairs

@@ -1,12 +1,14 @@
 """The two sparse kernels: a sparse-by-dense product, and a dense product sampled at given entries."""
 
 import warnings
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 
 import torch
 from torch import Tensor
 from torch.nn.functional import embedding_bag
+
+from torch_anomedge.operators.buffers import LARGE_BYTES, new_buffer, row_blocks, take_rows
 
 #: A matrix that is known only by its products with dense ones.
 Product = Callable[[Tensor], Tensor]
@@ -35,16 +37,37 @@ class Pattern:
         starts = torch.arange(shape[0] + 1, device=rows.device, dtype=rows.dtype)
         return cls(torch.searchsorted(rows.contiguous(), starts).to(index), columns.to(index), shape[1])
 
+    @property
+    def height(self) -> int:
+        """The number of rows of the matrix."""
+        return len(self.offsets) - 1
+
     def multiply(self, values: Tensor, dense: Tensor) -> Tensor:
         """A @ dense, where A holds `values` at the entries."""
-        return embedding_bag(
-            self.columns,
-            dense.contiguous(),
-            self.offsets,
-            mode="sum",
-            per_sample_weights=values,
-            include_last_offset=True,
-        )
+        small = self.height * dense.shape[1] * dense.element_size() < LARGE_BYTES
+        if small or not dense.is_cpu or _tracked(values, dense):
+            return _bags(self.offsets, self.columns, values, dense.contiguous())
+        product = new_buffer(dense, self.height, dense.shape[1])
+        for rows, block in self.multiply_blocks(values, dense):
+            product[rows] = block
+        return product
+
+    def multiply_blocks(self, values: Tensor, dense: Tensor) -> Iterator[tuple[slice, Tensor]]:
+        """The rows of A @ dense, a block at a time, to be used while they are in the cache."""
+        dense, blocks = dense.contiguous(), row_blocks(self.height, dense.shape[1], dense)
+        if len(blocks) == 1:
+            yield blocks[0], _bags(self.offsets, self.columns, values, dense)
+            return
+        starts = self.offsets[:: blocks[0].stop].tolist()
+        for rows, start, stop in zip(blocks, starts, [*starts[1:], len(values)], strict=False):
+            offsets = self.offsets[rows.start : rows.stop + 1] - start
+            yield rows, _bags(offsets, self.columns[start:stop], values[start:stop], dense)
+
+    def select(self, keep: Tensor) -> tuple["Pattern", Tensor]:
+        """The pattern of the entries where the mask `keep` is true, and their places in this one."""
+        (places,) = keep.nonzero(as_tuple=True)
+        offsets = torch.searchsorted(places, self.offsets.long()).to(self.offsets.dtype)
+        return Pattern(offsets, take_rows(self.columns, places), self.width), places
 
     def sample(self, left: Tensor, right: Tensor) -> Tensor:
         """The values of left @ right.T at the entries."""
@@ -53,14 +76,25 @@ class Pattern:
             mask = torch.sparse_csr_tensor(
                 self.offsets,
                 self.columns,
-                left.new_zeros(len(self.columns)),
+                new_buffer(left, len(self.columns)).zero_(),
                 (len(left), self.width),
                 check_invariants=False,
             )
-            if torch.is_grad_enabled() and (left.requires_grad or right.requires_grad):
+            if _tracked(left, right):
                 return torch.sparse.sampled_addmm(mask, left, right.T).values()
             # In place, the indices are not copied, which would add a quarter to the time.
             return torch.sparse.sampled_addmm(mask, left, right.T, out=mask).values()
+
+
+def _bags(offsets: Tensor, columns: Tensor, values: Tensor, dense: Tensor) -> Tensor:
+    return embedding_bag(
+        columns, dense, offsets, mode="sum", per_sample_weights=values, include_last_offset=True
+    )
+
+
+def _tracked(*tensors: Tensor) -> bool:
+    """Whether a gradient will be wanted."""
+    return torch.is_grad_enabled() and any(tensor.requires_grad for tensor in tensors)
 
 
 def pair_products(left: Tensor, right: Tensor, pairs: Tensor) -> Tensor:

@@ -10,47 +10,13 @@ from torch_anomedge.datasets import metattack, plant_anomalies
 from torch_anomedge.errors import InputError
 from torch_anomedge.graph.decoys import draw_decoys
 from torch_anomedge.metrics import auc, average_precision
+from torch_anomedge.operators import buffers
 from torch_anomedge.runtime.context import Random
 from torch_anomedge.solvers import Auto
-from torch_anomedge.solvers.auto import combination, evidence
+from torch_anomedge.solvers.auto import combination
 from torch_anomedge.solvers.auto.mixture import DecoyMixture
-from torch_anomedge.solvers.auto.model import Model
-from torch_anomedge.solvers.auto.spectrum import leading_eigenpairs
 
 pytestmark = pytest.mark.filterwarnings("ignore::torch_anomedge.errors.ReliabilityWarning")
-
-
-def test_the_filter_finds_the_largest_eigenvalues_and_not_the_most_negative():
-    axes = torch.linalg.qr(torch.randn(80, 80, generator=generator(), dtype=torch.float64)).Q
-    values = torch.cat([torch.tensor([0.8, 0.7, 0.6]), torch.linspace(0.2, -1, 77)]).double()
-    found, vectors = leading_eigenpairs((axes * values @ axes.T).matmul, Random(0).normal(80, 8).double(), 3)
-    torch.testing.assert_close(found[:3], values[:3], atol=1e-5, rtol=0)
-    assert (vectors[:, :3] * axes[:, :3]).sum(0).abs().min() > 0.999
-
-
-def test_the_factor_solves_the_problem_in_its_docstring():
-    graph = as_graph(noisy_blocks(nodes=16, degree=3), dtype=torch.float64)
-    scale = (graph.degree() + graph.degree().mean() / 2).rsqrt()
-    normalised, x = (scale[:, None] * graph.adjacency() * scale).numpy(), graph.x.numpy()
-    fit = cp.Variable((16, 16), PSD=True)
-    smoothness = cp.trace(x.T @ fit @ x) / float(torch.linalg.matrix_norm(graph.x, 2)) ** 2
-    cp.Problem(cp.Minimize(cp.sum_squares(normalised - fit) - 0.6 * smoothness)).solve(cp.CLARABEL)
-    factor = Model(graph, graph.weight, 16, 0.3, Random(0)).factor
-    torch.testing.assert_close(factor @ factor.T, torch.from_numpy(fit.value), atol=1e-4, rtol=0)
-
-
-def test_evidence_follows_its_formulas_for_edges_and_decoys_alike():
-    graph = as_graph(noisy_blocks(), dtype=torch.float64)
-    model, kinds = Model(graph, graph.weight, 8, 0.3, Random(0)), evidence.available(True)
-    decoys = draw_decoys(graph, 30, Random(0)).flip(1)
-    rows = evidence.measure(model, graph.edges, decoys, kinds, coarse_only=False)
-    found = dict(zip((kind.name for kind in kinds), rows.T, strict=True))
-    i, j = torch.cat([graph.edges, decoys], dim=1)
-    step, surprise = graph.x[j] - graph.x[i], model.features.surprise
-    pull = ((surprise[i] - surprise[j]) * step).sum(1) / step.norm(dim=1).clamp(min=1)
-    torch.testing.assert_close(found["pull"], pull)
-    torch.testing.assert_close(found["smoothness"], -step.square().sum(1) / 2)
-    torch.testing.assert_close(found["angle_all"], torch.cosine_similarity(model.factor[i], model.factor[j]))
 
 
 def samples():
@@ -69,7 +35,7 @@ def test_the_plain_logistic_fit_reaches_cvxpys_optimum(monkeypatch):
     edge_odds, decoy_odds = (
         ((edges.mean(0) - e) / spread).numpy() @ weights + baseline for e in (edges, decoys)
     )
-    loss = cp.sum(cp.logistic(edge_odds) + cp.logistic(-decoy_odds)) / 300 + 0.01 * cp.sum_squares(weights)
+    loss = cp.sum(cp.logistic(edge_odds) + cp.logistic(-decoy_odds)) / 300 + 0.005 * cp.sum_squares(weights)
     cp.Problem(cp.Minimize(loss)).solve(cp.CLARABEL)
     assert (found.slope * spread).tolist() == pytest.approx(weights.value.tolist(), abs=1e-3)
     assert found.slope[2] == 0
@@ -82,18 +48,6 @@ def test_weighing_the_evidence_never_waits_for_the_device():
     assert waits == []
     with fake_cuda() as twin:
         assert combination.combine(*twin(given)).slope.is_cuda
-
-
-def test_a_model_and_its_evidence_run_on_fake_cuda_tensors():
-    graph = as_graph(noisy_blocks())
-    kinds, arcs = evidence.available(True), graph.arcs
-    with fake_cuda() as twin:
-        fake = twin(graph)
-        # These two read values on the host, once for each graph.
-        vars(fake).update(arcs=twin(arcs), sides=None)
-        model = Model(fake, fake.weight, 8, 0.3, Random(0, fake.device))
-        assert evidence.measure(model, fake.edges, fake.edges, kinds, coarse_only=True).is_cuda
-        assert model.embedding().is_cuda
 
 
 @pytest.mark.parametrize("kind", [0, 2])
@@ -160,3 +114,25 @@ def test_a_heavy_attack_is_found(public_data, name, floors):
 def test_a_wrong_setting_is_refused(setting):
     with pytest.raises(InputError, match=f"{next(iter(setting))} of solver 'auto'"):
         Auto(**setting)
+
+
+def test_cutting_the_work_into_blocks_changes_nothing(monkeypatch):
+    data = noisy_blocks(nodes=120)
+    whole = detect(data, Auto(folds=2, rank=8), dtype=torch.float64).solution
+    monkeypatch.setitem(buffers._BLOCK_ELEMENTS, "cpu", 400)
+    monkeypatch.setattr("torch_anomedge.operators.sparse.LARGE_BYTES", 0)
+    cut = detect(data, Auto(folds=2, rank=8), dtype=torch.float64).solution
+    torch.testing.assert_close((cut.score, cut.embedding), (whole.score, whole.embedding), atol=1e-5, rtol=0)
+
+
+def test_the_way_of_a_large_graph_gives_its_answers_in_the_callers_order(monkeypatch):
+    data = noisy_blocks(nodes=300)
+    small = detect(data).solution
+    monkeypatch.setattr("torch_anomedge.graph.locality.LEAST_NODES", 0)
+    monkeypatch.setattr("torch_anomedge.solvers.auto.cross_fit._HALF_PRECISION_EDGES", 0)
+    large = detect(data).solution
+    torch.testing.assert_close(large.evidence["smoothness"], small.evidence["smoothness"])
+    torch.testing.assert_close(sum(large.reasons.values()), large.score, atol=1e-4, rtol=0)
+    assert torch.stack([small.score, large.score]).corrcoef()[0, 1] > 0.98
+    likeness = [(solution.embedding @ solution.embedding.T).flatten() for solution in (small, large)]
+    assert torch.stack(likeness).corrcoef()[0, 1] > 0.98

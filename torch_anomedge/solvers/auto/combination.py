@@ -1,11 +1,14 @@
 """Weigh the evidence: a logistic model of decoys against edges, of which some are themselves decoy-like."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass
 
 import torch
 from torch import Tensor
 
-_RIDGE = 0.02
+from torch_anomedge.operators.buffers import new_buffer, row_blocks
+
+_RIDGE = 0.01
 _NEWTON_STEPS = 10
 # The edges count as all nominal until the weights have roughly settled.
 _PLAIN_STEPS = 3
@@ -29,10 +32,14 @@ class Combination:
     def score(self, evidence: Tensor) -> Tensor:
         return (self.baseline + self.centre @ self.slope) - evidence @ self.slope
 
-    def part(self, evidence: Tensor, kinds: Tensor) -> Tensor:
-        """The part of the score that is due to the evidence where the mask `kinds` is true."""
-        slope = self.slope * kinds
-        return self.centre @ slope - evidence @ slope
+    def part(self, columns: Mapping[int, Tensor]) -> Tensor:
+        """The part of the score that is due to some kinds of evidence, given as (pairs,) values by number."""
+        total = new_buffer(self.slope, len(next(iter(columns.values()))))
+        slope, centre = (torch.stack([of_kind[k] for k in columns]) for of_kind in (self.slope, self.centre))
+        for rows in row_blocks(len(total), len(columns), total):
+            evidence = torch.stack([values[rows] for values in columns.values()]).to(total.dtype)
+            total[rows] = centre @ slope - slope @ evidence
+        return total
 
 
 def blindness(edges: Tensor, decoys: Tensor, decoy_weight: Tensor, coarse: Tensor, floor: Tensor) -> Tensor:
@@ -40,9 +47,9 @@ def blindness(edges: Tensor, decoys: Tensor, decoy_weight: Tensor, coarse: Tenso
 
     A fit that calls a quarter of the edges anomalous has more likely failed to see than seen an attack.
     """
-    found, (low, high) = fit(edges, decoys, decoy_weight, coarse, floor), _BLIND_SHARES
+    found = fit(edges, decoys, decoy_weight, coarse, floor)
     share = anomalous_share(found.score(edges), found.score(decoys), decoy_weight)
-    return ((share - low) / (high - low)).clamp(0, 1)
+    return _ramp(share, *_BLIND_SHARES)
 
 
 def combine(
@@ -56,13 +63,17 @@ def combine(
     """
     fits = [fit(edges, decoys, decoy_weight, used, floor) for used in (coarse, torch.ones_like(coarse))]
     coarse_share, fine_share = (anomalous_share(f.score(edges), f.score(decoys), decoy_weight) for f in fits)
-    low, high = _FINE_RATIOS
-    say = _FINE_SAY * (((fine_share + 0.01) / (coarse_share + 0.01) - low) / (high - low)).clamp(0, 1)
+    say = _FINE_SAY * _ramp((fine_share + 0.01) / (coarse_share + 0.01), *_FINE_RATIOS)
     say = say.lerp(torch.ones_like(say), blind)
     first, second = fits
     return Combination(
         first.centre, first.slope.lerp(second.slope, say), first.baseline.lerp(second.baseline, say)
     )
+
+
+def _ramp(value: Tensor, low: float, high: float) -> Tensor:
+    """0 up to `low`, rising to 1 at `high`."""
+    return ((value - low) / (high - low)).clamp(0, 1)
 
 
 def fit(edges: Tensor, decoys: Tensor, decoy_weight: Tensor, used: Tensor, floor: Tensor) -> Combination:
@@ -76,26 +87,27 @@ def fit(edges: Tensor, decoys: Tensor, decoy_weight: Tensor, used: Tensor, floor
         used: (kinds,) the mask of the evidence that may have a weight.
         floor: (kinds,) the least weight of each.
     """
-    both = torch.cat([edges, decoys]).double()
-    centre, spread = edges.double().mean(0), both.std(0, correction=0)
+    both = torch.cat([edges.T, decoys.T], dim=1)
+    centre, spread = both[:, : len(edges)].mean(1), both.std(1, correction=0)
     # Evidence that varies by rounding alone must not be blown up into a signal.
     scale = torch.where(used & (spread > 1e-4), 1 / spread, 0)
-    design = torch.cat([(centre - both) * scale, torch.ones_like(both[:, :1])], dim=1)
-    is_decoy = torch.arange(len(both), device=both.device) >= len(edges)
-    ridge = torch.cat([torch.full_like(centre, _RIDGE), centre.new_full((1,), 1e-6)])
-    lowest = torch.cat([floor.double(), centre.new_full((1,), -torch.inf)])
+    design = torch.cat([(centre[:, None] - both).mul_(scale[:, None]), torch.ones_like(both[:1])])
+    is_decoy = (torch.arange(both.shape[1], device=both.device) >= len(edges)).to(both.dtype)
+    # The sums over the pairs are in the precision of the evidence, and the small system in double.
+    ridge = torch.cat([torch.full_like(centre, _RIDGE), centre.new_full((1,), 1e-6)]).double()
+    lowest = torch.cat([floor.double(), ridge.new_full((1,), -torch.inf)])
     weights, free = torch.zeros_like(ridge), torch.ones_like(ridge, dtype=torch.bool)
-    nominal = torch.ones_like(both[: len(edges), 0])
+    nominal, decoy_mass = torch.ones_like(edges[:, 0]), decoy_weight.to(both.dtype)
     for step in range(_NEWTON_STEPS):
-        odds = design @ weights
+        odds = weights.to(both.dtype) @ design
         if step >= _PLAIN_STEPS:
             edge_odds, decoy_odds = odds.split([len(edges), len(decoys)])
             nominal = torch.sigmoid(-edge_odds - anomalous_share(edge_odds, decoy_odds, decoy_weight).logit())
-        mass, chance = torch.cat([nominal / nominal.sum(), decoy_weight]), odds.sigmoid()
-        hessian = (design * (mass * chance * (1 - chance))[:, None]).T @ design + ridge.diag()
-        target = design.T @ (mass * (is_decoy.double() - chance)) - ridge * weights + hessian @ weights
+        mass, chance = torch.cat([nominal / nominal.sum(), decoy_mass]), odds.sigmoid()
+        hessian = ((design * (mass * chance * (1 - chance))) @ design.T).double() + ridge.diag()
+        target = design @ (mass * (is_decoy - chance)) - ridge * weights + hessian @ weights
         weights, free = _bounded_minimum(hessian, target, lowest, free)
-    return Combination(*(t.to(edges.dtype) for t in (centre, weights[:-1] * scale, weights[-1])))
+    return Combination(centre, (weights[:-1] * scale).to(both.dtype), weights[-1].to(both.dtype))
 
 
 def _bounded_minimum(hessian: Tensor, target: Tensor, lowest: Tensor, free: Tensor) -> tuple[Tensor, Tensor]:

@@ -1,20 +1,20 @@
-"""What a model says for a link between two nodes. Each value is higher for a more natural link."""
+"""The kinds of evidence for a link between two nodes, and the order in which they are measured."""
 
-from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 
-import torch
 from torch import Tensor
-from torch.linalg import vecdot
 
-from torch_anomedge.operators.overlap import row_overlap
-from torch_anomedge.operators.sparse import Pattern, pair_products
+from torch_anomedge.runtime.context import Random
+from torch_anomedge.solvers.auto.adjacency import Links
+from torch_anomedge.solvers.auto.likeness import focused_evidence, plain_evidence
 from torch_anomedge.solvers.auto.model import Model
-
-# ⟨left[i], right[j]⟩ for each pair (i, j) that is judged.
-_Dot = Callable[[Tensor, Tensor], Tensor]
-
-_MOST_NEIGHBOURS = 64
+from torch_anomedge.solvers.auto.pairs import Fold, Measured
+from torch_anomedge.solvers.auto.structure import (
+    community_evidence,
+    degree_evidence,
+    neighbour_evidence,
+    twin_evidence,
+)
 
 
 @dataclass(frozen=True)
@@ -22,7 +22,7 @@ class Evidence:
     """One kind of evidence.
 
     Attributes:
-        name: Its key in what `measure` returns.
+        name: Its key in `Solution.evidence`.
         reason: The name under which users see its part of the score.
         coarse: Whether it is too broad for a cluster of false edges to bend in their own favour.
     """
@@ -39,6 +39,7 @@ EVIDENCE = (
     Evidence("openness", "neighbourhood_features", coarse=True),
     Evidence("far_cosine", "neighbourhood_features", coarse=True),
     Evidence("near_cosine", "neighbourhood_features", coarse=False),
+    Evidence("message_cosine", "neighbourhood_features", coarse=False),
     Evidence("fit_2", "communities", coarse=True),
     Evidence("angle_2", "communities", coarse=False),
     Evidence("angle_8", "communities", coarse=False),
@@ -46,11 +47,11 @@ EVIDENCE = (
     Evidence("opposition", "communities", coarse=False),
     Evidence("complement", "features", coarse=False),
     Evidence("adamic_adar", "common_neighbours", coarse=False),
+    Evidence("twins", "common_neighbours", coarse=True),
     Evidence("lower_degree", "degrees", coarse=True),
     Evidence("higher_degree", "degrees", coarse=True),
+    Evidence("sole_link", "degrees", coarse=False),
 )
-#: The rank that the coarse evidence needs.
-COARSE_RANK = 2
 
 
 def available(has_features: bool) -> list[Evidence]:
@@ -58,77 +59,37 @@ def available(has_features: bool) -> list[Evidence]:
 
 
 def measure(
-    model: Model, edges: Tensor, decoys: Tensor, kinds: Sequence[Evidence], *, coarse_only: bool
-) -> Tensor:
-    """(pairs, kinds) the evidence for each of `edges`, which are in order, and then for each of `decoys`.
+    links: Links,
+    weight: Tensor,
+    seen: Tensor,
+    fold: Fold,
+    rank: int,
+    smoothness: float,
+    random: Random,
+    *,
+    rough: bool,
+) -> Measured:
+    """The evidence for the pairs of `fold`. Each step lets go of its tables before the next makes its own.
 
-    With `coarse_only`, the other evidence is 0.
+    Args:
+        links: The graph.
+        weight: (E,) its edges' weights.
+        seen: (E,) the mask of the edges that the model may learn from: those outside the fold.
+        fold: The pairs.
+        rank: That of the low-rank model.
+        smoothness: The weight of the features in it.
+        random: Starts the eigensolver.
+        rough: Skip the costly pieces that are not coarse.
     """
-    n, pairs = len(model.degree), torch.cat([edges, decoys], dim=1)
-    pattern = Pattern.from_sorted(edges[0], edges[1], (n, n))
-
-    def dot(left: Tensor, right: Tensor) -> Tensor:
-        left, right = left.contiguous(), right.contiguous()
-        return torch.cat([pattern.sample(left, right), pair_products(left, right, decoys)])
-
-    values = _coarse(model, pairs, dot) | ({} if coarse_only else _fine(model, pairs, dot))
-    unused = model.degree.new_zeros(pairs.shape[1])
-    return torch.stack([unused if coarse_only and not k.coarse else values[k.name] for k in kinds], dim=1)
-
-
-def _coarse(model: Model, pairs: Tensor, dot: _Dot) -> dict[str, Tensor]:
-    degrees, leading = model.degree.log1p()[pairs], model.factor[:, :COARSE_RANK]
-    values = {
-        # Entries of a low-rank fit are near 1/N, and heavy-tailed.
-        "fit_2": (len(leading) * dot(leading, leading)).asinh(),
-        "lower_degree": torch.minimum(*degrees),
-        "higher_degree": torch.maximum(*degrees),
-    }
-    if (features := model.features) is None:
-        return values
-    own, square = dot(features.own, features.own), vecdot(features.own, features.own)
-
-    def both_ends(of_node: Tensor) -> Tensor:
-        return of_node[pairs[0]] + of_node[pairs[1]]
-
-    drawn = _crosswise(dot, features.surprise, features.own) - both_ends(
-        vecdot(features.surprise, features.own)
-    )
-    return values | {
-        # The paper's smoothness, −‖xᵢ − xⱼ‖² / 2, save that an empty row is not near to every other.
-        "smoothness": own - both_ends(torch.where(square > 0, square, 1)) / 2,
-        "focused_cosine": dot(features.focused, features.focused),
-        # A node that is unlike its other neighbours too is not out of character in this link.
-        "openness": -both_ends(features.likeness),
-        "far_cosine": _crosswise(dot, features.focused, features.far),
-        # A true edge draws each end's features away from its other neighbours', towards the far end:
-        # ⟨surpriseᵢ − surpriseⱼ, xⱼ − xᵢ⟩ / max(1, ‖xⱼ − xᵢ‖).
-        "pull": drawn * (both_ends(square) - 2 * own).clamp(min=1).rsqrt(),
-    }
-
-
-def _fine(model: Model, pairs: Tensor, dot: _Dot) -> dict[str, Tensor]:
-    def angle(rank: int | None) -> Tensor:
-        rows = model.factor[:, :rank].contiguous()
-        length = rows.norm(dim=1).clamp(min=1e-6)
-        return dot(rows, rows) / (length[pairs[0]] * length[pairs[1]])
-
-    opposition = model.opposition()
-    worth = model.values * (model.degree + 2).log().rsqrt().index_select(0, model.pattern.columns)
-    values = {
-        "opposition": (-len(opposition) * dot(opposition, opposition)).asinh(),
-        "angle_2": angle(2),
-        "angle_8": angle(8),
-        "angle_all": angle(None),
-        "adamic_adar": row_overlap(model.pattern, worth, pairs, limit=_MOST_NEIGHBOURS).sqrt(),
-    }
-    if (features := model.features) is None:
-        return values
-    return values | {
-        "complement": -dot(features.opposed, features.opposed),
-        "near_cosine": _crosswise(dot, features.focused, features.near),
-    }
-
-
-def _crosswise(dot: _Dot, first: Tensor, second: Tensor) -> Tensor:
-    return dot(first, second) + dot(second, first)
+    adjacency, x = links.adjacency(weight), links.x
+    yield from degree_evidence(adjacency, fold)
+    yield from twin_evidence(links, fold)
+    if not rough:
+        yield from neighbour_evidence(adjacency, fold)
+    model = Model(links, links.adjacency(weight, seen), smoothness, random)
+    yield from community_evidence(adjacency, x, model, rank, fold, rough=rough)
+    if x is not None:
+        axes = model.feature_axes(x)
+        del model
+        yield from plain_evidence(adjacency, x, fold)
+        yield from focused_evidence(adjacency, x, axes, fold, rough=rough)

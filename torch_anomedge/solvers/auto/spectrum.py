@@ -1,39 +1,58 @@
-"""The leading eigenpairs of a symmetric operator, by products with it alone."""
+"""The leading eigenvectors of a normalised adjacency, by products with it alone."""
 
 import torch
 from torch import Tensor
 
-from torch_anomedge.operators.sparse import Product
+from torch_anomedge.operators.buffers import new_buffer, row_blocks
+from torch_anomedge.runtime.context import Random
+from torch_anomedge.solvers.auto.adjacency import Adjacency
 
-_DEGREE = 4
+_DEGREE = 8
+_ROWS_DRAWN = 1 << 14
 
 
-def leading_eigenpairs(product: Product, basis: Tensor, passes: int) -> tuple[Tensor, Tensor]:
-    """Eigenvalues, largest first, and eigenvectors, of an operator whose spectrum lies above −1.
+def leading_subspace(matrix: Adjacency, sign: int, width: int, passes: int, random: Random) -> Tensor:
+    """(N, width) an orthonormal basis that nearly holds the leading eigenvectors of `sign` · `matrix`.
 
-    Subspace iteration from `basis`, with a Chebyshev filter that damps [−1, 0]: plain powers would
-    favour the large negative eigenvalues too, which describe who is *not* alike.
+    Subspace iteration, with a Chebyshev filter that damps the eigenvalues from −1 to 0: plain powers would
+    favour the large negative ones too, which describe who is *not* alike.
     """
-    if basis.shape[1] >= len(basis):
-        basis, passes = torch.eye(len(basis), dtype=basis.dtype, device=basis.device), 0
+    n, like = matrix.pattern.width, matrix.values
+    if width >= n:
+        return torch.eye(n, dtype=like.dtype, device=like.device)
+    basis = new_buffer(like, n, width)
+    for part in basis.split(_ROWS_DRAWN):
+        part.copy_(random.normal(*part.shape, dtype=like.dtype))
     for _ in range(passes):
-        basis = _orthonormal(_filtered(product, basis))
-    values, axes = torch.linalg.eigh((basis.T @ product(basis)).double())
-    return values.flip(0).to(basis.dtype), basis @ axes.flip(1).to(basis.dtype)
+        basis = _orthonormalise(_filter(matrix, sign, basis))
+    return basis
 
 
-def _filtered(product: Product, basis: Tensor) -> Tensor:
-    """T(2A + I) @ basis, for the Chebyshev polynomial T."""
-    previous, current = basis, product(basis).mul_(2).add_(basis)
-    for _ in range(_DEGREE - 1):
-        previous, current = current, product(current).mul_(4).add_(current, alpha=2).sub_(previous)
+def projected(matrix: Adjacency, table: Tensor) -> Tensor:
+    """tableᵀ · matrix · table, in double precision."""
+    return torch.stack([table[rows].T @ block for rows, block in matrix.blocks(table)]).double().sum(0)
+
+
+def _filter(matrix: Adjacency, sign: int, basis: Tensor) -> Tensor:
+    """T(2 · sign · matrix + I) @ basis for the Chebyshev polynomial T. It overwrites `basis`."""
+    previous, current = new_buffer(basis, *basis.shape), basis
+    for degree in range(_DEGREE):
+        for rows, block in matrix.blocks(current):
+            step = torch.add(current[rows], block, alpha=2 * sign, out=block if degree else previous[rows])
+            if degree:
+                # The recurrence 2 · step − previous, in one pass.
+                previous[rows].lerp_(step, 2)
+        previous, current = current, previous
     return current
 
 
-def _orthonormal(basis: Tensor) -> Tensor:
-    """Cholesky QR, which on a tall matrix is several times faster than Householder's."""
-    gram = sum(part.T @ part for part in map(Tensor.double, basis.split(1 << 15)))
-    assert isinstance(gram, Tensor)
+def _orthonormalise(basis: Tensor) -> Tensor:
+    """Cholesky QR in place, which on a tall matrix is several times faster than Householder's."""
+    parts = [basis[rows] for rows in row_blocks(*basis.shape, like=basis)]
+    gram = torch.stack([part.T @ part for part in map(Tensor.double, parts)]).sum(0)
     identity = torch.eye(len(gram), dtype=gram.dtype, device=gram.device)
-    factor = torch.linalg.cholesky_ex(gram + 1e-12 * gram.diagonal().max() * identity, upper=True).L
-    return basis @ torch.linalg.solve_triangular(factor, identity, upper=True).to(basis.dtype)
+    factor = torch.linalg.cholesky_ex(gram + 1e-13 * gram.diagonal().max() * identity, upper=True).L
+    inverse = torch.linalg.solve_triangular(factor, identity, upper=True).to(basis.dtype)
+    for part in parts:
+        part.copy_(part @ inverse)
+    return basis

@@ -1,0 +1,126 @@
+"""One solve of `auto`: rounds of measuring the evidence and weighing it."""
+
+from dataclasses import replace
+
+import torch
+from torch import Tensor
+
+from torch_anomedge.graph.locality import renumber
+from torch_anomedge.graph.undirected import Graph, key_pairs, pair_keys
+from torch_anomedge.operators.buffers import new_buffer
+from torch_anomedge.runtime.context import Runtime
+from torch_anomedge.solvers.auto import evidence
+from torch_anomedge.solvers.auto.adjacency import Links
+from torch_anomedge.solvers.auto.combination import Combination, blindness, combine, fit
+from torch_anomedge.solvers.auto.embedding import embed
+from torch_anomedge.solvers.auto.folds import Round
+from torch_anomedge.solvers.auto.mixture import DecoyMixture
+from torch_anomedge.solvers.solution import Convergence, Solution, Trial
+
+_DECOYS_AN_EDGE = 3
+_DECOYS = 4_500, 30_000
+# The few weights of the combination are known well enough from this many edges.
+_EDGES_FITTED = 40_000
+# Where decoys are as alike as edges, as the leaves of a star are, unlike ends should still count.
+_LEAST_WEIGHT = {"smoothness": 0.2}
+# The score at which an edge loses half its weight: where the anomalies favour busy nodes, as attacks do and
+# then vouch for each other, and where they are uniform, as noise is.
+_HALF_TRUST = -0.7, 1.5
+# Past so many edges the evidence is most of the memory, and is held in half precision throughout.
+_HALF_PRECISION_EDGES = 2_000_000
+
+
+class CrossFit:
+    """The state of one solve. A row of evidence holds the edges first, and then the distinct decoys."""
+
+    def __init__(self, graph: Graph, rank: int, smoothness: float, runtime: Runtime) -> None:
+        self.rank, self.smoothness, self.runtime, self.count = rank, smoothness, runtime, graph.num_edges
+        random = runtime.random("auto", graph.device)
+        graph, self.numbering = renumber(graph, random)
+        self.links = Links.of(graph, random)
+        wanted = min(max(_DECOYS_AN_EDGE * self.count, _DECOYS[0]), _DECOYS[1])
+        self.mixture = DecoyMixture(graph, wanted, random)
+        keys, self.decoy = pair_keys(self.mixture.pairs, graph.num_nodes).unique(return_inverse=True)
+        self.decoys = key_pairs(keys, graph.num_nodes).to(self.links.edges.dtype)
+        many = self.count > 10 * _EDGES_FITTED
+        drawn = random.integers(self.count, _EDGES_FITTED) if many else random.permutation(self.count)
+        self.fitted = drawn[:_EDGES_FITTED]
+        self.kinds = evidence.available(graph.x is not None)
+        self.coarse = torch.tensor([kind.coarse for kind in self.kinds], device=graph.device)
+        self.floor = graph.weight.new_tensor([_LEAST_WEIGHT.get(kind.name, 0) for kind in self.kinds])
+        # A typical edge has strength 1, as has every edge if all weigh 0. A few heavy ones must not rule.
+        self.strength = (graph.weight / graph.typical_weight).add_(1).log2_().add_(~graph.weight.any())
+        self.blind = graph.weight.new_zeros(())
+
+    def solve(self, folds: int, rounds: int) -> Solution:
+        """Run the rounds. The object is used up, as its tensors make way for the answer's."""
+        like = self.floor.half() if self.count > _HALF_PRECISION_EDGES else self.floor
+        size = self.count + self.decoys.shape[1]
+        values = {kind.name: new_buffer(like, size).zero_() for kind in self.kinds}
+        trust, changes = torch.ones_like(self.strength), []
+        for number in range(rounds):
+            rough = number == 0 and rounds > 1
+            # Blind distrust would weaken true edges, and so prove itself right.
+            weight = trust.lerp(torch.ones_like(self.blind), self.blind).mul_(self.strength)
+            this = Round(self.links, weight, self.decoys, self.rank, self.smoothness, number, rough)
+            # Each round has new folds, so the mean over the full rounds is steadier than any one.
+            this.measure(values, 1 / max(1, number), folds, self.runtime)
+            del this, weight
+            combination, decoy_score = self._weigh(values, number == 0, rough)
+            latest = self._trust(combination, values)
+            changes.append(trust.sub_(latest).abs_().mean())
+            trust = latest
+
+        history = {"iteration": [n + 1.0 for n in range(rounds)], "change": torch.stack(changes).tolist()}
+        random = self.runtime.random("final", trust.device)
+        embedding = embed(self.links, trust.mul_(self.strength), self.rank, self.smoothness, random)
+        del self.links, self.strength, trust, latest
+        embedding = self.numbering.by_node(embedding)
+        solution = self._answer(combination, values, decoy_score)
+        return replace(
+            solution, convergence=Convergence(iterations=rounds, history=history), embedding=embedding
+        )
+
+    def _weigh(self, values: dict[str, Tensor], first: bool, rough: bool) -> tuple[Combination, Tensor]:
+        """The weights of the evidence, and the decoys' scores."""
+        edges, decoys = (
+            torch.stack([row[places] for row in values.values()], dim=1).to(self.floor.dtype)
+            for places in (self.fitted, self.count + self.decoy)
+        )
+        mixture = self.mixture
+        if not len(decoys):
+            # A complete graph has no decoys to learn from, and no structure either.
+            return Combination(edges.mean(0), self.floor, self.floor.new_zeros(())), decoys[:, 0]
+        if first:
+            self.blind = blindness(edges, decoys, mixture.uniform_weight, self.coarse, self.floor)
+        for _ in range(2 if first else 1):
+            given = edges, decoys, mixture.weight, self.coarse, self.floor
+            combination = fit(*given) if rough else combine(*given, self.blind)
+            edge_score, decoy_score = combination.score(edges), combination.score(decoys)
+            mixture.learn(self.links.edges[:, self.fitted], edge_score, decoy_score, self.blind)
+        return combination, decoy_score
+
+    def _trust(self, combination: Combination, values: dict[str, Tensor]) -> Tensor:
+        """(E,) from 0 to 1: how much of its weight each edge keeps in the next round."""
+        against = combination.part({k: row[: self.count] for k, row in enumerate(values.values())})
+        attack, noise = _HALF_TRUST
+        half = attack + (noise - attack) * self.mixture.shares[0].to(against.dtype)
+        return against.neg_().add_(half - combination.baseline).sigmoid_()
+
+    def _answer(self, combination: Combination, values: dict[str, Tensor], decoy_score: Tensor) -> Solution:
+        """The scores, their parts and the evidence, in the caller's order of the edges."""
+        for name in values:
+            values[name] = self.numbering.by_edge(values[name][: self.count])
+        reasons = {
+            reason: combination.part(
+                {k: values[kind.name] for k, kind in enumerate(self.kinds) if kind.reason == reason}
+            )
+            for reason in dict.fromkeys(kind.reason for kind in self.kinds)
+        }
+        score = combination.part(dict(enumerate(values.values()))).add_(combination.baseline)
+        return Solution(
+            score,
+            reasons=reasons | {"baseline": combination.baseline.expand(self.count)},
+            trial=Trial(score, self.mixture.resample(decoy_score) if len(decoy_score) else decoy_score),
+            evidence={name: row.half() for name, row in values.items()},
+        )
