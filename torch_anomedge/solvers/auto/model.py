@@ -102,7 +102,7 @@ class Model:
 
 def to_unit_rows(table: Tensor) -> Tensor:
     """`table` with each row scaled to unit length, in place. Empty rows stay empty."""
-    for rows in row_blocks(*table.shape, like=table):
+    for rows in row_blocks(len(table), table.shape[1], table):
         table[rows].div_(torch.linalg.vector_norm(table[rows], dim=1, keepdim=True).clamp_(min=1e-18))
     return table
 

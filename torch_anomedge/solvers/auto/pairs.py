@@ -105,4 +105,5 @@ class Hearsay:
 
 def row_products(first: Tensor, second: Tensor) -> Tensor:
     """(N,) the inner product of each row of `first` with that row of `second`."""
-    return torch.cat([(first[rows] * second[rows]).sum(1) for rows in row_blocks(*first.shape, like=first)])
+    blocks = row_blocks(len(first), first.shape[1], first)
+    return torch.cat([(first[rows] * second[rows]).sum(1) for rows in blocks])

@@ -48,7 +48,7 @@ def _filter(matrix: Adjacency, sign: int, basis: Tensor) -> Tensor:
 
 def _orthonormalise(basis: Tensor) -> Tensor:
     """Cholesky QR in place, which on a tall matrix is several times faster than Householder's."""
-    parts = [basis[rows] for rows in row_blocks(*basis.shape, like=basis)]
+    parts = [basis[rows] for rows in row_blocks(len(basis), basis.shape[1], basis)]
     gram = torch.stack([part.T @ part for part in map(Tensor.double, parts)]).sum(0)
     identity = torch.eye(len(gram), dtype=gram.dtype, device=gram.device)
     factor = torch.linalg.cholesky_ex(gram + 1e-13 * gram.diagonal().max() * identity, upper=True).L
