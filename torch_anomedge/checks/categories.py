@@ -22,7 +22,7 @@ def rare_category(
 ) -> Evidence:
     """`describe` words a code, as in "is on a Sunday". For the rest see `usual_category`."""
     found = usual_category(codes, groups, occasion)
-    surprise, level = deflated(found.surprise, events), found.level.char()
+    surprise, level = deflated(found.surprise, events), found.usual.char()
 
     @cache
     def counts(level: int) -> tuple[Tensor, Tensor]:

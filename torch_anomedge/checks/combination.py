@@ -14,7 +14,7 @@ from torch.nn.functional import softplus
 from torch_anomedge.checks.counting import normal_scores, thinned
 from torch_anomedge.checks.events import Events
 from torch_anomedge.checks.evidence import Evidence
-from torch_anomedge.checks.false_links import FalseLinks, by_row, false_links, with_decoys
+from torch_anomedge.checks.false_links import FalseLinks, by_row, false_links, links_alone, with_decoys
 from torch_anomedge.checks.registry import run_checks
 from torch_anomedge.checks.scores import Link, RowScores
 from torch_anomedge.graph.rows import Rows
@@ -32,13 +32,13 @@ class Blend:
     Attributes:
         even: The summed surprise at which a fault is as likely as not.
         slope: How fast its log-odds grow with the surprise.
-        lean: How much they grow for each standard deviation by which the row looks like a false link.
+        lean: How much they grow for each standard deviation of the link check's score, if that is trusted.
         tie_break: Probabilities of a false link come in steps, which this much of its score puts in order.
     """
 
-    even: float = 9.0
+    even: float = 8.5
     slope: float = 0.5
-    lean: float = 0.3
+    lean: float = 0.4
     tie_break: float = 0.003
 
 
@@ -58,7 +58,15 @@ def judge_rows(rows: Rows, link: Link, runtime: Runtime, blend: Blend | None = N
     blend, links = blend or Blend(), false_links(events, link, found, random)
     falsity, decoy_score = _falsity(links, blend)
     parts = {name: torch.zeros_like(falsity) for name in ("link", *rows.use)}
-    for amount, shares in ((falsity, links.parts), _extremity(found, links, blend)):
+    lean = torch.zeros_like(falsity)
+    if not link.doubts:
+        own = links_alone(events, link)
+        lean = blend.lean * normal_scores(own.score)
+        if not any(piece.support for pieces in found.values() for piece in pieces):
+            # Ends that are active and well typed do not excuse a link that the link check flags.
+            flagged = (4 * own.probability - 1).clamp(0, 1)
+            parts["link"] = (flagged * _hazard(own.probability) - falsity).clamp(min=0)
+    for amount, shares in ((falsity, links.parts), _extremity(found, lean, blend)):
         whole = sum(shares.values(), torch.zeros_like(amount)).clamp(min=1e-12)
         for name, share in shares.items():
             parts[name] += amount * (share / whole)
@@ -79,6 +87,10 @@ def judge_rows(rows: Rows, link: Link, runtime: Runtime, blend: Blend | None = N
     )
 
 
+def _hazard(probability: Tensor) -> Tensor:
+    return -(-probability.clamp(max=0.999)).log1p()
+
+
 def _falsity(links: FalseLinks, blend: Blend) -> tuple[Tensor, Tensor]:
     """−log of the chance that the link is true, for the events and for the decoys."""
     ordered, order = links.score.sort()
@@ -86,26 +98,24 @@ def _falsity(links: FalseLinks, blend: Blend) -> tuple[Tensor, Tensor]:
     centre, spread = sample.quantile(0.99), sample.std(correction=0).clamp(min=1e-12)
 
     def amount(score: Tensor, probability: Tensor) -> Tensor:
-        return -(-probability.clamp(max=0.999)).log1p() + blend.tie_break * softplus(
-            2 * (score - centre) / spread
-        )
+        return _hazard(probability) + blend.tie_break * softplus(2 * (score - centre) / spread)
 
     nearest = order[torch.searchsorted(ordered, links.decoy_score).clamp_(max=len(order) - 1)]
     return amount(links.score, links.probability), amount(links.decoy_score, links.probability[nearest])
 
 
 def _extremity(
-    found: dict[str, list[Evidence]], links: FalseLinks, blend: Blend
+    found: dict[str, list[Evidence]], lean: Tensor, blend: Blend
 ) -> tuple[Tensor, dict[str, Tensor]]:
     """−log of the chance that the event has no extreme fault, and each check's surprise."""
-    zero = torch.zeros_like(links.score)
+    zero = torch.zeros_like(lean)
     # The pieces of one check often see the same thing, so they add up by less than the checks do.
     shares = {
         check: sum((_excess(piece).square() for piece in pieces if piece.extreme), zero).sqrt()
         for check, pieces in found.items()
     }
     growth = (blend.slope * sum(shares.values(), zero).double()).clamp(max=500).expm1()
-    prior = (blend.lean * normal_scores(links.score)).exp() / math.expm1(blend.slope * blend.even)
+    prior = lean.exp() / math.expm1(blend.slope * blend.even)
     return (prior * growth).log1p().float(), shares
 
 

@@ -16,17 +16,38 @@ from torch_anomedge.operators.overlap import row_overlap
 from torch_anomedge.operators.sparse import Pattern
 
 _MOST_NEIGHBOURS = 64
-_NAMES = "confidence", "score", "probability", "similarity"
+_NAMES = "confidence", "certainty", "similarity"
+# A weight or a score is tried as a confidence only in a graph that lists each pair about once.
+_MOST_ROWS_OF_PAIR = 1.2
+_MOST_TRIED = 3
 
 
-def low_confidence(events: Events, columns: Sequence[Column]) -> tuple[Column | None, list[Evidence]]:
-    """The first column that acts as a confidence, if any does, and its evidence.
+def is_confidence(events: Events, column: Column) -> bool:
+    """Whether the column is named as one, or is a weight or a score from 0 to 1."""
+    return _is_named(column) or (_may_be(events, column) and not (column.values > 1).any())
 
-    It must be the weight, lie between 0 and 1, or be named so; and be higher where ends share neighbours.
+
+def _is_named(column: Column) -> bool:
+    return column.categories is None and any(word in column.name.lower() for word in _NAMES)
+
+
+def _may_be(events: Events, column: Column) -> bool:
+    if column.categories is not None or (column.values < 0).any():
+        return False
+    if len(events) > _MOST_ROWS_OF_PAIR * len(events.pair):
+        return False
+    few = len(events.rows.values) <= _MOST_TRIED
+    return column.is_weight or "score" in column.name.lower() or (few and not (column.values > 1).any())
+
+
+def low_confidence(events: Events, columns: Sequence[Column]) -> list[Evidence]:
+    """The evidence of the first column that acts as a confidence, if any does.
+
+    Unless its name says so, it must be higher where the ends have more of their links in common.
     """
-    columns = [column for column in columns if _may_be_confidence(column)]
+    columns = sorted((c for c in columns if _is_named(c) or _may_be(events, c)), key=_is_named, reverse=True)
     if not columns:
-        return None, []
+        return []
     nodes = events.rows.num_nodes
     edges = Groups.by(pair_keys(events.ends, nodes))
     ends = key_pairs(edges.keys, nodes)
@@ -41,28 +62,28 @@ def low_confidence(events: Events, columns: Sequence[Column]) -> tuple[Column | 
         lengths = totals(arcs[0, order], strength[edge].square(), nodes) + 1
         return (shared / lengths[ends].prod(0).sqrt())[edges.of]
 
-    shared = normal_scores(cosine(torch.ones_like(edges.keys, dtype=torch.float32), 0))
-    for column in columns:
-        values = column.values[events.row]
+    ones = torch.ones_like(edges.keys, dtype=torch.float32)
+    shared = [normal_scores(cosine(ones, own)) for own in (0, 1)]
+    for column in columns[:_MOST_TRIED]:
+        values, sure = column.values[events.row], is_confidence(events, column)
         filled = values.nan_to_num(float(values.nanmedian()))
-        agreement = float(torch.stack([normal_scores(filled), shared]).corrcoef()[0, 1])
-        if agreement > max(0.1, 4 / math.sqrt(len(edges))):
-            scaled = (filled if filled.max() <= 1 else share_below(filled)).float()
+        # Counting the link itself favours ends with few links, and an amount may do so too.
+        agreements = torch.stack([normal_scores(filled), *shared[: 1 + sure]]).corrcoef()[0, 1:]
+        agreement = float(agreements.nan_to_num(0).max())
+        shown = min(1.0, agreement / 0.3) if agreement > max(0.1, 4 / math.sqrt(len(edges))) else 0.0
+        if shown or _is_named(column):
+            scaled = (filled if filled.min() >= 0 and filled.max() <= 1 else share_below(filled)).float()
             strength = scaled.new_zeros(len(edges)).scatter_reduce_(0, edges.of, scaled, "amax")
-            return column, _evidence(
-                events, column.name, filled, cosine(strength**1.5, 1), min(1.0, agreement / 0.3)
-            )
-    return None, []
+            # The overlap has the link's own confidence in it, which then counts for little more.
+            own = 1 - 0.85 * shown if _is_named(column) else 0.15 * shown
+            weights = (own, shown) if sure else (own / 2, shown / 2)
+            return _evidence(events, column.name, filled, cosine(strength**1.5, 1), weights)
+    return []
 
 
-def _may_be_confidence(column: Column) -> bool:
-    if column.categories is not None or (column.values < 0).any():
-        return False
-    named = any(word in column.name.lower() for word in _NAMES)
-    return column.is_weight or named or not (column.values > 1).any()
-
-
-def _evidence(events: Events, name: str, values: Tensor, overlap: Tensor, say: float) -> list[Evidence]:
+def _evidence(
+    events: Events, name: str, values: Tensor, overlap: Tensor, weights: tuple[float, float]
+) -> list[Evidence]:
     below, apart = share_below(values), share_below(overlap)
 
     def low(event: int) -> str:
@@ -74,6 +95,6 @@ def _evidence(events: Events, name: str, values: Tensor, overlap: Tensor, say: f
         return f"{source} and {target} share less of their links, by {name}, than {share}% of linked pairs"
 
     return [
-        Evidence("low_confidence", -below.log().float(), low, support=0.15 * say),
-        Evidence("unsupported", -apart.log().float(), unsupported, support=say),
+        Evidence("low_confidence", -below.log().float(), low, support=weights[0]),
+        Evidence("unsupported", -apart.log().float(), unsupported, support=weights[1]),
     ]

@@ -1,6 +1,7 @@
 """Counts and sums by group, which is most of what the checks do."""
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import torch
 from torch import Tensor
@@ -40,6 +41,16 @@ class Groups:
         items = torch.arange(len(self.of), device=self.of.device)
         return torch.full_like(self.size, len(items)).scatter_reduce_(0, self.of, items, "amin")
 
+    @cached_property
+    def _in_order(self) -> tuple[Tensor, Tensor]:
+        return self.of.argsort(stable=True), running_total(self.size)
+
+    def companions(self, item: int) -> Tensor:
+        """The other items of its group; a sample of them, if they are many."""
+        (order, start), group = self._in_order, int(self.of[item])
+        items = thinned(order[int(start[group]) : int(start[group + 1])], 1000)
+        return items[items != item]
+
     def total(self, values: Tensor) -> Tensor:
         """(G,) the sum of `values` in each group."""
         return totals(self.of, values, len(self))
@@ -70,11 +81,11 @@ def running_total(values: Tensor) -> Tensor:
     return torch.cat([values.new_zeros(1), values.cumsum(0)])
 
 
-def thinned(values: Tensor) -> Tensor:
+def thinned(values: Tensor, count: int = _SAMPLE) -> Tensor:
     """Evenly spaced rows of `values`, few enough to sort or to fit a model to."""
-    if len(values) <= _SAMPLE:
+    if len(values) <= count:
         return values
-    return values[torch.arange(_SAMPLE, device=values.device) * len(values) // _SAMPLE]
+    return values[torch.arange(count, device=values.device) * len(values) // count]
 
 
 def share_below(values: Tensor) -> Tensor:

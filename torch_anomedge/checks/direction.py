@@ -28,7 +28,7 @@ def check_direction(events: Events, probes: Probes) -> list[Evidence]:
     found = [_against(events, roles, arcs.size[arcs.of], back)]
     first, second = roles.look_up(
         torch.arange(1, len(roles) + 1, device=tail.device),
-        events.relation[probes.like] * nodes + probes.ends,
+        probes.relation * nodes + probes.ends,
     )
     answered = (arcs.count((second - 1) * len(roles) + first - 1) > 0) & (first > 0) & (second > 0)
     return found + _unanswered(events, probes, arcs, answered)
@@ -122,6 +122,6 @@ def _unanswered(events: Events, probes: Probes, arcs: Groups, answered: Tensor) 
         count, out_of = round(float(missing[0][node])), round(float(asked[0][node]))
         return text + f", and {source} has no answer from {count:,} of its {out_of:,} targets" * (count > 2)
 
-    sign = ~answered * (-(1 - rate).log() * expected)[events.relation[probes.like]]
+    sign = ~answered * (-(1 - rate).log() * expected)[probes.relation]
     signs = (sign,) if events.rows.edge_type is not None else ()
     return [Evidence("unanswered", surprise, say, allowance=0.0, signs=signs)]

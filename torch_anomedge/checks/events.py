@@ -16,12 +16,13 @@ class Probes:
 
     Attributes:
         ends: (2, P) source and target.
-        like: (P,) the event whose relation and time each one has.
+        relation, tick: (P,) as in `Events`.
         own: (P,) 1 for an event and 0 for a decoy: what to take off a count, so that none vouches for itself.
     """
 
     ends: Tensor
-    like: Tensor
+    relation: Tensor
+    tick: Tensor
     own: Tensor
 
 
@@ -103,12 +104,13 @@ class Events:
         count = int(self.kinds.max()) + 1
         return (self.relation * count + self.kinds[ends[0]]) * count + self.kinds[ends[1]]
 
-    def probes(self, decoys: Tensor | None = None, like: Tensor | None = None) -> Probes:
-        """The events, and the pairs `decoys` with the relations and times of the events `like`."""
-        ends, events = self.ends, torch.arange(len(self), device=self.row.device)
-        if decoys is not None and like is not None:
-            ends, events = torch.cat([ends, decoys], dim=1), torch.cat([events, like])
-        return Probes(ends, events, (torch.arange(len(events), device=events.device) < len(self)).long())
+    def probes(self, *decoys: Tensor) -> Probes:
+        """The events, and then any decoys, which are given by their ends, relations and ticks."""
+        parts = [self.ends, self.relation, self.tick]
+        if decoys:
+            parts = [torch.cat(both, dim=-1) for both in zip(parts, decoys, strict=True)]
+        ends, relation, tick = parts
+        return Probes(ends, relation, tick, (torch.arange(len(tick), device=tick.device) < len(self)).long())
 
     def names(self, event: int) -> tuple[str, str]:
         """What to call the source and the target."""

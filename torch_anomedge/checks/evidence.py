@@ -57,8 +57,13 @@ def deflated(surprise: Tensor, events: Events) -> Tensor:
     Real rows come in clumps and have heavy tails, which no simple model of chance expects.
     """
     tails = surprise.new_tensor(_TAILS)
-    excess = (surprise[events.usual].quantile(1 - tails) / -tails.log()).max()
-    return (surprise / excess.clamp(min=1)).float()
+    found = surprise[events.usual].quantile(1 - tails)
+    (near, far), (near_due, far_due) = found, found.minimum(-tails.log())
+    # Linear up to each quantile, and on from there with the slope between the two. It never rises.
+    slope = ((tails[0] / tails[1]).log() / (far - near).clamp(min=1e-9)).clamp(max=1)
+    low = surprise.minimum(near) * near_due / near.clamp(min=1e-9)
+    middle = (surprise.clamp(near, far) - near) * (far_due - near_due) / (far - near).clamp(min=1e-9)
+    return (low + middle + (surprise - far).clamp(min=0) * slope).float()
 
 
 def by_chance(events: Events) -> float:

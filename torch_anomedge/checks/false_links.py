@@ -49,7 +49,10 @@ def by_row(values: Tensor, edge: Tensor, for_loops: Tensor | None = None) -> Ten
 
 
 def with_decoys(events: Events, link: Link, random: Random) -> Probes:
-    """The events, and decoys: events with one end or both replaced by any node of the same kind and side."""
+    """The events, and decoys: events with one end or both replaced by any node of the same kind and side.
+
+    Half of those with two new ends get any relation too.
+    """
     count = min(max(len(events), _DECOYS[0]), _DECOYS[1])
     like = events.usual[random.integers(len(events.usual), count)]
     sides = link.graph.sides
@@ -59,19 +62,26 @@ def with_decoys(events: Events, link: Link, random: Random) -> Probes:
     drawn = running_total(kinds.size)[kind] + random.integers(1 << 40, 2, count) % kinds.size[kind]
     kept = random.integers(4, count) == torch.arange(2, device=ends.device)[:, None]
     ends = torch.where(kept, ends, kinds.of.argsort(stable=True)[drawn])
+    relations = events.relation.unique()
+    retyped = ~kept.any(0) & (random.integers(2, count) > 0)
+    relation = torch.where(retyped, relations[random.integers(len(relations), count)], events.relation[like])
     new = (ends[0] != ends[1]) & ~link.graph.contains(ends)
-    return events.probes(ends[:, new], like[new])
+    return events.probes(ends[:, new], relation[new], events.tick[like[new]])
 
 
-def false_links(events: Events, link: Link, found: dict[str, list[Evidence]], random: Random) -> FalseLinks:
+def links_alone(events: Events, link: Link) -> FalseLinks:
+    """The link check's verdict on each event."""
     assert link.graph.column_edge is not None
     edge = link.graph.column_edge[events.row]
     score = by_row(link.solution.score, edge).float()
     probability = by_row(link.probability, edge, link.probability.new_zeros(1)).float()
     parts = {"link": torch.ones_like(score)}
-    verdict = FalseLinks(
-        score, probability, parts, link.trial.decoy_score.float(), link.separation, link.doubts
-    )
+    return FalseLinks(score, probability, parts, link.trial.decoy_score.float(), link.separation, link.doubts)
+
+
+def false_links(events: Events, link: Link, found: dict[str, list[Evidence]], random: Random) -> FalseLinks:
+    """The link check's verdict, in the light of the evidence that bears on it."""
+    verdict = links_alone(events, link)
     signs = [(check, sign) for check, pieces in found.items() for piece in pieces for sign in piece.signs]
     if signs and len(signs[0][1]) > len(events) and len(verdict.decoy_score):
         context = [values for pieces in found.values() for piece in pieces for values in piece.context]

@@ -1,5 +1,6 @@
 """The time check: bursts, an odd hour or weekday, and ends that are new, dormant or not active together."""
 
+import math
 from dataclasses import dataclass
 
 import torch
@@ -58,7 +59,7 @@ def check_time(events: Events, probes: Probes) -> list[Evidence]:
         for piece in _bursts(whose, events, Timeline(group, events.tick, ticks), clock)
     ]
     nodes = Timeline(events.ends.flatten(), events.tick.repeat(2), ticks)
-    found += [_inactive(events, probes, nodes, clock), _dormant(events, nodes, clock)]
+    found += [_inactive(events, probes, nodes, clock), _dormant(events, nodes, clock), _lone_pair(events)]
     return found + _calendar(events, clock)
 
 
@@ -100,12 +101,31 @@ def _bursts(whose: str, events: Events, line: Timeline, clock: _Clock) -> list[E
         return f"is one of {int(count):,} rows {which} {when}, against {rest:,} in the rest of {period}"
 
     def evidence(name: str, surprise: Tensor) -> Evidence:
+        common, surprise = surprise[events.usual].quantile(0.97) > RARE, deflated(surprise, events)
         # Where bursts are common, a small one is weak evidence. Elsewhere it is chance.
-        common = surprise[events.usual].quantile(0.97) > RARE
-        return Evidence(name, deflated(surprise, events), say, allowance=0.0 if common else RARE)
+        return (
+            Evidence(name, _softened(surprise), say, 0.0) if common else Evidence(name, surprise, say, RARE)
+        )
 
     found = [evidence(f"{whose}_burst", line.unsorted(summed / len(_BURST_REACHES)))]
     return [*found, evidence("lone_burst", line.unsorted(gathered))] if whose == "source" else found
+
+
+def _softened(surprise: Tensor) -> Tensor:
+    return surprise.square() / (surprise + RARE)
+
+
+def _lone_pair(events: Events) -> Evidence:
+    """A pair that meets only once, in a graph where pairs meet again and again."""
+    alone = events.pair.total(events.repeats / events.crowd)[events.pair.of] < 1.5
+    share = float(alone[events.usual].double().mean())
+
+    def say(event: int) -> str:
+        source, target = events.names(event)
+        return f"{source} has no row to {target} at any other time"
+
+    surprise = _softened(alone * -math.log(max(share, 1 / len(events))))
+    return Evidence("lone_pair", surprise, say, allowance=0.0 if share < 0.05 else None)
 
 
 def _inactive(events: Events, probes: Probes, line: Timeline, clock: _Clock) -> Evidence:
@@ -124,7 +144,7 @@ def _inactive(events: Events, probes: Probes, line: Timeline, clock: _Clock) -> 
             measures.append(((mean[tick] + 0.5) / (counts[-1] + 0.5)).log())
         return measures, counts[0]
 
-    tick, usual = events.tick[probes.like], events.usual
+    tick, usual = probes.tick, events.usual
     measures, count = quiet(probes.ends, tick, torch.where(probes.own > 0, tick, -1))
     elsewhere, _ = quiet(events.ends[:, usual], scrambled(tick[usual]), tick[usual])
     total = torch.stack([measure.sum(0) for measure in measures[:3]]).sum(0)[: len(events)]

@@ -35,7 +35,7 @@ def check_type(events: Events, probes: Probes) -> list[Evidence]:
         return found
     nodes, count = events.rows.num_nodes, 2 * events.num_relations
     distinct = Groups.by(events.pair.of * events.num_relations + events.relation).first
-    slot = 2 * events.relation[probes.like] + torch.arange(2, device=distinct.device)[:, None]
+    slot = 2 * probes.relation + torch.arange(2, device=distinct.device)[:, None]
     held = Association(
         events.ends[:, distinct].flatten(), slot[:, distinct].flatten(), nodes, count, _SLOTS_OF_NODE
     )
@@ -91,7 +91,7 @@ def _unsuited(events: Events, probes: Probes, slots: _Slots, held: Association) 
         name, role = events.names(event)[end], _role(events, int(slots.of[end, event]))
         if (other := int(witness[end, event])) < 0:
             return f"{name} is {role}, which few nodes are"
-        return f"{name} is {role} here, which is rare for {_role(events, other)}, as it also is"
+        return f"{name} is {_role(events, other)}, and such a node is seldom {role}"
 
     if not telling:
         return Evidence("unsuited_relation", deflated(surprise, events), say), False
@@ -99,7 +99,8 @@ def _unsuited(events: Events, probes: Probes, slots: _Slots, held: Association) 
     few = (usual - slots.others.log1p()).clamp(min=0)
     degree = events.ends[:, slots.distinct].flatten().bincount(minlength=nodes)[probes.ends] - probes.own
     signs = odd.amax(0), odd.amin(0), (odd - typical[slots.of]).amax(0), few.amax(0), few.amin(0)
-    context = (degree == 0).sum(0).float(), (weight == 0).sum(0).float(), degree.log1p().sum(0)
+    frequency = events.relation.bincount(minlength=events.num_relations)[probes.relation].log1p()
+    context = (degree == 0).sum(0).float(), (weight == 0).sum(0).float(), degree.log1p().sum(0), frequency
     return Evidence("unsuited_relation", deflated(surprise, events), say, RARE, signs, context), True
 
 
@@ -113,14 +114,14 @@ def _too_many(events: Events, slots: _Slots, telling: bool) -> Evidence:
     mean = rows / holders
     # The fitted exponent takes over where nearly every node has a single value.
     fitted = (rows - count + 1) / (logs - count * count.log() + 3 + 0.05 * rows)
-    surprise, side = ((2 / mean + (fitted - 3).clamp(min=0)) * count.log()).max(0)
+    surprise, side = ((1.5 / mean + (fitted - 3).clamp(min=0)) * count.log()).max(0)
 
     def say(event: int) -> str:
         end = int(side[event])
         values = counted(int(count[end, event]), _SIDES[1 - end])
         relation, usual = events.relation_name(events.relation[event]), float(mean[end, event])
         name = events.names(event)[end]
-        return f"{name} has {values} for {relation or 'no relation'}, where the mean is {usual:.1f}"
+        return f"{name} has {values} for {relation or 'no relation'}, where {usual:.1f} is the mean"
 
     return Evidence("too_many_values", deflated(surprise, events), say, allowance=0.0 if telling else None)
 
@@ -148,7 +149,7 @@ def _contradicted(events: Events, probes: Probes, slots: _Slots, telling: bool) 
             return f"nothing else about {name} bears this row out"
         slot, node = divmod(int(facts.keys[other]), nodes)
         fact = [name, events.relation_name(slot // 2) or "to", events.rows.name(node)]
-        return f"seldom goes with the row {' '.join(fact[::-1] if slot % 2 else fact)}"
+        return f"seldom goes with another of the rows: {' '.join(fact[::-1] if slot % 2 else fact)}"
 
     signs = (odd.amax(0), odd.amin(0), -chance.amax(0)) if telling else ()
     return Evidence("contradicted", deflated(surprise, events), say, RARE if telling else None, signs)

@@ -31,11 +31,10 @@ def levels(events: Events) -> list[Groups]:
 
 @dataclass(frozen=True, eq=False)
 class Estimate:
-    """For each event: its surprise, the usual value or the chance of its category, and whose that is."""
+    """For each event: its surprise, and the usual value or the place of the group in which it is rare."""
 
     surprise: Tensor
     usual: Tensor
-    level: Tensor
 
 
 def usual_category(codes: Tensor, groups: Sequence[Groups], occasion: Tensor | None = None) -> Estimate:
@@ -65,7 +64,7 @@ def usual_category(codes: Tensor, groups: Sequence[Groups], occasion: Tensor | N
         level, chance = torch.where(narrower < chance / 3, place, level), narrower
     surprise = -chance.log()
     surprise = (surprise - surprise @ weight / weight.sum().clamp(min=1)).clamp(min=0) * known
-    return Estimate(surprise.float(), chance, level)
+    return Estimate(surprise.float(), level)
 
 
 def usual_number(values: Tensor, groups: Sequence[Groups]) -> Estimate:
@@ -76,8 +75,8 @@ def usual_number(values: Tensor, groups: Sequence[Groups]) -> Estimate:
     least = 0.02 * values[known].std(correction=0).clamp(min=1e-300)
     # The second pass leaves out the first one's outliers, which would make their neighbours look odd.
     for _ in range(2):
-        usual, level = _shrunken_means(values, weight, groups)
-        company = groups[PAIR].others(weight).clamp(max=4).long()
+        usual = _shrunken_means(values, weight, groups)
+        company = groups[-1].others(weight).clamp(max=4).long()
         distance = _standardised(values - usual, company, known, least)
         weight = known.double() * (distance < _OUTLYING)
     # Some sorts, nodes and pairs vary more than others.
@@ -87,11 +86,11 @@ def usual_number(values: Tensor, groups: Sequence[Groups]) -> Estimate:
             group.others(weight) + _SPREAD_STRENGTH
         )
         spread = spread.clamp(min=0.5)
-    wild = groups[PAIR].others(squares) / (groups[PAIR].others(known.double()) + _SPREAD_STRENGTH)
+    wild = groups[-1].others(squares) / (groups[-1].others(known.double()) + _SPREAD_STRENGTH)
     squares = distance.square() / spread.maximum(wild / 4)
     freedom = _freedom(thinned(squares[known]).sqrt())
     surprise = (freedom + 1) / 2 * (squares / freedom).log1p()
-    return Estimate((surprise * known).float(), usual + centre, level)
+    return Estimate((surprise * known).float(), usual + centre)
 
 
 def _freedom(distance: Tensor) -> Tensor:
@@ -101,16 +100,16 @@ def _freedom(distance: Tensor) -> Tensor:
     return 1 / ((far / middle.clamp(min=0.5) - 1.82) / 2.7).clamp(1 / 24, 1 / 3)
 
 
-def _shrunken_means(values: Tensor, weight: Tensor, groups: Sequence[Groups]) -> tuple[Tensor, Tensor]:
-    usual, level = torch.zeros_like(values), torch.full_like(groups[0].of, -1)
+def _shrunken_means(values: Tensor, weight: Tensor, groups: Sequence[Groups]) -> Tensor:
+    usual = torch.zeros_like(values)
     strengths = values.new_tensor(_STRENGTHS)[:, None]
-    for place, group in enumerate(groups):
+    for group in groups:
         rest = values - usual
         total, size = group.others(rest * weight), group.others(weight)
         error = (thinned(rest) - thinned(total) / (thinned(size) + strengths)).abs() @ thinned(weight)
         strength = strengths[error.argmin()]
-        usual, level = usual + total / (size + strength), torch.where(size >= strength, place, level)
-    return usual, level
+        usual = usual + total / (size + strength)
+    return usual
 
 
 def _standardised(error: Tensor, company: Tensor, known: Tensor, least: Tensor) -> Tensor:

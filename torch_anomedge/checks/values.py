@@ -8,7 +8,7 @@ import torch
 from torch import Tensor
 
 from torch_anomedge.checks.categories import rare_category
-from torch_anomedge.checks.confidence import low_confidence
+from torch_anomedge.checks.confidence import is_confidence, low_confidence
 from torch_anomedge.checks.counting import Groups, thinned
 from torch_anomedge.checks.events import Events, Probes
 from torch_anomedge.checks.evidence import Evidence, by_chance, deflated
@@ -25,12 +25,11 @@ def check_values(events: Events, probes: Probes) -> list[Evidence]:
     if not columns:
         return []
     groups = levels(events)
-    confidence, found = low_confidence(events, columns[:_MOST_APART])
-    # A confidence is judged by how low it is, and one that is high for its ends is no fault.
-    columns = [column for column in columns if column is not confidence]
     if len(columns) > _MOST_APART:
-        return [*found, _oddest(events, columns, groups)]
-    return found + [_unusual(events, column, groups) for column in columns]
+        found = [_oddest(events, columns, groups)]
+    else:
+        found = [_unusual(events, column, groups) for column in columns]
+    return found + low_confidence(events, columns)
 
 
 def _varies(column: Column) -> bool:
@@ -58,29 +57,37 @@ def _unusual(events: Events, column: Column, groups: Sequence[Groups]) -> Eviden
         known = values[~values.isnan()]
         low, high = known.min(), known.max()
         if not ((known == low) | (known == high)).all():
-            return _unusual_number(name, events, column.name, values, groups)
+            return _unusual_number(name, events, column, groups)
         # A column of two values is a flag, with no spread to measure a distance in.
         values, texts = torch.where(values.isnan(), -1, (values == high).long()), (f"{low:g}", f"{high:g}")
     return rare_category(name, events, values, groups, lambda code: f"{column.name} is {texts[code]}")
 
 
-def _unusual_number(
-    name: str, events: Events, label: str, values: Tensor, groups: Sequence[Groups]
-) -> Evidence:
+def _unusual_number(name: str, events: Events, column: Column, groups: Sequence[Groups]) -> Evidence:
+    values = column.values[events.row]
     unit = _unit_of_ratios(values[~values.isnan()])
-    found = usual_number(values if unit is None else (values / unit).asinh(), groups)
-    surprise, level = deflated(found.surprise, events), found.level.char()
-    usual = found.usual if unit is None else found.usual.sinh() * unit
+    scaled = values if unit is None else (values / unit).asinh()
+    # A confidence is at fault only where it is low for the whole graph.
+    sure = is_confidence(events, column)
+    found = usual_number(scaled, groups := groups[:1] if sure else groups)
+    above = scaled > found.usual
+    surprise = deflated(found.surprise * ~above if sure else found.surprise, events)
 
     def say(event: int) -> str:
-        value, expected, place = float(values[event]), float(usual[event]), int(level[event])
-        whose = f"the usual {number(expected)} for {whose_rows(events, event, place)}"
-        if place == PAIR:
-            whose = f"this pair's usual {number(expected)}"
-        relation = "above" if value > expected else "below"
-        if value > 0 and expected > 0 and not 0.5 < (ratio := value / expected) < 2:
-            relation = f"{ratio:,.{int(ratio < 10)}f} times" if ratio > 1 else f"{number(100 * ratio)}% of"
-        return f"{label} {number(value)} is {relation} {whose}"
+        value, usual, level = float(values[event]), float(thinned(values).nanmedian()), -1
+        # The narrowest group that has something to compare with, and shows the difference.
+        for place in reversed(range(len(groups))):
+            others = values[groups[place].companions(event)]
+            middle = float(others.nanquantile(0.5)) if len(others) else math.nan
+            if len(others) > 1 and (value > middle if above[event] else value < middle):
+                usual, level = middle, place
+                break
+        whose = f"the usual {number(usual)} for {whose_rows(events, event, level)}"
+        relation = "above" if value > usual else "below"
+        if value > 0 and usual > 0 and not 0.5 < (ratio := value / usual) < 2:
+            relation = f"{ratio:,.{int(ratio < 10)}f} times" if ratio > 1 else f"{100 * ratio:.2g}% of"
+        whose = f"this pair's usual {number(usual)}" if level == PAIR else whose
+        return f"{column.name} {number(value)} is {relation} {whose}"
 
     return Evidence(name, surprise, say, allowance=by_chance(events))
 

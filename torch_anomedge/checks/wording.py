@@ -33,7 +33,7 @@ def whose_rows(events: Events, event: int, level: int) -> str:
     source, target = events.names(event)
     rows = f"{events.relation_name(events.relation[event])} rows".strip()
     return {
-        SORT: rows if events.relation[event] else "rows between these kinds of node",
+        SORT: rows if events.rows.node_type is None else f"{rows} between these kinds of node",
         TARGET: f"{rows} to {target}",
         SOURCE: f"{rows} from {source}",
         PAIR: f"{rows} of this pair",
