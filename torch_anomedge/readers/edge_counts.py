@@ -48,18 +48,24 @@ def describe_edges(network: Network, counts: EdgeCounts, by_rows: bool) -> list[
     both_ways = f"{counted(counts.both_ways, 'edge')} listed both ways"
     loops = f"{counted(counts.loops, 'self-loop')} left unscored"
     merged = network.weight is not None and counts.duplicates + counts.both_ways
-    if by_rows:
-        rows = counted(network.index.shape[1], "row")
-        repeats = counted(counts.duplicates, "repeat")
-        changes = f"The rows of a pair make one edge: {rows}, {both_ways}, {repeats}, {loops}"
-        changes += "; an edge has the largest weight of its rows" if merged else ""
-    else:
+    nodes = counted(len(network.names), "node") + lone
+    size = f"Read {nodes} and {counted(counts.edges, 'edge')} from {network.origin}."
+    if not by_rows:
         changes = (
             f"Directions dropped ({both_ways}), {counted(counts.duplicates, 'duplicate')} merged, {loops}"
         )
-        changes += "; copies keep their largest weight" if merged else ""
-    nodes = counted(len(network.names), "node") + lone
-    return [f"Read {nodes} and {counted(counts.edges, 'edge')} from {network.origin}.", f"{changes}."]
+        return [size, changes + ("; copies keep their largest weight." if merged else ".")]
+    rows = network.index.shape[1]
+    if rows == counts.edges:
+        return [size, "Each row is an edge of its own."]
+    parts = {
+        f"{counted(counts.duplicates, 'row')} with the ends of an earlier one": counts.duplicates,
+        both_ways: counts.both_ways,
+        loops: counts.loops,
+    }
+    found = ", ".join(part for part, count in parts.items() if count)
+    weights = " An edge has the largest weight of its rows." if merged else ""
+    return [size, f"An edge is a pair of nodes, and all {rows:,} rows are kept: {found}.{weights}"]
 
 
 def _repeats(keys: np.ndarray) -> list[int]:

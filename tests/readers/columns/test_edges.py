@@ -151,8 +151,8 @@ def test_the_summary_counts_what_was_merged_and_says_how_columns_were_used(read)
     lines = data.tables.summary
     assert lines[0].startswith("Read 3 nodes and 2 edges from ")
     assert lines[1] == (
-        "The rows of a pair make one edge: 5 rows, 1 edge listed both ways, 1 repeat, 1 self-loop left "
-        "unscored; an edge has the largest weight of its rows."
+        "An edge is a pair of nodes, and all 5 rows are kept: 1 row with the ends of an earlier one, 1 edge "
+        "listed both ways, 1 self-loop left unscored. An edge has the largest weight of its rows."
     )
     assert lines[2].endswith("'weight' is the weight.")
     assert lines[3] == "Can be checked: values ('weight')."

@@ -30,7 +30,8 @@ def test_a_table_of_many_blocks_is_numbered_and_counted_as_a_loop_would():
     edges = len({frozenset(arc) for arc in arcs})
     assert f"700 nodes and {edges:,} edges" in summary(data)
     assert (
-        f"{len(set(arcs)) - edges:,} edges listed both ways, {len(arcs) - len(set(arcs)):,} repeats, "
+        f"{len(arcs) - len(set(arcs)):,} rows with the ends of an earlier one, "
+        f"{len(set(arcs)) - edges:,} edges listed both ways, "
         f"{len(source) - len(arcs):,} self-loops"
     ) in summary(data)
 

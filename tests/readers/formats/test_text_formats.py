@@ -122,7 +122,7 @@ def test_several_matrices_are_relations(read):
 def test_labels_that_repeat_stand_beside_the_numbers(read):
     data = read("*Vertices 6\n1 Ann\n2 Ann\n3 Bo\n4 Cy\n5 Di\n6 Ed\n*Edges\n1 2\n")
     assert (data.node_names[:3], data.node_labels[:3]) == (["1", "2", "3"], ["Ann", "Ann", "Bo"])
-    assert "shown by their 'label'" in summary(data)
+    assert "each node's 'label' beside its id" in summary(data)
 
 
 @pytest.mark.parametrize(
@@ -140,6 +140,8 @@ def test_labels_that_repeat_stand_beside_the_numbers(read):
         ("dl n=2 format=el1\ndata:\na b\n", "line 3: 'a' is not a node from 1 to 2"),
         ('{"nodes": [],\n"links": [}', "line 2: the JSON is broken"),
         ('{"links": [{"source": 1, "target": 2}, {"source": 1}]}', "link 2: column 'target' is empty"),
+        ("My network\n*Vertices 2\n*Edges\n1 2\n", "line 1: 'My network' is in no section"),
+        ("%%MatrixMarket matrix coordinate real general\n2 1 4\n3 1 2\n", "promises 4 entries, but 1 follow"),
         ('{"title": "x"}', "JSON with no edges among 'title'"),
         ("[" * 100_000, "cannot be read as JSON"),
         ("%%MatrixMarket matrix coordinate pattern general\n1 2\n2 3\n", "lacks the line that counts"),

@@ -157,3 +157,76 @@ def test_networkx_dictionaries_give_weights_and_values(read, separator):
 def test_konect_numbers_the_two_sides_apart(read):
     data = read("% bip unweighted\n% 3 2 2\n1 1\n1 2\n2 1\n")
     assert (data.node_names, data.edge_index.tolist()) == (["1", "2", "1", "2"], [[0, 0, 1], [2, 3, 2]])
+
+
+@pytest.mark.parametrize(
+    ("text", "message"),
+    [
+        (
+            "Las Vegas San Jose\nSan Jose El Paso\nEl Paso Las Vegas\n",
+            "line 1: 'Las Vegas' looks like one name",
+        ),
+        ("Ann Lee E1\nAnn Lee E2\nBo Ray E1\nBo Ray E3\n", "line 1: 'Ann Lee' looks like one name"),
+        ("Oslo Las Vegas\nRome Las Vegas\nOslo El Paso\nLima El Paso\n", "'Las Vegas' looks like one name"),
+        (
+            "\n".join(nx.generate_edgelist(nx.grid_2d_graph(2, 3))),
+            "line 1: .* falls apart inside its brackets",
+        ),
+        ("1 2\n2 3\n3 4 5 6\n4 1\n1 3\n", "line 3: '3 4 5 6' has 4 cells"),
+        ("p binds x y z\nq binds r\nr binds p\ns binds p\n", "line 1: .*shape=sif"),
+    ],
+    ids=range(6),
+)
+def test_cells_that_are_not_whole_nodes_are_refused(read, text, message):
+    with pytest.raises(InputError, match=message):
+        read(text)
+
+
+def test_a_title_among_names_is_pointed_out(read):
+    with pytest.warns(InputWarning, match="line 1: 'Rio de Janeiro Quito' .* was skipped as a title"):
+        assert read("Rio de Janeiro Quito\nOslo Rome\nRome Lima\nLima Oslo\n").num_edges == 3
+
+
+@pytest.mark.parametrize(
+    ("text", "nodes", "edges"),
+    [
+        ("7 5\n" + EDGES, 5, 7),
+        ("10 3\n0 1\n1 2\n2 5\n", 10, 3),
+        ("3 3\n10 20\n20 30\n30 10\n", 3, 3),
+        ("3 5 4\n1 2 5\n2 3 1\n3 4 2\n3 5 1\n", 7, 4),
+        ("9 3\n0 1\n2 4\n5 6\n", 8, 4),
+    ],
+    ids=["edges first", "lone nodes", "sparse ids", "two kinds", "a matching has no counts"],
+)
+def test_other_counts(read, text, nodes, edges):
+    data = read(text)
+    assert (data.num_nodes, data.num_edges) == (nodes, edges)
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "1,Ann,likes,Bo\n2,Ann,knows,Cy\n3,Ann,hates,Di\n",
+        "t1,Ann,likes,Bo\nt2,Ann,knows,Cy\nt3,Ann,likes,Di\n",
+        "1,Ann,Bo\n2,Ann,Cy\n3,Ann,Di\n",
+        " source target\n0 Ann Bo\n1 Ann Cy\n2 Ann Di\n",
+    ],
+    ids=range(4),
+)
+def test_a_serial_number_is_no_end(read, text):
+    assert pairs(read(text)) == [("Ann", "Bo"), ("Ann", "Cy"), ("Ann", "Di")]
+
+
+def test_numbered_nodes_around_a_relation_but_not_a_rating(read):
+    assert pairs(read("0 knows 3\n0 likes 4\n1 knows 3\n3 knows 4\n"))[:2] == [("0", "3"), ("0", "4")]
+    ratings = "".join(f"{user} {('tea', 'jam')[user % 2]} {1 + user % 3}\n" for user in range(12))
+    assert pairs(read(ratings))[:2] == [("0", "tea"), ("1", "jam")]
+
+
+def test_neighbours_that_begin_like_the_header_of_a_matrix(read):
+    assert read("a,c,b,d,e\nb,d,c,e\nc,e,d\nd\ne\n").num_edges == 9
+
+
+@pytest.mark.parametrize("form", ['{{"weight":{},"note":"x"}}', "{{'old': {{'weight': 9}}, 'weight': {}}}"])
+def test_dictionaries_in_json_or_with_others_inside(read, form):
+    assert weights(read(f"a,b,{form.format(2)}\nb,c,{form.format(3)}\n")) == [2, 3]

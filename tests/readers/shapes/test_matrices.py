@@ -175,3 +175,21 @@ def test_an_edge_table_with_flags_is_no_matrix():
         {"buyer": list("abcd"), "shop": [7, 8, 7, 9], **{key: [0, 1, 0, 0] for key in "pqrs"}}
     )
     assert pairs(read_graph(table)) == list(zip("abcd", "7879", strict=True))
+
+
+@pytest.mark.parametrize("columns", [["bee", "fly", "moth"], [2019, 2021, 2022]])
+def test_a_table_of_counts_as_pandas_pivots_it(read, columns):
+    counts = pd.DataFrame([[3, 0, 1], [0, 5, 2], [4, 1, 0], [0, 0, 7]], index=NAMES[:4], columns=columns)
+    data = read(counts.to_csv(index_label="plant"))
+    assert (data.num_nodes, weights(data)) == (7, [3, 1, 5, 2, 4, 1, 7])
+
+
+def test_a_full_table_of_counts_may_be_either_shape(read):
+    text = "plant,bee,fly,moth\nrose,3,2,1\nlily,1,5,2\niris,4,1,6\n"
+    with pytest.warns(InputWarning, match="shape=matrix or shape=edges"):
+        assert read(text).num_edges == 3
+    assert (read(text, shape="matrix").num_edges, read(text, shape="edges").num_edges) == (9, 3)
+
+
+def test_an_infinite_distance_is_no_edge(read):
+    assert undirected(read("0 3 inf\n3 0 1\ninf 1 0\n")) == {("0", "1"): 3, ("1", "2"): 1}

@@ -1,6 +1,8 @@
 """From a node table to features: find the kind of each column, and encode it by that kind."""
 
+import re
 from dataclasses import dataclass
+from pathlib import Path
 
 import numpy as np
 import polars as pl
@@ -24,6 +26,7 @@ from torch_anomedge.readers.text.dates import parse_dates
 from torch_anomedge.readers.text.parsing import filled, parse_booleans, parse_numbers, warn_of_strays
 
 _LABELS = {"y", "label", "labels", "classlabel", "target", "split", *TRUTHS}
+_OF_CLASSES = re.compile(r"(?i)label|class|communit|cluster|group|department|categor|partition|member")
 #: A column is of a kind if this share of its filled cells is.
 _MOST = 0.8
 _WORDS_OF_TEXT = 4
@@ -98,13 +101,15 @@ def _choose(table: Table, choices: Choices) -> tuple[list[str], list[_Use]]:
 
 def _ends_with_class(table: Table) -> bool:
     """Whether a table without a header is a matrix and then each node's class, as LINQS's files are."""
-    if table.named or table.frame.width <= NUMBERED_RUN:
+    if table.named or table.frame.width < 4:
         return False
     head = table.frame.drop_nulls().head(1000)
     numbers = head.cast(pl.Float32, strict=False).to_numpy()
     matrix, last = numbers[:, :-1], numbers[:, -1]
     if not len(last) or np.isnan(matrix).any():
         return False
+    if table.frame.width <= NUMBERED_RUN:
+        return bool(np.isin(matrix, (0, 1)).all() and np.isnan(last).all())
     counts = (matrix == matrix.round()).all() and matrix.max() > 1
     return bool(np.isnan(last).all() or (not counts and last.max() > 1 and (last == last.round()).all()))
 
@@ -164,7 +169,9 @@ def _find_kind(table: Table, name: str, text: pl.Series, choices: Choices) -> tu
         return "date", _parse(table, name, "date", choices)
     if (flags := _parse(table, name, "boolean", choices)).count() == text.count():
         return "boolean", flags
-    coded = bool(CODES.intersection(words(name)[-1:])) and text.str.contains(r"^-?\d+(\.0)?$").all()
+    # The file's name stands in for that of its only column, as in `labels.txt`.
+    by_file = not table.named and table.frame.width == 1 and _OF_CLASSES.search(Path(table.origin).name)
+    coded = bool(_names_codes(name) or by_file) and text.str.contains(r"^-?\d+(\.0)?$").all()
     coded = coded or (not table.named and _are_class_codes(text))
     padded = text.str.contains(r"^0\d{2,}$").any() and text.str.contains(r"^\d+$").all()
     dialled = text.str.contains(r"^\+\d{1,3} \d[\d ]{5,}\d{4}$|^\+\d{10,15}$").sum() >= _MOST * text.count()
@@ -178,6 +185,15 @@ def _find_kind(table: Table, name: str, text: pl.Series, choices: Choices) -> tu
     prose = length >= _WORDS_OF_TEXT * values.count() and values.n_unique() > min(64, values.count() / 2)
     tags = dtype.is_nested() or 4 * values.str.contains(r"[;|]|,.*,").sum() >= values.count()
     return "text" if tags or prose else "category", values
+
+
+def _names_codes(name: str) -> bool:
+    """
+    >>> [_names_codes(name) for name in ("dept_no", "Community", "group_size")]
+    [True, True, False]
+    """
+    parts = [word for word in words(name) if word not in ("no", "nr", "index", "idx") and not word.isdigit()]
+    return bool(CODES.intersection(parts[-1:]))
 
 
 def _are_class_codes(text: pl.Series) -> bool:

@@ -10,7 +10,6 @@ from torch_anomedge.errors import InputError
 from torch_anomedge.readers.choices import Choices
 from torch_anomedge.readers.columns.dictionaries import dictionary_column, unpacked
 from torch_anomedge.readers.columns.ends import find_ends
-from torch_anomedge.readers.columns.headers import name_edge_columns
 from torch_anomedge.readers.columns.identifiers import as_text, number_ids, without_float_form
 from torch_anomedge.readers.columns.names import (
     FOOTER,
@@ -31,7 +30,7 @@ from torch_anomedge.runtime.phrases import counted
 
 
 def edge_network(table: Table, choices: Choices, may_be_empty: bool = False) -> Network:
-    table, nodes = as_edge_rows(name_edge_columns(table, choices))
+    table, nodes = as_edge_rows(table)
     choices = _following(table, choices)
     source, target = find_ends(table, choices)
     table = _without_roots(_without_footer(table, source, target), source, target)
@@ -101,6 +100,11 @@ def _check_ids(table: Table, names: pl.Series) -> None:
         warn(
             f"{table.origin} has ids such as {shown(rounded[0])}. A spreadsheet or R may have rounded them, "
             "and so merged or split nodes. If so, export the ids as text."
+        )
+    if len(marks := names.filter(names.is_in(["\\N", "NULL", "#N/A", "<NA>"]))):
+        warn(
+            f"{table.origin} has the id {shown(marks[0])}, which usually marks a missing value, and it was "
+            "read as one node. Remove the rows that lack an end."
         )
     # Case tells codes apart, but not people's names or addresses.
     typed = names.filter(names.str.contains("[ @]"))

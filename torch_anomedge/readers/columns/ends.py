@@ -47,7 +47,7 @@ def find_ends(table: Table, choices: Choices) -> tuple[str, str]:
         return source or free[0], target or free[-1 if found and source != found[1] else 0]
     if found:
         return found
-    ends = _hierarchy(table) or _triple(table) or _by_values(table)
+    ends = _hierarchy(table) or _unnamed_ends(table) or _by_values(table)
     if measures := [name for name in ends if plain(name) in (*WEIGHTS, *TIMES)]:
         raise InputError(
             f"{table.origin} lacks a column for one end of the edges, unless {shown(measures[0])} holds "
@@ -69,26 +69,52 @@ def _hierarchy(table: Table) -> tuple[str, str] | None:
     return None
 
 
-def _triple(table: Table) -> tuple[str, str] | None:
-    """The subject and the object, with a column of few words between them, after any serial number."""
+def _unnamed_ends(table: Table) -> tuple[str, str] | None:
+    """Without a header: the columns after a serial number, or the two on either side of a relation."""
     frame = table.sample(_SAMPLE_ROWS // 10).frame
-    if table.named or frame.width < 3 or frame.height < 3:
+    if table.named or frame.width < 3 or frame.height < 2:
         return None
-    serial = frame.width > 3 and frame.to_series().is_unique().all() and _are_numbers(frame[:, :1])
-    subject, relation, object_ = frame[:, int(serial) : int(serial) + 3]
-    shared = subject.is_in(object_.implode()).sum() / len(subject)
-    if _are_numbers(relation.to_frame()):
-        # A first column that counts the rows off is no end if two later ones draw on the same numbers.
-        counted_off = serial and (table.frame.to_series().cast(pl.Float64).diff().drop_nulls() == 1).all()
-        few = 2 * relation.n_unique() <= min(subject.n_unique(), object_.n_unique())
-        found: object = counted_off and few and shared >= 0.5 and frame.height > _ENOUGH
+    lead = table.frame.to_series().head(_SAMPLE_ROWS // 10)
+    counts_off = (lead.str.extract(r"^\D*(\d+)$").cast(pl.Int64, strict=False).diff()[1:].eq_missing(1)).all()
+    # Numbers may meet those of another column by chance, but codes such as `n7` do not.
+    if _are_numbers(lead.to_frame()):
+        serial = lead.is_unique().all()
     else:
-        apart = not any(relation.is_in(end.implode()).any() for end in (subject, object_))
-        few = relation.n_unique() < min(subject.n_unique(), object_.n_unique())
-        worded = not _are_numbers(subject.to_frame()) and not _are_numbers(object_.to_frame())
-        dated = object_.str.contains(r"^\d+[-/.:]\d+[-/.:]").any()
-        found = apart and not dated and ((worded and (few or shared)) or (few and shared >= 0.5))
-    return (subject.name, object_.name) if found else None
+        serial = counts_off and not any(lead.is_in(cells.implode()).any() for cells in frame[:, 1:4])
+    start = int(serial and frame.width > 3)
+    if _is_triple(frame[:, start : start + 3], counted_off=bool(start and counts_off)):
+        return frame.columns[start], frame.columns[start + 2]
+    # Ends that count the rows off would make a graph of lone edges and stars.
+    named = not any(_are_numbers(cells.to_frame()) or _are_dates(cells) for cells in frame[:, 1:3])
+    return (frame.columns[1], frame.columns[2]) if serial and counts_off and named and len(lead) > 2 else None
+
+
+def _is_triple(frame: pl.DataFrame, counted_off: bool) -> bool:
+    """Whether the columns are a subject, one of a few relations, and an object."""
+    subject, relation, object_ = frame
+    shared = subject.is_in(object_.implode()).sum() / len(subject)
+    fewest = min(subject.n_unique(), object_.n_unique())
+    if _are_numbers(relation.to_frame()):
+        return counted_off and 2 * relation.n_unique() <= fewest and shared >= 0.5 and len(frame) > _ENOUGH
+    if _are_dates(object_) or any(relation.is_in(end.implode()).any() for end in (subject, object_)):
+        return False
+    few = relation.n_unique() < fewest
+    verbs = relation.str.contains(r"^\p{Ll}\D+$").all() and relation.n_unique() <= object_.n_unique()
+    if _are_numbers(subject.to_frame()) or _are_numbers(object_.to_frame()):
+        # A rating or a weight has far fewer values than there are nodes.
+        whole = all(end.str.contains(r"^\d+$").all() for end in (subject, object_))
+        alike = whole and 2 * object_.n_unique() >= subject.n_unique() and (shared or counted_off)
+        return bool(
+            (few and shared >= 0.5) or (alike and verbs and 2 * relation.n_unique() <= len(frame) + 1)
+        )
+    # In `Ann,p1,buy` the code is a node, and the plain word is the relation.
+    if relation.str.contains(r"\d").all() and not object_.str.contains(r"\d").any():
+        return shared > 0
+    return bool(few or shared or (verbs and not object_.str.contains(r"^\p{Ll}\D+$").any()))
+
+
+def _are_dates(cells: pl.Series) -> bool:
+    return bool(cells.str.contains(r"^\d+[-/.:]\d+[-/.:]").any())
 
 
 def _id_columns(table: Table) -> list[str]:

@@ -100,7 +100,9 @@ def _holds_ids(table: Table, row: int) -> bool:
         return True
     below = table.frame[row + 1 :]
     met = {cell for column in below for cell in column.filter(column.is_in(cells)).unique()}
-    outer = len(cells) <= 4 and any(c in met and not _NUMBER.fullmatch(c) for c in (cells[0], cells[-1]))
+    # A longer line may be a sentence that happens to end in a name.
+    ends = (cells[0], cells[-1]) if len(cells) <= 4 else cells[:1]
+    outer = any(cell in met and not _NUMBER.fullmatch(cell) for cell in ends)
     return outer or 2 * len(met) > len(set(cells))
 
 
@@ -154,8 +156,9 @@ def _take_header(table: Table) -> Table:
     header, table = table.frame.row(0), table.skip(1)
     frame = table.frame
     one_short = header[-1] is None and frame.height and not frame[:, -1].has_nulls()
-    if one_short and frame.to_series().equals(pl.int_range(1, frame.height + 1, eager=True).cast(pl.String)):
-        # R's write.table gives the column of row names no place in the header.
+    counts = (pl.int_range(first, first + frame.height, eager=True).cast(pl.String) for first in (0, 1))
+    if one_short and any(map(frame.to_series().equals, counts)):
+        # R's write.table gives the row numbers no place in the header, nor does pandas between spaces.
         header = (None, *header[:-1])
     if frame.width > 1 and header[0] and header[1] and (frame.to_series() == header[0]).any():
         # Files joined end to end repeat their header.

@@ -31,6 +31,7 @@ CODES = {
     "department", "dept", "team", "region", "state", "country", "club", "party", "phone",
     "suid", "postal", "plz", "tel", "telephone", "telefon", "mobile", "fax",
     "block", "faction", "partition", "module", "modularity", "cat", "sector", "industry", "topic", "genre",
+    "comm", "color", "colour", "gt", "membership", "conference", "office", "dorm", "major",
 }  # fmt: skip
 FOOTER = re.compile(
     r"(?i)^(grand )?(totals?|totaa?le?|sum(me|ma|a)?|somme|gesamt\w*|ergebnis|итого|[合总][计計])\b"

@@ -32,12 +32,23 @@ def read_matrix_market(file: File) -> Arrays:
         entries = scipy.io.mminfo(io.BytesIO(content))[2]
         if entries > len(content):
             raise ValueError(f"it promises {entries:,} entries in {len(content):,} bytes")
-        return {"matrix": scipy.io.mmread(io.BytesIO(content))}
+        try:
+            return {"matrix": scipy.io.mmread(io.BytesIO(content))}
+        except ValueError:
+            found = len(re.findall(rb"(?m)^[ \t]*[^%\s]", content)) - 1
+            if found == entries or b"coordinate" not in content[:100].lower():
+                raise
+            raise ValueError(
+                f"its line of sizes promises {entries:,} entries, but {found:,} follow, so that line is "
+                "missing or wrong, or the file is cut short"
+            ) from None
 
 
 def _with_size(text: str) -> str:
     """Some files give the line of sizes as a comment, with the number of entries first or last."""
-    head = re.match(r"(?i)(.*coordinate.*\n(?:%.*\n)*?)%+[ \t]*(\d+)[ \t]+(\d+)[ \t]+(\d+)\s*\n(?!%)", text)
+    head = re.match(
+        r"(?i)(.*coordinate.*\n(?:%.*\n)*?)%+[ \t]*(\d+)[ \t]+(\d+)[ \t]+(\d+)\s*\n(?:%.*\n)*+", text
+    )
     if head is None:
         return text
     body = text[head.end() :]

@@ -75,8 +75,10 @@ def _sections(file: File, choices: Choices) -> tuple[list[_Section], tuple[str, 
     sections: list[_Section] = []
     for number, line in numbered_lines(file, choices, "%#/"):
         if not line.startswith("*"):
-            if sections[-1].name == "network":
-                raise line_error(file, number, f"{shown(line)} is in no section. Put *Vertices above it.")
+            if not sections or sections[-1].name == "network":
+                raise line_error(
+                    file, number, f"{shown(line)} is in no section of Pajek's format. Put % before it."
+                )
             sections[-1].rows.append((number, split_words(line)))
             continue
         word, *arguments = split_words(line[1:].replace(":", " :", 1)) or [""]

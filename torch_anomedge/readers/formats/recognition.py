@@ -62,7 +62,7 @@ _BY_TEXT = {
     r"(?i)\s*<(\?xml|graphml|gexf|!--|!DOCTYPE|html)": "xml",
     r"\s*+((Creator|Version|#).*+\s++)*+graph\s*\[": "gml",
     r'\s*(\{\s*"|\[\s*[\[{])': "json",
-    r"(?i)\s*\*(vertices|network)\b": "pajek",
+    r"(?i)\s*(\*(network|edges|arcs)\b|(.*\n){0,5}?\s*\*vertices\s)": "pajek",
     r'(?i)\s*(strict\s+)?(di)?graph\b\s*("[^"]*"|\w+)?\s*\{(?![}\x27])': "dot",
     r"(?i)\s*nodedef>": "gdf",
     r"(?i)\s*dl[\s,]+(n[rcm]?[\s=]+\d|format\b)": "dl",

@@ -76,7 +76,7 @@ def _with_table(network: Network, table: Table, choices: Choices, is_own: bool =
     label = label_column(table, choices)
     labels = as_labels(table.frame[label]) if label else None
     if labels is not None and (labels != network.names).any():
-        table = table.noting(f"Nodes are shown by their {shown(label)}.")
+        table = table.noting(f"The output shows each node's {shown(label)} beside its id.")
     return replace(network, x=x, nodes=table, attributes=used, labels=labels).noting(*table.notes, *uses)
 
 

@@ -147,6 +147,12 @@ def _distinct_rows(table: Table, column: str, names: pl.Series) -> tuple[Table, 
         rows, mark = counted(int(marked.sum()), "node row"), ids.filter(marked)[0]
         table = table.without(marked).noting(f"Skipped {rows} with {mark} in place of an id.")
         ids = table.frame[column]
+    # An empty id is a fault only while some node lacks its row.
+    if ids.has_nulls() and ids.count() and names.is_in(ids.drop_nulls().implode()).all():
+        table = table.without(ids.is_null()).noting(
+            f"Skipped {counted(ids.null_count(), 'node row')} with no id."
+        )
+        ids = table.frame[column]
     if ids.has_nulls():
         raise table.error(
             ids.is_null().arg_true()[0], f"column {shown(column)} is empty. Give the node its id."

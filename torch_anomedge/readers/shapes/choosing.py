@@ -4,19 +4,17 @@ from dataclasses import replace
 
 import polars as pl
 
-from torch_anomedge.errors import InputError
 from torch_anomedge.readers.choices import Choices
 from torch_anomedge.readers.columns.headers import name_edge_columns
-from torch_anomedge.readers.columns.names import named_ends
 from torch_anomedge.readers.listing import Listing
 from torch_anomedge.readers.quoting import shown, warn
 from torch_anomedge.readers.shapes.counts import below_counts
+from torch_anomedge.readers.shapes.edge_list import check_edge_list
 from torch_anomedge.readers.shapes.matrices import as_matrix
 from torch_anomedge.readers.shapes.neighbours import as_neighbours
 from torch_anomedge.readers.shapes.numbered_lists import as_metis, as_multiline
 from torch_anomedge.readers.table import Table
 
-_NUMBER = r"^[-+]?(\d[\d.,]*|[.,]\d+)([eE][-+]?\d+)?$|^\{.*\}$|^(?i:na|nan)$"
 _BY_SUFFIX = {".sif": "sif", ".adjlist": "neighbours"}
 
 
@@ -38,50 +36,20 @@ def shaped(table: Table, choices: Choices, suffix: str = "") -> Listing:
         return listing
     if shape != "edges" and (listing := as_neighbours(table, choices, shape)):
         return listing
-    table = name_edge_columns(table, choices)
-    if not table.named:
-        _check_one_table(table, lenient=shape == "edges")
-    if shape is None and table.frame.width > 6 and table.frame.height <= 2:
-        _refuse_transposed(table)
+    first, table = table, name_edge_columns(table, choices)
+    check_edge_list(table, sure=shape == "edges")
+    if not table.named and table.frame.height < first.frame.height:
+        _warn_of_title(first, table)
     if table.bipartite:
         ids = (pl.Series([], dtype=pl.String),) * 2
     return Listing(replace(table, widths=None), ids=ids, shape="edges")
 
 
-def _check_one_table(table: Table, lenient: bool) -> None:
-    """Without a header, only their places tell what cells are, so a line of another length may be misread."""
-    frame = table.frame
-    if (widths := table.uneven_widths()) is None:
-        return
-    # A line with one cell is an edge without an end, or a footer, which are told apart later.
-    lengths = widths.filter(widths > 1).unique().sort()
-    if len(lengths) < 2:
-        return
-    short, long = ((widths == lengths[0]).arg_true(), (widths > lengths[0]).arg_true())
-    numeric = frame.select(pl.all().str.contains(_NUMBER))
-    shifted = any(cells.gather(short).all() and not cells.gather(long).all() for cells in numeric[:, 2:])
-    # One more number on some lines is an optional weight, and more empty cells are nothing.
-    if not shifted and (len(lengths) == 2 or frame.width <= lengths[0]):
-        return
-    row, other = (short[0], long[0]) if 4 * len(short) < len(long) else (long[0], short[0])
-    cells = (table.separator or " ").join(filter(None, frame.row(row)))
-    problem = f"{shown(cells)} has {widths[row]} cells, but {table.place(other)} has {widths[other]}"
-    if lenient or (shifted and all(end.str.contains(r"^\d+$").all() for end in frame[:, :2])):
-        warn(f"{table.origin}, {table.place(row)}: {problem}. Each line was read as one edge.")
-        return
-    mark = "a space" if table.separator == " " else repr(table.separator)
-    raise table.error(
-        row,
-        f"{problem}. Put quotes around a name that holds {mark}. If each line gives a node and then its "
-        "neighbours, say shape=neighbours; if it gives one edge, shape=edges.",
-    )
-
-
-def _refuse_transposed(table: Table) -> None:
-    cells = table.frame.select(pl.selectors.numeric() | pl.selectors.string()).cast(pl.String)
-    whole = cells.width == table.frame.width and all(cell.str.contains(r"^\d+$").all() for cell in cells)
-    if whole and not named_ends(table.frame.columns):
-        raise InputError(
-            f"{table.origin} looks like a row of sources and a row of targets. Save it with a row for each "
-            "edge. If it is a list of edges, name its columns with source= and target=."
+def _warn_of_title(whole: Table, body: Table) -> None:
+    """Where the ids are words and no header follows, a title may be a line of names that occur only there."""
+    if body.frame.to_series().head(100).str.contains(r"^\D+$").any():
+        title = (whole.separator or " ").join(filter(None, whole.frame.row(0)))
+        warn(
+            f"{whole.origin}, {whole.place(0)}: {shown(title)} does not fit the lines below, and was skipped "
+            "as a title. If it is an edge, write it as they are, with quotes around a name of several words."
         )

@@ -1,5 +1,7 @@
 """The line that many files begin with, which counts their nodes and edges and is no edge itself."""
 
+from dataclasses import replace
+
 import polars as pl
 
 from torch_anomedge.readers import limits
@@ -31,22 +33,29 @@ def below_counts(table: Table) -> tuple[Table, tuple[pl.Series, ...]]:
     rows, nodes, edges = body.frame.height, counts[0], counts[-1]
     narrow = len(counts) < (filled_widths(body.frame.head(100)).min() or 0)  # type: ignore[operator]
     # Finding the ids takes a pass over the file, which a first line like any other is spared.
-    if not (narrow or len(counts) == 1 or rows in (edges, 2 * edges) or (edges > nodes and rows < 10**5)):
+    if not (
+        narrow or len(counts) == 1 or rows in (nodes, edges, 2 * edges) or (edges > nodes and rows < 10**5)
+    ):
         return table, ()
     ids = pl.concat([body.frame.to_series(end).alias("id") for end in (0, 1)]).drop_nulls().unique()
     numbers = ids.cast(pl.Int64, strict=False)
     highest = int(numbers.to_numpy().max()) if len(ids) and not numbers.has_nulls() else 0
-    holds = len(ids) <= max(counts[:-1], default=0) >= highest
+    if len(counts) == 2 and edges != rows == nodes > highest:
+        nodes, edges = edges, nodes
+    most = max(nodes, *counts[1:-1], 0)
+    holds = len(ids) <= most >= highest
     tight = nodes in (len(ids), highest, highest + 1)
+    # As an edge, the line would bring a node that has no other, to a graph whose nodes have several.
+    apart = str(nodes) not in ids and len(ids) <= most and len(ids) < 2 * rows > 4
+    oblong = len(counts) == 3 and nodes != counts[1] and edges == rows and _spans(body, counts[:2])
     if len(counts) == 1:
         fits: object = nodes == rows or tight
     elif len(counts) == 3:
-        fits = holds and edges == rows and (nodes == counts[1] or body.frame.to_series(-1).has_nulls())
+        fits = oblong or (holds and edges == rows and (nodes == counts[1] or narrow))
     else:
         square = nodes == rows and edges == body.frame.width > 2
-        fits = square or (
-            holds and (rows == edges or (tight and rows == 2 * edges)) and (tight or narrow or rows > 20)
-        )
+        counted = rows == edges and (apart or (holds and (tight or narrow or rows > 20)))
+        fits = square or counted or (holds and tight and rows == 2 * edges)
     text = shown(" ".join(map(str, counts)))
     if not fits:
         if len(counts) != 2 or not (holds and tight and (narrow or edges > highest >= _ENOUGH)):
@@ -58,7 +67,15 @@ def below_counts(table: Table) -> tuple[Table, tuple[pl.Series, ...]]:
     body = without_empty_columns(body).noting(
         f"Skipped {table.place(0)}, {text}, which counts what follows; header=false would read it as an edge."
     )
+    if oblong:
+        return replace(body, bipartite=True), ()
     first = 0 if "0" in ids else 1 if highest == nodes else None
     if len(counts) == 1 or first is None or not highest < first + nodes <= limits.FREE_NODES:
         return body, ()
     return body, (pl.int_range(first, first + nodes, eager=True).cast(pl.String),)
+
+
+def _spans(body: Table, sizes: list[int]) -> bool:
+    """Whether each end's numbers reach just as far as the rows and the columns of a matrix of these sizes."""
+    ends = body.frame[:, :2].cast(pl.Int64, strict=False)
+    return list(ends.max().row(0)) == sizes

@@ -28,7 +28,9 @@ def entries(cells: Table, choices: Choices) -> np.ndarray:
     commas = cells.separator != "," and distinct.str.contains(r"^-?\d+,\d+$").any()
     numbers = parse_numbers(table, "cell", replace(choices, decimal=choices.decimal or ".,"[commas]))
     numbers = numbers.fill_null(parse_booleans(distinct).cast(pl.Float64))
-    numbers = numbers.set(distinct.is_in(_TICKS), 1).set(filled(distinct).is_null(), 0).fill_null(np.nan)
+    # In a matrix of distances, infinity stands for no edge.
+    absent = filled(distinct).is_null() | numbers.eq_missing(np.inf)
+    numbers = numbers.set(distinct.is_in(_TICKS), 1).set(absent, 0).fill_null(np.nan)
     if len(distinct) == 0:
         return np.zeros((height, width))
     values = column.replace_strict(distinct, numbers, default=0, return_dtype=pl.Float64)

@@ -123,7 +123,9 @@ def _names_agree(layout: _Layout) -> bool:
         return rows == columns and len(rows) == height and (worded or plain)
     if all(name.isdecimal() for name in columns):
         return rows == columns and len(rows) == height > 2
-    return 2 * len(rows & columns) > max(height, len(header)) and np.isnan(numbers).mean() < 0.5
+    # Neighbour lists also begin with the names that come below, but go on with names and not numbers.
+    filled = sum(column.count() for column in layout.cells.sample(_SAMPLE).frame)
+    return 2 * len(rows & columns) > max(height, len(header)) and 2 * np.isnan(numbers).sum() < filled
 
 
 def _is_square(layout: _Layout, choices: Choices, sure: bool) -> bool:
@@ -187,7 +189,7 @@ def _is_two_mode(layout: _Layout, choices: Choices, sure: bool) -> bool:
     if sure:
         return not _NUMBER.fullmatch(layout.corner or "")
     names = [layout.corner or "", *header]
-    if _NUMBER.fullmatch(names[0]) or (layout.corner and _are_numbers(header) and not _are_places(header)):
+    if _NUMBER.fullmatch(names[0]):
         return False
     if named_ends(names) and len({re.sub(r"\d+", "", name) for name in header}) > 1:
         return False
@@ -201,8 +203,19 @@ def _is_two_mode(layout: _Layout, choices: Choices, sure: bool) -> bool:
         return len(header) > 3 or bool((numbers == 0).any(axis=0).all())
     # As ids, the zeros would be one node with most of the edges.
     zeros = numbers == 0
-    sparse = len(header) > 3 and zeros.mean() >= 0.3 and zeros[:, 0].any() and zeros[:, :2].mean() >= 0.25
-    return bool(sparse or (np.isin(numbers, (0, 1)).all() and numbers.size > 6 and len(header) > 2))
+    spread = zeros.any(axis=0).all() or (len(header) > 3 and zeros[:, 0].any())
+    sparse = spread and zeros.mean() >= 0.25 and zeros[:, :2].mean() >= 0.25
+    if len(header) > 2 and (sparse or (np.isin(numbers, (0, 1)).all() and numbers.size > 6)):
+        return True
+    # Were these the columns of an edge table, they would not all be of one size.
+    sizes = np.abs(numbers).max(axis=0)
+    worded = not any(_NUMBER.fullmatch(name) for name in (*header, *labels))
+    if len(header) > 2 and worded and sizes.max() <= 5 * sizes.min():
+        warn(
+            f"{layout.body.origin} was read as a list of edges, but may be a matrix whose rows and columns "
+            "are two kinds of node. Say which with shape=matrix or shape=edges."
+        )
+    return False
 
 
 def _refuse_other_grids(layout: _Layout, choices: Choices) -> None:
@@ -212,7 +225,7 @@ def _refuse_other_grids(layout: _Layout, choices: Choices) -> None:
         return
     numbers = entries(layout.cells.sample(_SAMPLE), choices)
     ends = numbers[:, :2]
-    mostly_zero = width >= _WIDE and (numbers == 0).mean() > 0.5 and (ends == 0).mean() > 0.5
+    mostly_zero = (numbers == 0).mean() > 0.5 and (ends == 0).mean(axis=0).min() > 0.3
     if not np.isnan(numbers).any() and (
         (np.isin(ends, (0, 1)).all() and np.isin(numbers, (0, 1)).all())
         or mostly_zero

@@ -150,7 +150,10 @@ def _are_lists(frame: pl.DataFrame) -> bool:
 
 def _is_sif(head: pl.DataFrame) -> bool:
     """Whether the second cell is a relation, and some lines have no target or several that are nodes."""
-    if head.width < 3 or not head[:, -1].has_nulls():
+    if head.width < 3:
+        return False
+    # Where every line has as many targets, they could be a weight or a time instead.
+    if not head[:, -1].has_nulls() and (head.width == 3 or head[:, -1].str.contains(_NUMBER).any()):
         return False
     nodes, relations, first = head[:, :3]
     if (relations.is_null() != first.is_null()).any() or relations.str.contains(_NUMBER).any():
@@ -162,6 +165,8 @@ def _is_sif(head: pl.DataFrame) -> bool:
     if head.width == 3:
         return first.is_in(nodes.implode()).any()
     several = _cells(head.filter(head[:, 3].is_not_null())[:, 2:], 0).explode()
+    if not head[:, -1].has_nulls() and not head[:, -1].is_in(known).any():
+        return False
     return 2 * several.is_in(known).sum() > len(several) and not several.str.contains(r"\d\.\d").any()
 
 
@@ -177,7 +182,8 @@ def _sif(table: Table) -> Listing:
             "a SIF line needs a node, a relation and a target. For plain edges, say shape=edges.",
         )
     # Some programs write a weight after the one target.
-    if frame.width == 4 and frame[:, 3].str.contains(_NUMBER).all() and not nodes.str.contains(_NUMBER).any():
+    numeric = [cells.str.contains(_NUMBER) for cells in frame[:, :4]]
+    if frame.width == 4 and numeric[3].all() and not (numeric[0] | numeric[2]).any():
         edges = pl.DataFrame(
             {"source": nodes, "target": frame[:, 2], "interaction": relations, "value": frame[:, 3]}
         )

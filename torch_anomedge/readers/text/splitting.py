@@ -13,7 +13,7 @@ from torch_anomedge.errors import InputError
 _SEPARATORS = "\t;|,"
 _NUMBERS_BETWEEN_SPACES = re.compile(r"\s*\d+[ \t]+\d+([ \t]+[-+.,\deE]+)*\s*")
 # NetworkX ends each line of an edge list with a dictionary.
-NETWORKX_ROW = re.compile(r"""[^"]([ \t,;|])(\{(?:'[^']*': .*)?\})\s*$""")
+NETWORKX_ROW = re.compile(r"""[^"]([ \t,;|])(\{(?:(?:'[^']*'|"[^"]*"):.*)?\})\s*$""")
 _WORD = re.compile(r'"((?:[^"]|"")*)"(?!\S)|(\{.*\}$|\S+)')
 
 
