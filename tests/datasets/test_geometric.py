@@ -98,3 +98,27 @@ def test_a_cache_that_cannot_be_written_is_named(tmp_path, monkeypatch):
     monkeypatch.setenv("ANOMEDGE_CACHE", str(tmp_path / "file"))
     with pytest.raises(InputError, match="Set ANOMEDGE_CACHE"):
         pyg("Wisconsin")
+
+
+def test_a_download_that_was_cut_is_fetched_again(publisher):
+    publisher.files["/size.txt"], publisher.cut_at = b"25", 1
+    with pytest.raises(InputError, match="broke off 1 byte before its end"):
+        load_class(Line, {"url": publisher.url}, seed=0)
+    publisher.cut_at = None
+    assert load_class(Line, {"url": publisher.url}, seed=0)[0].num_nodes == 25
+
+
+def test_a_download_takes_its_place_only_when_it_has_ended(publisher, tmp_path):
+    seen = []
+
+    class Stopped(Line):
+        def download(self):
+            Path(self.raw_paths[0]).write_text("2")
+            seen.extend(tmp_path.glob("raw/*"))
+            raise KeyboardInterrupt
+
+    publisher.files["/size.txt"] = b"25"
+    with pytest.raises(KeyboardInterrupt):
+        load_class(Stopped, {"root": str(tmp_path), "url": publisher.url}, seed=0)
+    assert seen == []
+    assert load_class(Line, {"root": str(tmp_path), "url": publisher.url}, seed=0)[0].num_nodes == 25

@@ -5,6 +5,7 @@ import io
 import random
 import shutil
 import tempfile
+import urllib.request
 from collections.abc import Iterator
 from contextlib import contextmanager, redirect_stderr
 from numbers import Integral
@@ -26,7 +27,7 @@ from torch_anomedge.datasets.downloads import (
     placement,
 )
 from torch_anomedge.errors import InputError
-from torch_anomedge.runtime.phrases import unknown_name
+from torch_anomedge.runtime.phrases import counted, unknown_name
 
 # The well-known graphs that are one of several in a class.
 _FAMILIES = {
@@ -130,7 +131,7 @@ def _preferring_copies(source: type[Dataset], place: Path) -> type[Dataset]:
                 _copy(file, raw / file.relative_to(given / folder))
         else:
             try:
-                source.download(dataset)
+                _download_whole(source, dataset)
             except Exception as error:  # PyG lets through whatever fsspec, aiohttp or urllib raise.
                 files = ", ".join(Path(path).name for path in dataset.raw_paths)
                 raise InputError(
@@ -139,6 +140,43 @@ def _preferring_copies(source: type[Dataset], place: Path) -> type[Dataset]:
                 ) from None
 
     return type(source.__name__, (source,), {"download": download})
+
+
+def _download_whole(source: type[Dataset], dataset: Dataset) -> None:
+    """PyG takes any file that exists for a whole one, so it works in a folder that outlives no failure."""
+    root, raw = Path(dataset.root), Path(dataset.raw_dir)
+    with tempfile.TemporaryDirectory(dir=root, prefix=".download-") as folder:
+        staged = Path(folder) / raw.relative_to(root)
+        # The user may have put an archive there by hand.
+        shutil.copytree(raw, staged)
+        given, dataset.root = dataset.root, folder
+        try:
+            with _whole_responses():
+                source.download(dataset)
+        finally:
+            dataset.root = given
+        for file in sorted(filter(Path.is_file, Path(folder).rglob("*"))):
+            target = root / file.relative_to(folder)
+            target.parent.mkdir(parents=True, exist_ok=True)
+            file.replace(target)
+
+
+@contextmanager
+def _whole_responses() -> Iterator[None]:
+    """PyG reads a response in pieces, and urllib then takes a broken connection for the end of the file."""
+    urlopen, responses = urllib.request.urlopen, []
+
+    def recording(*arguments: Any, **options: Any) -> Any:
+        responses.append(urlopen(*arguments, **options))
+        return responses[-1]
+
+    urllib.request.urlopen = recording
+    try:
+        yield
+    finally:
+        urllib.request.urlopen = urlopen
+    if missing := sum(getattr(response, "length", None) or 0 for response in responses):
+        raise ConnectionError(f"the download broke off {counted(missing, 'byte')} before its end")
 
 
 def _copy(file: Path, target: Path) -> None:
