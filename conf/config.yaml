@@ -1,15 +1,33 @@
-# The settings that belong to the command itself. Every other key is an argument of a Python function or
-# class, and takes its default from there. `anomedge --cfg job` shows them all.
+# The keys that belong to the command itself. The comment above each is its explanation in the manual. Every
+# other key is an argument of a Python function or class, and takes its default and explanation from there.
 defaults:
   - dataset: sbm
   - solver: auto
   - _self_
 
-out: results
-device: auto
-dtype: null
-top: 10
-progress: true
-recover: true
-report: true
+# The checks to make: one, as in `use=time`; a list, as in `use=[time,values]`; `all` that the input has
+# columns for; or `[]` for none.
+use: null
+# An edge file of earlier rows, with the same columns. Its rows serve as evidence, and are not scored.
+history: null
+# A file of verdicts: the `verdicts.csv` that the report saves, a `rows.csv` whose `verdict` column you filled
+# in, or any table of two ends and yes or no. Several go in a list, as in `[old.csv,new.csv]`, where a later
+# file overrules an earlier one.
+verdicts: null
+# Ask in the terminal about one row at a time, and learn from each answer. Not allowed in a sweep.
 review: false
+# The folder to write to. An earlier run's files there are replaced; nothing else is.
+out: results
+# Where to compute: `cpu`, `cuda` or `cuda:1`. `auto` takes a GPU if there is one, and warns if there is one
+# that torch cannot start.
+device: auto
+# The precision: `float32` or `float64`. Unset, it is `float64` only if the features or weights are.
+dtype: null
+# How many of the worst rows or edges to print.
+top: 10
+# Say that the command has started, and show progress during long work.
+progress: true
+# Write the recovered graph.
+recover: true
+# Write `report.html`, a page for browsing and marking the results.
+report: true

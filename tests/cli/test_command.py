@@ -1,4 +1,5 @@
 import os
+import re
 import subprocess
 import sys
 import warnings
@@ -43,8 +44,11 @@ def test_help_and_a_mistyped_solver_do_not_wait_for_torch(script):
     assert mistyped.stderr.startswith("error: Unknown solver 'adm'. Did you mean 'admm'?")
 
 
-def test_help_shows_the_keys_of_a_named_solver(command):
-    assert "  smoothness: null\n" in command.run("solver=als --help").out
+def test_help_explains_a_named_solver_and_named_keys(command):
+    out = command.run("solver=als top=3 recovery.threshold=0.2 --help").out
+    assert re.search(r"\n  # .*γ.*\n(  # .*\n)*  smoothness: null\n", out)
+    assert "\n# How many of the worst rows or edges to print.\ntop: 3\n" in out
+    assert out.endswith("\nrecovery.threshold: 0.2\n")
 
 
 @pytest.mark.parametrize(

@@ -20,7 +20,7 @@ _SETTING = re.compile(r"([+~]*hydra/[\w/]+|[+~]*[^\W\d][\w.-]*)=|~[^\W\d][\w.]*$
 _HYDRA_ONLY = ("--config-name", "-cn", "--config-path", "-cp", "--info", "-i", "--hydra-help")
 
 _DESCRIPTION = """\
-Find the anomalous edges of a graph, and recover the graph as it should be.
+Find the edges of a graph that look out of place, and recover the graph without them.
 
 common uses:
   anomedge edges.csv                         your own graph
@@ -36,6 +36,7 @@ common uses:
   anomedge dataset=pyg dataset.name=Cora plant.share=0.1 device=cuda
   anomedge --multirun solver=als,admm seed=0,1,2
   anomedge solver=als --cfg job              every key of this job, with its value
+  anomedge solver=als fdr=0.1 --help         what these keys and this solver's keys mean
 
 Beside the links, it checks each row's direction, time, type and values, where the file has them.
 use=[time,values] chooses among these checks, and use=[] turns them off.
@@ -117,7 +118,7 @@ def _parser() -> argparse.ArgumentParser:
         # The help goes through `Terminal.show`, which writes escapes out.
         flags.color = False
     add = flags.add_argument
-    add("-h", "--help", action="store_true", help="show this, and the keys of a named solver")
+    add("-h", "--help", action="store_true", help="show this, and explain the keys that are named")
     add("-m", "--multirun", action="store_true", help="run each combination of key=a,b, in folders under out")
     add("-c", "--cfg", choices=("job", "hydra", "all"), metavar="job", help="show the settings; run nothing")
     add("-p", "--package", metavar="KEY", help="with --cfg, show only this key")

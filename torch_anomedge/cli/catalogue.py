@@ -5,6 +5,7 @@ from pathlib import Path
 _PACKAGE = Path(__file__).parents[1]
 #: The wheel carries conf/ inside the package; a checkout has it beside the package.
 CONF = _PACKAGE / "conf" if (_PACKAGE / "conf").is_dir() else _PACKAGE.parent / "conf"
+CONFIG = CONF / "config.yaml"
 
 #: Hydra's groups, and what each is called in a sentence.
 GROUPS = {"dataset": "data set", "solver": "solver"}

@@ -1,5 +1,6 @@
 """Do what a command line asks: show the settings, or have Hydra run one job or a sweep of them."""
 
+import textwrap
 from collections.abc import Mapping
 from contextlib import nullcontext, redirect_stderr
 from dataclasses import replace
@@ -23,11 +24,14 @@ from torch_anomedge.cli.overrides import Override
 from torch_anomedge.cli.printout import describe_sweep
 from torch_anomedge.cli.ranks import Processes
 from torch_anomedge.cli.rehearsal import is_basic, rehearse
-from torch_anomedge.cli.settings import Settings, explained
+from torch_anomedge.cli.schema import Key
+from torch_anomedge.cli.settings import Settings, explained, group_keys, plain_keys
 from torch_anomedge.cli.task import Abandoned, Task
 from torch_anomedge.cli.terminal import Terminal
 from torch_anomedge.errors import InputError
 from torch_anomedge.runtime.phrases import unknown_name
+
+_HELP_WIDTH = 98
 
 
 def dispatch(
@@ -48,7 +52,7 @@ def dispatch(
         if shows:
             # Without a first job to show, the keys that are swept have their defaults.
             first = next(rehearsed, None) or next(rehearse(loader, config, replace(task, sweep=False)))
-            terminal.show(_shown(arguments, first, config))
+            terminal.show(_helped(first, overrides) if arguments.help else _shown(arguments, first, config))
             return 0
         if not overrides:
             terminal.show(
@@ -116,9 +120,27 @@ def _sweep(config: DictConfig, context: HydraContext, task: Task) -> int:
     return int(bool(failed))
 
 
+def _helped(settings: Settings, overrides: Mapping[str, Override]) -> list[str]:
+    """The keys of the data set and the solver, and the others that were named, each under its meaning."""
+
+    def entry(name: str, value: object, key: Key | None, indent: str = "") -> list[str]:
+        comment = textwrap.wrap(key.meaning if key else "", _HELP_WIDTH - len(indent))
+        return [indent + line for line in (*(f"# {text}" for text in comment), *_yaml({name: value}))]
+
+    lines = [""]
+    for group in filter(settings.get, GROUPS):
+        keys = group_keys(group, settings[group]["_target_"])
+        lines.append(f"{group}:")
+        for name, value in settings[group].items():
+            lines += entry(name, value, keys.get(name), "  ")
+    for name, key in plain_keys().items():
+        section, _, leaf = name.rpartition(".")
+        if name in overrides and (section or leaf) in settings:
+            lines += entry(name, settings.get(section, settings)[leaf], key)
+    return lines
+
+
 def _shown(arguments: Arguments, settings: Settings, config: DictConfig) -> list[str]:
-    if arguments.help:
-        return ["", *_yaml({group: settings[group] for group in GROUPS if group in settings})]
     own = OmegaConf.to_container(config.hydra, enum_to_str=True)
     shown: Any = {} if arguments.cfg == "job" else {"hydra": own}
     shown |= {} if arguments.cfg == "hydra" else settings

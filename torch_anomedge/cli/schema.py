@@ -1,4 +1,4 @@
-"""The keys that a function or class takes, read from its signature, so that a default is written once."""
+"""The keys that a function or class takes, read from its signature and docstring, so each is written once."""
 
 import inspect
 from collections.abc import Callable, Mapping, Sequence
@@ -6,6 +6,7 @@ from dataclasses import dataclass
 from types import NoneType, UnionType
 from typing import Any, Literal, Union, get_args, get_origin
 
+from torch_anomedge.cli.meanings import argument_meanings
 from torch_anomedge.errors import InputError
 
 _WORDS = {
@@ -21,10 +22,11 @@ _WORDS = {
 
 @dataclass(frozen=True)
 class Key:
-    """A setting's default, and the annotation of the argument that it fills."""
+    """A setting's default, the annotation of the argument that it fills, and what it means."""
 
     default: Any = None
     annotation: Any = Any
+    meaning: str = ""
 
     def checked(self, name: str, value: Any, text: str | None) -> Any:
         """`value` if its type is right, or else the `text` that it was read from, if text is wanted."""
@@ -47,7 +49,8 @@ def keys_of(target: Callable[..., Any], *names: str) -> dict[str, Key]:
     parameters = inspect.signature(target).parameters
     plain = int | float | str | tuple | None
     names = names or tuple(name for name, p in parameters.items() if isinstance(p.default, plain))
-    return {name: _key(parameters[name]) for name in names}
+    meanings = argument_meanings(target)
+    return {name: _key(parameters[name], meanings.get(name, "")) for name in names}
 
 
 def accepts(target: Callable[..., Any], name: str) -> bool:
@@ -56,9 +59,9 @@ def accepts(target: Callable[..., Any], name: str) -> bool:
     return name in parameters or any(p.kind is p.VAR_KEYWORD for p in parameters.values())
 
 
-def _key(parameter: inspect.Parameter) -> Key:
+def _key(parameter: inspect.Parameter, meaning: str) -> Key:
     default = None if parameter.default is parameter.empty else parameter.default
-    return Key(list(default) if isinstance(default, tuple) else default, parameter.annotation)
+    return Key(list(default) if isinstance(default, tuple) else default, parameter.annotation, meaning)
 
 
 def _kinds(annotation: Any) -> list[Any]:

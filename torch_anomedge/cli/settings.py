@@ -13,7 +13,8 @@ from omegaconf import DictConfig, OmegaConf
 from omegaconf.errors import OmegaConfBaseException
 from yaml import YAMLError
 
-from torch_anomedge.cli.catalogue import GROUPS
+from torch_anomedge.cli.catalogue import CONFIG, GROUPS
+from torch_anomedge.cli.meanings import commented_keys
 from torch_anomedge.cli.overrides import Override
 from torch_anomedge.cli.schema import Key, accepts, keys_of
 from torch_anomedge.datasets import plant_anomalies
@@ -27,25 +28,47 @@ Settings = dict[str, Any]
 
 READER_KEYS = keys_of(read_graph, "edges") | keys_of(read_graph)
 del READER_KEYS["like"]  # The command makes it of `history`.
-_FILE_KEYS = READER_KEYS | {"history": Key(annotation=str | None)}
+_FILE_KEYS = (*READER_KEYS, "history")
 DETECT_KEYS = keys_of(detect, "seed", "count", "share", "fdr", "scale_features")
 _SECTIONS = {
     "plant": keys_of(plant_anomalies, "count", "share", "kind"),
     "recovery": keys_of(recover, "add_edges", "threshold", "neighbours"),
 }
+_OWN_TYPES = {
+    "out": str,
+    "device": str,
+    "dtype": Literal["float32", "float64"] | None,
+    "top": int,
+    **dict.fromkeys(("progress", "recover", "report", "review"), bool),
+    "verdicts": str | Sequence[str] | None,
+    "use": keys_of(detect, "use")["use"].annotation,
+    "history": str | None,
+}
 _TOP_KEYS = {
-    # The defaults of these are in conf/config.yaml.
-    "out": Key(annotation=str),
-    "device": Key(annotation=str),
-    "dtype": Key(annotation=Literal["float32", "float64"] | None),
-    "top": Key(annotation=int),
-    **dict.fromkeys(("progress", "recover", "report", "review"), Key(annotation=bool)),
-    "verdicts": Key(annotation=str | Sequence[str] | None),
-    **keys_of(detect, "use"),
+    **{name: Key(default, _OWN_TYPES[name], meaning) for name, default, meaning in commented_keys(CONFIG)},
     **DETECT_KEYS,
     **keys_of(write_outputs, "table_format"),
-    **_FILE_KEYS,
+    **READER_KEYS,
 }
+
+
+def plain_keys() -> dict[str, Key]:
+    """The keys that are the same whatever the solver and the data set, by their dotted names."""
+    return _TOP_KEYS | _dotted(_SECTIONS)
+
+
+def group_keys(group: str, target: object) -> dict[str, Key]:
+    """The keys of the solver or data set with the import path `target`."""
+    keys = keys_of(resolve_target(group, target))
+    if group == "dataset" and "seed" in keys:
+        keys["seed"] = Key(
+            "${seed}", int, f"{keys['seed'].meaning} Unless set, it is the run's `seed`.".strip()
+        )
+    return keys
+
+
+def _dotted(sections: dict[str, dict[str, Key]]) -> dict[str, Key]:
+    return {f"{name}.{leaf}": key for name, keys in sections.items() for leaf, key in keys.items()}
 
 
 def plain_defaults() -> Settings:
@@ -58,11 +81,10 @@ def complete(config: DictConfig, overrides: Mapping[str, Override]) -> Settings:
     with explained():
         given: Any = OmegaConf.to_container(config)
         given.pop("hydra", None)
-        targets = {group: _target(group, config[group].get("_target_")) for group in GROUPS}
-        sections = {group: keys_of(target) for group, target in targets.items()} | _SECTIONS
+        names = {group: config[group].get("_target_") for group in GROUPS}
+        targets = {group: resolve_target(group, name) for group, name in names.items()}
+        sections = {group: group_keys(group, name) for group, name in names.items()} | _SECTIONS
         # The defaults go in before anything is resolved, so that ${solver.rank} may name one of them.
-        if "seed" in sections["dataset"]:
-            sections["dataset"]["seed"] = Key("${seed}", int)
         defaults = {name: _defaults(keys) for name, keys in sections.items()} | _defaults(_TOP_KEYS)
         whole = OmegaConf.merge(defaults, given)
         # The caches hold what ${now:...} was, which must be one time for the whole run.
@@ -94,7 +116,8 @@ def explained() -> Iterator[None]:
         raise InputError(f"The settings cannot be read: {cause}. {remedy}") from error
 
 
-def _target(group: str, name: object) -> Callable[..., Any]:
+def resolve_target(group: str, name: object) -> Callable[..., Any]:
+    """The class or function with the import path `name`."""
     try:
         target = pkgutil.resolve_name(str(name))
         keys_of(target)
@@ -126,9 +149,7 @@ def _check(
     targets: dict[str, Callable[..., Any]],
     texts: dict[str, str],
 ) -> None:
-    known = _TOP_KEYS | {
-        f"{name}.{leaf}": key for name, keys in sections.items() for leaf, key in keys.items()
-    }
+    known = _TOP_KEYS | _dotted(sections)
     # The sections come last, as they may only repeat a bad ${seed}.
     for name, value in sorted(settings.items(), key=lambda item: item[0] in sections):
         if name in _TOP_KEYS:
@@ -162,7 +183,7 @@ def _unknown_key(key: str, known: list[str]) -> InputError:
 def _one_source(settings: Settings, texts: dict[str, str]) -> Settings:
     """`settings` without the keys of the source that is not in use: the data set, or the files."""
     from_files = settings["edges"] is not None
-    unused = ("dataset", "plant") if from_files else tuple(_FILE_KEYS)
+    unused = ("dataset", "plant") if from_files else _FILE_KEYS
     given = [key for key, text in texts.items() if key.partition(".")[0] in unused and text != "null"]
     if given and not from_files:
         hint = f", or write dataset.{given[0]}" if given[0] in settings["dataset"] else ""
