@@ -157,3 +157,10 @@ def test_each_process_takes_its_own_gpu(two_gpus, monkeypatch):
 def test_a_launcher_is_refused_under_torchrun(command, monkeypatch, port):
     as_one_of_two(monkeypatch, 0, port)
     assert "without torchrun" in command.refusal("-m seed=0,1 hydra/launcher=joblib")
+
+
+def test_a_leading_machine_without_the_file_says_how_to_choose_another(command, monkeypatch, port):
+    as_one_of_two(monkeypatch, 0, port)
+    assert "--node-rank=0" in command.refusal("absent.csv")
+    monkeypatch.setenv("LOCAL_WORLD_SIZE", "2")
+    assert "--node-rank" not in command.refusal("absent.csv")

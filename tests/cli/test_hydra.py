@@ -19,6 +19,7 @@ def runs():
     ("line", "folders"),
     [
         ("hydra.run.dir=elsewhere", ["elsewhere"]),
+        ("hydra.run.dir=. hydra.output_subdir=null", ["results"]),
         ("hydra.run.dir=s${seed}", ["s0"]),
         ("hydra.run.dir=elsewhere out=mine", ["mine"]),
         ("hydra.run.dir=elsewhere out=${hydra:runtime.output_dir}/in", ["elsewhere/in"]),

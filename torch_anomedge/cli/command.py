@@ -33,7 +33,7 @@ def main(argv: Sequence[str] | None = None) -> int:
             check_one_source(overrides)
             runs = not arguments.help and not arguments.cfg
             if runs and processes.leads:
-                check_files_exist(arguments, overrides)
+                check_files_exist(arguments, overrides, processes)
             hushed = "progress" in overrides and overrides["progress"].text.lower() == "false"
             if "torch" not in sys.modules and not hushed and (runs or sys.stderr.isatty()):
                 terminal.note("Starting: loading PyTorch...")

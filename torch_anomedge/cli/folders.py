@@ -31,7 +31,8 @@ def name_sweep_folders(jobs: Sequence[Sequence[str]] | None, swept: Collection[s
 
 def job_folder(out: str, hydra: Any, *, sweep: bool, follows_out: bool) -> str:
     """Where the job's files go: under `out` if `follows_out`, and otherwise in Hydra's folder for the job."""
-    if not follows_out:
+    # hydra.run.dir=. is how Hydra's users ask it for no folder of its own, and not for files all over theirs.
+    if not follows_out and (sweep or str(hydra.run.dir) not in (".", "./")):
         out = str(hydra.sweep.dir if sweep else hydra.run.dir)
     # An `out` of ${hydra:runtime.output_dir} has the job's own folder in it already.
     if not sweep or (follows_out and out == hydra.runtime.output_dir):

@@ -1,12 +1,14 @@
 """Mistakes in naming the input, which are found before torch loads."""
 
 import os
+import platform
 from collections.abc import Mapping
 from difflib import get_close_matches
 from pathlib import Path
 
 from torch_anomedge.cli.arguments import Arguments
 from torch_anomedge.cli.overrides import INPUT_KEYS, Override
+from torch_anomedge.cli.ranks import Processes
 from torch_anomedge.errors import InputError
 
 
@@ -22,7 +24,7 @@ def check_one_source(overrides: Mapping[str, Override]) -> None:
                 )
 
 
-def check_files_exist(arguments: Arguments, overrides: Mapping[str, Override]) -> None:
+def check_files_exist(arguments: Arguments, overrides: Mapping[str, Override], processes: Processes) -> None:
     """Refuse a missing file that every job would need. A review makes its own file of verdicts."""
     keys = [key for key in INPUT_KEYS if key != "verdicts" or "review" not in overrides]
     names = [overrides[key].text for key in keys if key in overrides and overrides[key].literal]
@@ -30,6 +32,11 @@ def check_files_exist(arguments: Arguments, overrides: Mapping[str, Override]) -
         raise InputError("The name of an input file is empty. Give its path.")
     for name in names:
         if _is_missing(name) and _is_missing(os.path.expanduser(name)):
+            if processes.count > processes.local_count:
+                raise InputError(
+                    f"{name} does not exist on {platform.node()}, which leads this job. Check the path, or "
+                    "give the machine that has the file --node-rank=0, without --rdzv-backend=c10d."
+                )
             raise InputError(f"{name} does not exist. {_remedy(name, arguments.files)}")
 
 

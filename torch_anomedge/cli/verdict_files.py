@@ -84,8 +84,13 @@ def next_step(settings: Settings, files: list[Path], origin: Origin) -> str:
         return f"This run did not use your earlier verdicts. To use them, add {_as_typed(earlier)}."
     if "edges" not in settings or origin.truth is not None:
         return ""
-    page = "mark rows in report.html, or " if settings["report"] else ""
-    return f"To teach it what is bad in your data, {page}add review=true to answer here."
+    teach = "To teach it what is bad in your data, add review=true and answer here"
+    if not settings["report"]:
+        return f"{teach}."
+    return (
+        f"Open {Path(settings['out'], 'report.html')} in a browser to see the evidence. {teach}; or mark "
+        "rows in that page, save verdicts.csv there, and name that file with verdicts=."
+    )
 
 
 def folder_beside(settings: Settings) -> str:
