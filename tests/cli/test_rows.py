@@ -64,6 +64,14 @@ def test_the_worst_rows_come_first_in_words_and_the_solver_last(command, payment
     assert not [words for words in ("Trust", "false alarm", "go by the ranking") if words in out]
 
 
+def test_a_burst_has_its_reason_once(command, payments):
+    with Path("payments.csv").open("a") as file:
+        file.write("\na0,a18,100,2026-01-20 03:00:00" * 8)
+    out = command.run(f"{payments} {COSINE} use=time top=8").out
+    (reason,) = {row["reason"] for row in rows()[:8]}
+    assert (out.count(reason), out.count("Same reason.")) == (1, 7)
+
+
 def test_metrics_count_rows_where_checks_were_made(command, payments):
     header, *lines = Path("payments.csv").read_text().splitlines()
     marked = [f"{line},{int(number % 40 == 0)}" for number, line in enumerate(lines)]

@@ -1,6 +1,6 @@
 """Rows of the graph as the user knows them: their names, their own cells and the reason in words."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import torch
 from torch import Tensor
@@ -63,8 +63,13 @@ def list_worst(result: Result, origin: Origin, columns: Tensor, width: int | Non
     if origin.nodes.ids is None and not result.use:
         return [header, *rows]
     lines = [header]
-    for row, entry in zip(rows, found, strict=True):
-        lines += [row, *details(entry, width, indent=6)]
+    for row, entry, above in zip(rows, found, [None, *found], strict=False):
+        # The rows of a burst would fill the screen with one sentence.
+        repeated = above is not None and entry.reason and entry.reason == above.reason
+        lines += [
+            row,
+            *details(replace(entry, reason="Same reason.") if repeated else entry, width, indent=6),
+        ]
     return lines
 
 
