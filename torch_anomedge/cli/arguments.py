@@ -55,7 +55,8 @@ keys:
   data sets        dataset.*, plant.count, plant.share, plant.kind
   edge columns     source, target, weight, time, type, values, truth, directed, bipartite
   node columns     id, label, attributes, ignore, kinds
-  files            edges, nodes, target_nodes, header, separator, decimal, encoding, day_first, sheet
+  files            edges, nodes, target_nodes
+  file layout      shape, header, separator, decimal, encoding, day_first, sheet
 """
 
 
