@@ -13,7 +13,7 @@ _YAML_WORDS = {"True": "`true`", "False": "`false`", "None": "`null`"}
 
 def argument_meanings(target: Callable[..., Any]) -> dict[str, str]:
     """The entries under "Args:" in the docstring of `target`, and of the classes that it extends."""
-    meanings = {}
+    meanings: dict[str, str] = {}
     for owner in reversed(target.__mro__) if inspect.isclass(target) else [target]:
         section = re.search(r"^Args:\n((?: .*\n?)+)", inspect.cleandoc(owner.__doc__ or ""), re.MULTILINE)
         entries = re.findall(r"^ {4}(\w+): (.*(?:\n {5}.*)*)", section[1] if section else "", re.MULTILINE)
