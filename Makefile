@@ -7,7 +7,9 @@ DEVICE ?= cpu
 ARGS ?=
 
 BIN := $(VENV)/bin
-INSTALL := $(BIN)/python -m pip install --quiet --disable-pip-version-check --constraint constraints.txt
+# The pinned torch has no build for Python 3.15 or later. There the ranges in pyproject.toml apply.
+PINS := $$($(BIN)/python -c 'import sys; sys.version_info < (3, 15) and print("--constraint constraints.txt")')
+INSTALL := $(BIN)/python -m pip install --quiet --disable-pip-version-check $(PINS)
 BENCHMARKS = $(filter-out %/harness.py,$(shell grep -l parse_options benchmarks/*.py)) scripts/reproduce_paper.py
 
 .PHONY: help run test lint docs bench gpu
