@@ -1,7 +1,12 @@
 import os
+import signal
+import subprocess
 import sys
 import time
 import warnings
+
+import psutil
+import pytest
 
 from torch_anomedge.cli import terminal
 from torch_anomedge.cli.terminal import Terminal
@@ -36,3 +41,31 @@ def test_a_reader_that_has_gone_does_not_end_the_run(monkeypatch):
         monkeypatch.setattr(sys, "stdout", pipe)
         Terminal(speaks=True).show(["first"])
         assert os.path.samestat(os.fstat(writer), os.stat(os.devnull))  # noqa: PTH116
+
+
+ASKS = """
+import polars
+from torch_anomedge.cli.terminal import Terminal
+try:
+    Terminal(speaks=True).ask("?")
+except KeyboardInterrupt:
+    raise SystemExit(7)
+"""
+
+
+@pytest.mark.skipif(sys.platform == "win32", reason="needs a pseudo-terminal")
+def test_ctrl_c_ends_a_question_without_enter(checkout):
+    keyboard, screen = os.openpty()
+    # A shell's background job, as the tests may be, is started with Ctrl-C ignored.
+    code = f"import signal; signal.signal(signal.SIGINT, signal.default_int_handler){ASKS}"
+    with subprocess.Popen([sys.executable, "-c", code], cwd=checkout, stdin=screen, stdout=screen) as asker:
+        try:
+            os.close(screen)
+            assert os.read(keyboard, 1) == b"?"
+            while psutil.Process(asker.pid).status() != psutil.STATUS_SLEEPING:
+                time.sleep(0.01)
+            asker.send_signal(signal.SIGINT)
+            assert asker.wait(timeout=20) == 7
+        finally:
+            asker.kill()
+            os.close(keyboard)

@@ -92,7 +92,7 @@ class _Review:
             answer = _ANSWERS.get(typed, typed)
             if answer in _ANSWERS.values() and (answer != "undo" or self.answers):
                 return answer
-            hint = "There is no answer to undo yet." if answer == "undo" else "Type a letter, then Enter."
+            hint = "There is no answer to undo yet." if answer == "undo" else "Type b or f, then Enter."
             self.terminal.converse([f"   {hint}"])
 
     def _record(self, column: int, bad: bool, drawn: str) -> None:

@@ -3,6 +3,7 @@
 import io
 import os
 import shutil
+import signal
 import sys
 import threading
 import unicodedata
@@ -80,6 +81,9 @@ class Terminal:
     def ask(self, prompt: str) -> str:
         """The line that is typed after `prompt`. Raises EOFError at the end of the input."""
         screen, typed = self._screen(), ""
+        if sys.platform != "win32":
+            # Polars hooks Ctrl-C so that a read goes on after it, and the key would do nothing until Enter.
+            signal.siginterrupt(signal.SIGINT, True)
         screen.write(prompt)
         screen.flush()
         try:

@@ -4,6 +4,7 @@ import io
 import tempfile
 from collections.abc import Callable, Iterable, Iterator, MutableMapping, Sequence
 from contextlib import contextmanager
+from dataclasses import fields, is_dataclass
 from datetime import timedelta
 from typing import Any, TypeAlias
 
@@ -106,6 +107,9 @@ def set_aside(holders: Sequence[MutableMapping[str, Any]]) -> Iterator[None]:
 
 
 def _has_tensor(value: object) -> bool:
+    # The tables of a graph that was read from files hold its edges too.
+    if is_dataclass(value):
+        value = tuple(getattr(value, field.name) for field in fields(value))
     return any(isinstance(part, Tensor) for part in (value if isinstance(value, tuple) else [value]))
 
 
