@@ -6,14 +6,18 @@ import networkx as nx
 import polars as pl
 import pytest
 import torch
+from support.pages import content
 from support.scripted import scripted_result, small_payments
 from torch_geometric.data import Data
+from torch_geometric.transforms import ToUndirected
 
 from torch_anomedge import detect, load_result
 from torch_anomedge.datasets import sbm
 from torch_anomedge.errors import InputError
 from torch_anomedge.explanations import explain, node_captions
 from torch_anomedge.readers import read_graph
+from torch_anomedge.report import render_report
+from torch_anomedge.storage import write_outputs
 
 pytestmark = pytest.mark.filterwarnings("ignore::torch_anomedge.errors.AnomedgeWarning")
 
@@ -102,16 +106,16 @@ def test_counts_of_neighbours_are_those_of_networkx(two_sided):
     data = Data(edge_index=torch.tensor(list(graph.edges)).T, num_nodes=80)
     pattern = (
         r"(?:Only )?(\w+) of the (\d+) other neighbours of node (\d+) "
-        r"\w+ (linked to|within two steps of) node (\d+)"
+        r"\w+ linked to node (\d+)( or to its other neighbours)?"
     )
-    found = [re.match(pattern, reason) for reason in explain(all_flagged(data), data, range(data.num_edges))]
+    found = [re.search(pattern, reason) for reason in explain(all_flagged(data), data, range(data.num_edges))]
     assert sum(map(bool, found)) > 5
-    for count, total, node, how, other in (match.groups() for match in found if match):
+    for count, total, node, other, further in (match.groups() for match in found if match):
         others = set(graph[int(node)]) - {int(other)}
         rest = nx.restricted_view(graph, [int(node)], [])
-        near = nx.single_source_shortest_path_length(rest, int(other), 1 if how == "linked to" else 2)
+        near = nx.single_source_shortest_path_length(rest, int(other), 2 if further else 1)
         assert (len(others & set(near)), len(others)) == (int(count.replace("None", "0")), int(total))
-        assert how != "linked to" or not two_sided
+        assert further or not two_sided
 
 
 @pytest.mark.parametrize("solver", ["auto", "als", "jaccard"])
@@ -130,13 +134,60 @@ def test_every_solver_has_reasons_with_or_without_the_graph(solver, tmp_path):
         assert reasons[1] == "Nothing stands out."
 
 
-def test_the_history_counts_among_the_neighbours(tmp_path):
+def test_similarities_are_those_of_the_features_and_follow_the_solvers_parts():
+    graph = nx.planted_partition_graph(4, 15, 0.5, 0.02, seed=0)
+    noise = torch.randn(60, 4, generator=torch.Generator().manual_seed(0))
+    x = torch.eye(4).repeat_interleave(15, 0) + 0.2 * noise
+    data = Data(x=x, edge_index=torch.tensor(list(graph.edges)).T)
+    unit, score = torch.nn.functional.normalize(x), torch.linspace(0.99, 0.6, data.num_edges)
+
+    def around(a, b):
+        left, right = (unit[list(set(graph[near]) - {far})].mean(0) for near, far in ((a, b), (b, a)))
+        return float(torch.cosine_similarity(left, right, dim=0))
+
+    def firsts(part):
+        across = (data.edge_index[0] // 15 != data.edge_index[1] // 15).nonzero()[:, 0]
+        reasons = {part: torch.zeros(data.num_edges)}
+        result = scripted_result(data, score, solution={"reasons": reasons})
+        reasons[part][result.graph.column_edge[across]] = 1
+        sentences = [reason.split(". ")[0] for reason in explain(result, data, across)]
+        assert len(sentences) > 5
+        return zip(data.edge_index.T[across].tolist(), sentences, strict=True)
+
+    for (a, b), sentence in firsts("features"):
+        own, usual = map(float, re.findall(r"-?\d\.\d\d", sentence))
+        others = [unit[near] @ unit[n] for near, far in ((a, b), (b, a)) for n in graph[near] if n != far]
+        assert own == pytest.approx(float(unit[a] @ unit[b]), abs=0.006)
+        assert usual == pytest.approx(float(sum(others)) / len(others), abs=0.006)
+    average = sum(around(*edge) for edge in graph.edges) / data.num_edges
+    for (a, b), sentence in firsts("neighbourhood_features"):
+        own, usual = map(float, re.findall(r"-?\d\.\d\d", sentence))
+        assert own == pytest.approx(around(a, b), abs=0.006)
+        assert usual == pytest.approx(average, abs=0.08)
+    assert all("is linked to" in s or "are linked to" in s for _, s in firsts("communities"))
+
+
+def test_roles_are_not_claimed_once_the_directions_are_gone(tmp_path):
+    data = ToUndirected()(read_graph(*small_payments(tmp_path)))
+    reasons = " ".join(explain(all_flagged(data), data, range(data.num_edges)))
+    assert re.search(r"other neighbours of (Steel firm 12|Food firm 1) \(\w+\) all have sector", reasons)
+    assert "payer" not in reasons
+
+
+@pytest.mark.parametrize("use", ["all", []])
+def test_the_history_counts_among_the_neighbours(use, tmp_path):
     payments, accounts = small_payments(tmp_path)
     rows = pl.read_csv(payments, infer_schema=False)
     past = read_graph(rows[:ODD_PAYEE], accounts)
     today = read_graph(rows[ODD_PAYEE - 3 : ODD_PAYEE + 1], accounts, like=past)
-    (reason,) = explain(detect(today, history=past, use="all", count=1), today, [3])
-    assert re.search(r"The \d other payers of Steel firm 12 \(Steel\) all have sector Steel", reason)
+    result = detect(today, "jaccard", history=past, use=use, count=4)
+    (reason,) = explain(result, today, [3])
+    payers = rows[:ODD_PAYEE].filter(payee="S12")["payer"].n_unique()
+    assert f"The {payers} other payers of Steel firm 12 (Steel) all have sector Steel" in reason
+    page = render_report(result, today)
+    assert reason in [entry["reason"] for entry in content(page)["edges"]]
+    assert "360 earlier rows served as history" in page
+    assert ("rows.csv" in [path.name for path in write_outputs(tmp_path / "out", result, today)]) == bool(use)
 
 
 def test_a_self_loop_and_no_columns_are_no_trouble():

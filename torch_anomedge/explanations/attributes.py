@@ -84,7 +84,8 @@ class AttributeFacts:
             if min(left, right) >= 0 and left != right and math.log((1 - chance) / (1 - agree)) > _STRIKING:
                 return (
                     f"{self._nodes.name(source)} has {attribute.name} {attribute.text(left)} and "
-                    f"{self._nodes.name(target)} has {attribute.text(right)}; most linked pairs have the same"
+                    f"{self._nodes.name(target)} has {attribute.text(right)}, but most links join two nodes "
+                    f"with the same {attribute.name}"
                 )
         return None
 
@@ -92,9 +93,8 @@ class AttributeFacts:
         partners, kind = self._sides[end].neighbours.but(node, other), self._nodes.kind
         if kind is None:
             return partners
-        # Nodes that only the history has may be of no known kind.
-        partners = partners[partners < len(kind)]
-        return partners[kind[partners] == kind[other]]
+        # A node that only the history has may be of any kind. It stays, and counts as one without a value.
+        return partners[(partners >= len(kind)) | (kind.take(partners, mode="clip") == kind[other])]
 
     def _find_habits(self, attributes: list[Attribute], end: int, sample: np.ndarray) -> list[Habit]:
         """The attributes in which the partners of a node at `end` agree beyond chance, the closest first."""

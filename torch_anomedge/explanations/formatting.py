@@ -44,6 +44,16 @@ def rounded(value: float) -> float | None:
     return float(f"{value:.4g}") if math.isfinite(value) else None
 
 
+def at_most(share: float) -> str:
+    """A share in percent, rounded up, for a claim such as "among the worst 0.4%".
+
+    >>> [at_most(share) for share in (0.00001, 0.0031, 0.05, 0.051)]
+    ['0.1%', '0.4%', '5%', '6%']
+    """
+    steps = 1000 if share < 0.01 else 100
+    return f"{100 * math.ceil(steps * share - 1e-9) / steps:g}%"
+
+
 def listed(words: Sequence[str], last: str = "and") -> str:
     """Words as a list in a sentence.
 

@@ -55,9 +55,11 @@ class Nodes:
         return f"{kind} {self.id(node)}" if (kind := self.kind_of(node)) else self.id(node)
 
     def name(self, node: int) -> str:
-        """What to call a node in a sentence, where a bare number would read as a count."""
-        name = self.label(node) or self.full_id(node)
-        return shorten(f"node {name}" if name.isdigit() else name, _LONGEST_NAME)
+        """What to call a node in a sentence. A bare number would read as a count, and a title as prose."""
+        name = shorten(self.label(node) or self.full_id(node), _LONGEST_NAME)
+        if name.isdigit():
+            return f"node {name}"
+        return f"“{name}”" if name.count(" ") > 4 or any(mark in name for mark in ",;") else name
 
     def caption(self, node: int) -> str:
         """The label with the id, for a list in which the reader must be able to find the node again."""

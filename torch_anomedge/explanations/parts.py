@@ -7,8 +7,8 @@ from torch_anomedge.result import Result
 
 #: The part of a score that is the solver's, where checks were made.
 LINK = "link"
-# A row outside this worst share is ordinary, unless it is flagged or a check has something to say.
-_NOTABLE_SHARE = 0.1
+#: A row outside this worst share is ordinary, unless it is flagged or a check has something to say.
+NOTABLE_SHARE = 0.1
 _ALWAYS_NOTABLE = 10
 _MEDIAN_OF = 100_000
 
@@ -27,6 +27,6 @@ def excess(result: Result, columns: Tensor) -> dict[str, Tensor]:
 def notable(result: Result, columns: Tensor) -> Tensor:
     """Whether each of `columns` is flagged, or ranks high enough for a reader to want its reason."""
     score = result.score[:: max(1, len(result.score) // _MEDIAN_OF)]
-    count = min(len(score), max(_ALWAYS_NOTABLE, int(_NOTABLE_SHARE * len(score))))
+    count = min(len(score), max(_ALWAYS_NOTABLE, int(NOTABLE_SHARE * len(score))))
     least, own = torch.topk(score, count).values[-1], result.score[columns]
     return result.flagged[columns] | ((own >= least) & (own > typical(score)))

@@ -11,16 +11,20 @@ from torch_geometric.data import Data
 
 from torch_anomedge.checks import explain_rows
 from torch_anomedge.errors import InputError
-from torch_anomedge.explanations.formatting import percent
+from torch_anomedge.explanations.formatting import at_most
 from torch_anomedge.explanations.links import LinkFacts
 from torch_anomedge.explanations.nodes import Nodes, nodes_of
-from torch_anomedge.explanations.parts import LINK, excess, notable
+from torch_anomedge.explanations.parts import LINK, NOTABLE_SHARE, excess, notable, typical
 from torch_anomedge.graph.conversion import as_data, as_tensor
 from torch_anomedge.result import Result
 
 ORDINARY = "Nothing stands out."
 # What a check found, for a row that has no sentence of its own.
-_BRIEFLY = {"values": "A value is unusual.", "verdicts": "The verdicts have raised its score."}
+_BRIEFLY = {
+    LINK: "The two nodes are an unusual pair.",
+    "values": "A value is unusual.",
+    "verdicts": "The verdicts have raised its score.",
+}
 # How the checks begin a clause whose subject is the row.
 _WITHOUT_SUBJECT = re.compile(r"(^|; )(?=is |goes |seldom )")
 _SLIGHT = 0.1
@@ -94,14 +98,19 @@ def reasons_for(result: Result, data: Data | None, nodes: Nodes, columns: Tensor
     links = _link_sentences(result, data, nodes, columns.cpu()[linked], ends[:, linked])
     order = against.argsort(dim=1, descending=True, stable=True).tolist()
     reasons = []
-    for pair, own, places, has_link, has_any in zip(
-        map(tuple, ends.T.tolist()), said, order, linked.tolist(), counts.any(1).tolist(), strict=True
+    flagged = result.flagged[columns.to(result.flagged.device)].tolist()
+    for (source, target), own, places, has_link, has_any, is_flagged in zip(
+        ends.T.tolist(), said, order, linked.tolist(), counts.any(1).tolist(), flagged, strict=True
     ):
+        pair = source, target
         ranked = [names[place] for place in places]
         facts, by_rank = links[pair] if has_link else ([], "")
         clauses = [c for name in ranked for c in (facts if name == LINK else [own.get(name)]) if c]
-        if not clauses and (has_link or has_any):
-            clauses = [by_rank if has_link and ranked[0] != "verdicts" else _briefly(ranked[0])]
+        if not clauses and by_rank and ranked[0] != "verdicts":
+            clauses = [by_rank]
+        # A flagged row always has a reason, if only the name of its largest part.
+        elif not clauses and (is_flagged or (has_any and ranked[0] != LINK)):
+            clauses = [_briefly(ranked[0])]
         reasons.append(" ".join(_sentence(clause, nodes, pair) for clause in clauses) or ORDINARY)
     return reasons
 
@@ -119,28 +128,31 @@ def _briefly(check: str) -> str:
 
 def _link_sentences(
     result: Result, data: Data | None, nodes: Nodes, columns: Tensor, ends: Tensor
-) -> dict[tuple[int, ...], tuple[list[str], str]]:
+) -> dict[tuple[int, int], tuple[list[str], str]]:
     """For each distinct pair, the facts against its link, and what to say if there are none."""
     if not len(columns):
         return {}
     pairs, first = np.unique(ends.numpy(), axis=1, return_index=True)
-    facts = LinkFacts(result, data, nodes, pairs)
-    found = {pair: facts.sentences(*pair) for pair in map(tuple, pairs.T.tolist())}
-    score, column_edge = result.solution.score.numpy(force=True), result.graph.column_edge
-    edge = columns[first] if column_edge is None else column_edge.cpu()[columns[first]]
-    below = np.sort(score[:: max(1, len(score) // 100_000)])
-    shares = below.searchsorted(score[edge.numpy()]) / len(below)
-    return {
-        pair: (sentences, _by_rank(nodes, pair, share))
-        for (pair, sentences), share in zip(found.items(), shares.tolist(), strict=True)
-    }
+    solution, column_edge = result.solution, result.graph.column_edge
+    edge = columns[first].to(result.graph.device)
+    edge = edge if column_edge is None else column_edge[edge]
+    parts = {name: (part[edge] - typical(part)).tolist() for name, part in solution.reasons.items()}
+    score = solution.score.numpy(force=True)
+    as_bad = 1 - np.sort(score).searchsorted(score[edge.numpy(force=True)]) / len(score)
+    facts, found = LinkFacts(result, data, nodes, pairs), {}
+    for place, (source, target) in enumerate(pairs.T.tolist()):
+        against = sorted((name for name in parts if parts[name][place] > 0), key=lambda n: -parts[n][place])
+        by_rank = _by_rank(nodes, source, target, as_bad[place])
+        found[source, target] = facts.sentences(source, target, against), by_rank
+    return found
 
 
-def _by_rank(nodes: Nodes, pair: tuple[int, ...], share: float) -> str:
-    source, target = map(nodes.name, pair)
+def _by_rank(nodes: Nodes, source: int, target: int, share: float) -> str:
     return (
-        f"The link between {source} and {target} scores worse than "
-        f"{percent(share).replace('>', 'over ')} of the links, with no single cause"
+        f"The link between {nodes.name(source)} and {nodes.name(target)} is among the {at_most(share)} of "
+        "links that fit the graph least, though no single fact stands out"
+        if share <= NOTABLE_SHARE
+        else ""
     )
 
 
@@ -148,7 +160,7 @@ def _sentence(clause: str, nodes: Nodes, pair: tuple[int, ...]) -> str:
     """A clause with a subject, a capital and a full stop. The user's own name for a node stays as it is."""
     names = (nodes.label(node) or nodes.id(node) for node in pair)
     named = any(clause.startswith(f"{name} " if len(name) < 20 else name[:20]) for name in names)
-    clause = _WITHOUT_SUBJECT.sub(lambda found: f"{found[1]}it ", clause)
+    clause = _WITHOUT_SUBJECT.sub(lambda found: f"{found[1]}this row ", clause)
     clause = clause if named else clause[0].upper() + clause[1:]
     return clause if clause.endswith(".") else f"{clause}."
 

@@ -60,11 +60,11 @@ class StructureFacts:
             return None
         _, steps, count, total, usual = max(facts)
         verb = ("are" if count > 1 else "is") if total > 1 else "is not"
-        near = f"linked to {other}" if steps == 2 else f"within two steps of {other} by another way"
+        near = f"linked to {other}" if steps == 2 else f"linked to {other} or to its other neighbours"
         who = f"{f'Only {count:,}' if count else 'None'} of the {total:,} other neighbours"
         return (
             f"{who if total > 1 else 'The only other neighbour'} of {name} {verb} {near}; "
-            f"for the average link, about {percent(usual)} are"
+            f"for the average link, about {percent(usual).lstrip('>')} are"
         )
 
     def _by_degree(self, source: int, target: int) -> tuple[int, int]:
