@@ -32,7 +32,8 @@ def run(paths):
 
 def assert_rows_are_the_files(table, path):
     lines = path.read_text().splitlines()
-    rows = table.select("line", "txn", "source", "target", "amount", "when").rows()
+    rows = table.select("line", "txn", "payer", "payee", "amount", "when").rows()
+    assert table.select("source", "target").rows() == table.select("payer", "payee").rows()
     assert [lines[int(line) - 1] for line, *_ in rows] == [",".join(cells) for _, *cells in rows]
     assert table["line"].n_unique() == len(lines) - 1
 
@@ -43,7 +44,16 @@ def test_every_row_is_there_as_typed_worst_first(run, paths, tmp_path):
     table = pl.read_csv(tmp_path / "rows.csv", infer_schema=False)
     parts = [f"reason_{name}" for name in result.reasons]
     ours = ["line", "score", "probability", "flagged", "reason", *parts, "verdict"]
-    assert table.columns == ["source", "target", "source_label", "target_label", *OWN, *ours]
+    assert table.columns == [
+        "source",
+        "target",
+        "source_label",
+        "target_label",
+        "payer",
+        "payee",
+        *OWN,
+        *ours,
+    ]
     assert_rows_are_the_files(table, paths[0])
     assert table["verdict"].null_count() == table.height
     numbers = pl.read_csv(tmp_path / "rows.csv")

@@ -64,9 +64,7 @@ def origin_of(result: Result, data: Any) -> Origin:
     data, graph, rows = None if data is None else as_data(data), result.graph, result.rows
     if data is None or (index := edge_index_of(result, data)) is None:
         scored = None if rows is None else rows.index[:, rows.past :].cpu()
-        return Origin(
-            nodes_of(result, None), edge_index=scored, own=None if rows is None else checked_columns(rows)
-        )
+        return Origin(nodes_of(result, None), edge_index=scored, own=_checked(result))
     tables, truth = tables_of(data), data.get("edge_anomalous")
     truth = data.get("edge_row_anomalous", truth) if result.use and truth is not None else truth
     edges = None if tables is None else tables.edges
@@ -80,7 +78,7 @@ def origin_of(result: Result, data: Any) -> Origin:
         edge_index=index,
         truth=None if truth is None else as_tensor(truth, "edge_anomalous").cpu().bool().flatten(),
         edges=edges,
-        own=checked_columns(rows) if tables is None and rows is not None else edges,
+        own=_checked(result) if tables is None and result.use else edges,
         lines=None if tables is None else tables.lines,
         headers=None if tables is None else tables.ends,
         x=None if data.x is None else as_tensor(data.x, "x").detach().cpu(),
@@ -98,6 +96,10 @@ def origin_of(result: Result, data: Any) -> Origin:
                 "when the graph changed: bring it up to date, or delete it."
             )
     return origin if origin.truth is None else _with_edge_truth(origin, origin.truth, result)
+
+
+def _checked(result: Result) -> pl.DataFrame | None:
+    return checked_columns(result.rows) if result.rows is not None and result.use else None
 
 
 def _with_edge_truth(origin: Origin, truth: Tensor, result: Result) -> Origin:

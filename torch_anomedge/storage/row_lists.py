@@ -33,9 +33,19 @@ def row_table(result: Result, nodes: NodeColumns, origin: Origin) -> pl.DataFram
         *as_columns(parts),
         *verdict_columns(result, column),
     ]
-    own = origin.own_cells(column)
+    table = nodes.ends(ends)
+    own = pl.DataFrame([*_own_ends(table, origin), *origin.own_cells(column)])
     own = own.rename(free_names(own.columns, (*_OURS, *(other.name for other in (*names, *ours)))))
-    return nodes.ends(ends).hstack([*names, *own, *ours])
+    return table.hstack([*names, *own, *ours])
+
+
+def _own_ends(ends: pl.DataFrame, origin: Origin) -> list[pl.Series]:
+    """The two ends again, under the file's headers, so that the table has every column of the file."""
+    others = () if origin.own is None else origin.own.columns
+    taken = {name.casefold() for name in (*ends.columns, *others)}
+    if origin.headers is None or any(header.casefold() in taken for header in origin.headers):
+        return []
+    return [end.alias(header) for end, header in zip(ends, origin.headers, strict=True)]
 
 
 def verdict_columns(result: Result, columns: Tensor) -> list[pl.Series]:
