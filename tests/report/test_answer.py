@@ -39,7 +39,7 @@ def test_before_verdicts_nothing_vouches_for_the_flags():
     answer = judge(scripted_result(PATH, separation=0.999))
     assert "not known" in answer.detail
     assert answer.facts["Not checked"] == "Direction, time, type and values."
-    assert "assumes that bad edges look like our decoys" in answer.facts["Probability"]
+    assert "assumes that bad edges look like decoys" in answer.facts["Probability"]
     assert not re.search(
         "trust|false alarm|anomalous",
         " ".join([answer.headline, answer.detail, *answer.facts.values()]),
@@ -60,6 +60,9 @@ def test_it_says_what_was_checked_and_what_was_merged(tmp_path):
     assert answer.headline.startswith("2 of 362 rows")
     assert answer.facts["Checked"].startswith("Each row's time and values (amount), and whether")
     assert answer.facts["Not checked"] == "Direction and type."
+    assert judge(detect(data, "jaccard", use=["time"]), data).facts["Not checked"] == (
+        "Direction and values, which use=all would check. Type: none was found in the input."
+    )
 
 
 def test_only_random_verdicts_give_an_interval():

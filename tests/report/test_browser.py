@@ -50,7 +50,7 @@ def click_middle(page, selector):
 def test_the_page_opens_with_the_answer_and_the_worst_edge(show, town):
     page = show(town)
     expect(page.locator("h1")).to_have_text("2 of 12 edges look out of place")
-    expect(page.locator("#limits")).to_contain_text("look like our decoys")
+    expect(page.locator("#limits")).to_contain_text("look like decoys")
     assert table(page, "#edges")[0][:6] == ["1", "A", "F", "90%", "BadFine", page.inner_text("#finding")]
     expect(page.locator("#chosen-title")).to_contain_text("A – F")
     expect(page.locator("#finding")).to_contain_text("None of the 2 other neighbours of A is linked to F")
@@ -90,7 +90,7 @@ def test_the_table_sorts_and_searches(show, town):
         "a": ["AF", "AB", "AC"],
         "nv ut": ["EF", "EG"],
         "zzz": [],
-        "neighbours of a": ["AF"],
+        "2 other neighbours of a": ["AF"],
         "h": ["GH", "FH"],
     }.items():
         page.fill("#search", query)
@@ -152,6 +152,22 @@ def test_long_names_lose_what_they_all_share_but_are_found_whole(show):
     expect(page.locator("#chosen-title")).to_contain_text(f"{names[1]} – {names[0]}")
     page.fill("#search", names[2])
     assert listed(page) == ["…cy……bo…"]
+
+
+@pytest.mark.filterwarnings("ignore::torch_anomedge.errors.ReliabilityWarning")
+def test_each_neighbour_has_its_relation_and_direction(show):
+    facts = [("Ann", "born_in", "Acme"), ("Ann", "lives_in", "Leeds"), ("Bo", "knows", "Ann")]
+    facts += [("Cy", "works_for", "Acme"), ("Acme", "based_in", "York")]
+    data = read_graph(
+        dict(zip(("head", "relation", "tail"), map(list, zip(*facts, strict=True)), strict=True)),
+        type="relation",
+    )
+    page = show(render_report(detect(data, "jaccard", use=["direction", "type"]), data))
+    page.locator("#edges tbody tr").filter(has=page.locator(".relation", has_text="born_in")).click()
+    assert set(page.locator("#neighbourhood circle title").all_text_contents()) == {
+        *("Ann", "Leeds\n← lives_in", "Bo\nknows →"),
+        *("Acme", "Cy\n← works_for", "York\nbased_in →"),
+    }
 
 
 def test_on_a_phone_nothing_is_cut_off_or_too_small(show, town):

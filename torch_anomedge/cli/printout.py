@@ -46,16 +46,11 @@ def describe_result(
     width: int | None,
 ) -> list[str]:
     """The answer, the first `top` columns of `order`, what is known of them, and last the solver."""
-    answer = judge(result)
+    answer = judge(result, origin.data)
     lines = ["", *wrapped(f"{answer.headline}. {answer.detail}", width)]
     if len(worst := order[:top]):
         lines += ["", *list_worst(result, origin, worst, width)]
     facts = dict(answer.facts)
-    tables = None if origin.data is None else origin.data.get("tables")
-    if tables is not None and (left := [name for name in tables.use if name not in result.use]):
-        facts["Not checked"] = (
-            f"{facts.get('Not checked', '')} use=all would check {', '.join(left)}.".strip()
-        )
     if metrics is not None and origin.truth is not None:
         facts |= _against_truth(result, origin.truth[order.cpu()], metrics)
     if recovered is not None:

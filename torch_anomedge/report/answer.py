@@ -7,8 +7,10 @@ from dataclasses import dataclass, field
 
 import torch
 from torch import Tensor
+from torch_geometric.data import Data
 
 from torch_anomedge.explanations.formatting import listed, percent, shorten
+from torch_anomedge.graph.row_reading import checks_for
 from torch_anomedge.graph.rows import ASPECTS
 from torch_anomedge.result import Result
 from torch_anomedge.runtime.phrases import counted
@@ -48,11 +50,11 @@ def judged(result: Result) -> tuple[Tensor, Tensor, Tensor]:
     return result.edge_score, result.edge_probability, result.edge_flagged
 
 
-def judge(result: Result) -> Answer:
-    """Put a result into words that claim no more than is known."""
+def judge(result: Result, data: Data | None = None) -> Answer:
+    """Put a result into words that claim no more than is known. `data` tells why a check was not made."""
     if not len(judged(result)[0]):
         return Answer("The graph has no edges to judge", "Edges from a node to itself are not counted.")
-    facts = _measured(result) | {"Checked": _checked(result), "Not checked": _unchecked(result)}
+    facts = _measured(result) | {"Checked": _checked(result), "Not checked": _unchecked(result, data)}
     facts["Probability"] = _assumed(result)
     warnings = tuple(shorten(warning, 600) for warning in result.warnings[:20])
     return Answer(*_flags(result), facts, warnings)
@@ -113,15 +115,25 @@ def _checked(result: Result) -> str:
     if rows.past:
         text += f" {counted(rows.past, 'earlier row')} served as history."
     if idle := result.row_scores and result.row_scores.idle:
-        text += f" The {listed(idle)} check{'s' * (len(idle) > 1)} found no pattern to judge by."
+        checks = f"{listed(idle)} check{'s' * (len(idle) > 1)}"
+        text += f" The {checks} found nothing to go by in this graph, and left the scores as they were."
     return text
 
 
-def _unchecked(result: Result) -> str:
+def _unchecked(result: Result, data: Data | None) -> str:
     left = [name for name in ASPECTS if name not in result.use]
     if not left:
         return "Anything that the input does not record."
-    text = f"{listed(left).capitalize()}."
+    if data is None:
+        groups = {".": left}
+    else:
+        offered = getattr(data.get("tables"), "use", None)
+        offered = checks_for(data, "all", directed=_one_way(result)) if offered is None else offered
+        groups = {
+            ", which use=all would check.": [name for name in left if name in offered],
+            ": none was found in the input.": [name for name in left if name not in offered],
+        }
+    text = " ".join(listed(names).capitalize() + why for why, names in groups.items() if names)
     edge = result.graph.column_edge
     # PyG lists each edge in both directions, which is no repeat.
     if (
@@ -133,6 +145,12 @@ def _unchecked(result: Result) -> str:
     return text
 
 
+def _one_way(result: Result) -> bool:
+    """False for a graph that lists each edge twice, as PyG does for an undirected one."""
+    edge = result.graph.column_edge
+    return edge is not None and not bool((edge[edge >= 0].bincount() == 2).all())
+
+
 def _assumed(result: Result) -> str:
     noun = unit(result)
     if result.verdicts is not None:
@@ -141,7 +159,7 @@ def _assumed(result: Result) -> str:
         return f"It means nothing here, as no decoys (made-up {noun}s to compare with) could be scored."
     others = result.row_scores is not None and result.row_scores.idle != result.use
     return (
-        f"It assumes that bad {noun}s look like our decoys (made-up {noun}s between random nodes)"
+        f"It assumes that bad {noun}s look like decoys (made-up {noun}s between random nodes)"
         f"{', or are extreme in something that was checked' * others}. If so, about "
         f"{percent(result.share)} of the {noun}s are bad. Real bad {noun}s may look quite different."
     ).replace("about <", "under ")

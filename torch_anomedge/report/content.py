@@ -1,5 +1,6 @@
 """The data that the page's script draws from. Nothing in it grows with the size of the graph."""
 
+import re
 from dataclasses import asdict
 from typing import Any
 
@@ -51,7 +52,7 @@ class Content:
             "total": len(ranked),
             "flagged": flagged,
             "parts": describe_parts(result),
-            "ends": [shorten(name, 30) for name in origin.headers or ("Source", "Target")],
+            "ends": _headings(origin),
             "edgeColumns": column_names(origin.own_cells(columns[:1])),
             "nodeColumns": column_names(self._node_table),
             "grouping": self._grouping and {"name": self._grouping.name, "labels": self._grouping.labels},
@@ -90,6 +91,13 @@ class Content:
     def _columns(self, count: int) -> list[int]:
         proposed = (column for column, _ in self._proposed[:count])
         return list(dict.fromkeys([*self._worst[:count], *proposed, *self._fine[:count]]))
+
+
+def _headings(origin: Origin) -> list[str]:
+    """The file's names for the two ends. Above labels, "user_id" becomes "user"."""
+    headers = origin.headers or ("Source", "Target")
+    labelled = origin.nodes.labels is not None
+    return [shorten(re.sub(r"(?i)(?<=.)[ _]id$", "", name) if labelled else name, 30) for name in headers]
 
 
 def _curves(history: dict[str, list[float]]) -> list[dict[str, Any]]:

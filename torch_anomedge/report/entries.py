@@ -14,6 +14,7 @@ from torch_anomedge.report.answer import judged
 from torch_anomedge.report.distribution import share_below, trial_scores
 from torch_anomedge.report.neighbourhood import Surroundings
 from torch_anomedge.report.reasons import score_parts
+from torch_anomedge.report.relations import Relations
 from torch_anomedge.report.user_columns import cells
 from torch_anomedge.result import Result
 from torch_anomedge.storage.origin import Origin
@@ -63,6 +64,9 @@ def describe(result: Result, origin: Origin, ranked: Tensor, columns: Tensor) ->
     parts = [part[place].tolist() for part in score_parts(result).values()]
     reasons = reasons_for(result, origin.data, origin.nodes, columns, ends)
     tried, truth, lines = trial_scores(result, place), origin.truth, origin.lines
+    rows, relations = result.rows, None
+    if rows is not None and rows.edge_type is not None:
+        relations = Relations(rows, rows.edge_type, ends.numpy().ravel())
     fields = {
         "column": columns.tolist(),
         "rank": rank[columns].tolist(),
@@ -70,7 +74,7 @@ def describe(result: Result, origin: Origin, ranked: Tensor, columns: Tensor) ->
         "probability": [round(value, 4) for value in probability.nan_to_num().tolist()],
         "flagged": flagged.tolist(),
         "reason": [shorten(reason, 1000) for reason in reasons],
-        "relation": _relations(result, columns),
+        "relation": [None] * len(columns) if relations is None else relations.of_columns(columns.numpy()),
         "truth": [None] * len(columns) if truth is None else truth[columns].tolist(),
         "line": [None] * len(columns) if lines is None else lines.gather(columns.numpy()).to_list(),
         "parts": [[rounded(part[row]) for part in parts] for row in range(len(columns))],
@@ -80,21 +84,16 @@ def describe(result: Result, origin: Origin, ranked: Tensor, columns: Tensor) ->
         "values": cells(origin.own_cells(columns), range(len(columns))),
     }
     pairs, which = np.unique(ends.numpy(), axis=1, return_inverse=True)
-    around = _surroundings(result, origin, pairs)
+    around = _surroundings(result, origin, pairs, relations)
     return [
         {name: values[row] for name, values in fields.items()} | around[pair]
         for row, pair in enumerate(which.ravel().tolist())
     ]
 
 
-def _relations(result: Result, columns: Tensor) -> list[str | None]:
-    if (rows := result.rows) is None or rows.edge_type is None:
-        return [None] * len(columns)
-    names = [*(shorten(name, 40) for name in rows.edge_type.categories or ()), None]
-    return [names[code] for code in rows.edge_type.values[rows.past + columns].tolist()]
-
-
-def _surroundings(result: Result, origin: Origin, pairs: np.ndarray) -> list[dict[str, Any]]:
+def _surroundings(
+    result: Result, origin: Origin, pairs: np.ndarray, relations: Relations | None
+) -> list[dict[str, Any]]:
     surroundings = Surroundings(result, pairs)
     # With a node table, x is only an encoding of what the table shows better.
     features = None if origin.nodes.table is not None or origin.x is None else Features(origin.x)
@@ -103,10 +102,9 @@ def _surroundings(result: Result, origin: Origin, pairs: np.ndarray) -> list[dic
         if source == target:
             described.append({"nodes": [source, target], "shown": None})
             continue
-        near, alike = (
-            surroundings.around(source, target),
-            len({*map(origin.nodes.kind_of, (source, target))}) == 1,
-        )
+        near = surroundings.around(source, target)
+        alike = origin.nodes.kind_of(source) == origin.nodes.kind_of(target)
+        left, right = near.nodes[2:][: near.shown[0]], near.nodes[2 + near.shown[0] :][: near.shown[1]]
         described.append(
             {
                 "nodes": near.nodes,
@@ -114,6 +112,7 @@ def _surroundings(result: Result, origin: Origin, pairs: np.ndarray) -> list[dic
                 "totals": near.totals,
                 # Flat triples of two places in `nodes` and a flag: these are most of the page's bytes.
                 "links": [value for link in near.links for value in link],
+                "spokes": relations and relations.between(source, left) + relations.between(target, right),
                 "flags": near.flags,
                 "likeness": near.likeness and round(near.likeness, 2) if alike else None,
                 "usualLikeness": near.usual_likeness and [v and round(v, 2) for v in near.usual_likeness],

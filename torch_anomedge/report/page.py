@@ -54,7 +54,7 @@ def render_report(
     content = Content(result, origin, nominal) if len(judged(result)[0]) else None
     context = {
         "result": result,
-        "answer": judge(result),
+        "answer": judge(result, origin.data),
         "unit": unit(result),
         "total": len(judged(result)[0]),
         "title": title,

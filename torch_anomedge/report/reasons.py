@@ -8,12 +8,25 @@ from torch_anomedge.result import Result
 from torch_anomedge.storage.edge_lists import solver_reasons
 
 _MAX_PARTS = 20
-_NAMES = {
-    "features": "Own features",
-    "neighbourhood_features": "Neighbours' features",
-    "common_neighbours": "Shared neighbours",
-    "verdicts": "Your verdicts",
+# Each part's name for a reader, and what raises it.
+_PARTS = {
+    "link": ("Link", "the two nodes are an unusual pair in this graph"),
+    "direction": ("Direction", "the row goes the unusual way, or is unanswered"),
+    "time": ("Time", "the row is in a burst, or at an unusual time"),
+    "type": ("Type", "the relation does not suit the two nodes"),
+    "values": ("Values", "a value is far from the usual"),
+    "features": ("Own features", "the two nodes are unlike"),
+    "neighbourhood_features": (
+        "Neighbours' features",
+        "the nodes around one end are unlike those around the other",
+    ),
+    "communities": ("Communities", "the ends are in different groups of nodes"),
+    "common_neighbours": ("Shared neighbours", "the ends have few neighbours in common"),
+    "degrees": ("Degrees", "the ends' numbers of links are like those of a random pair"),
+    "baseline": ("Baseline", ""),
+    "verdicts": ("Your verdicts", "the row is like those that you marked bad"),
 }
+_WITH_VERDICTS = {"baseline": ("Baseline and verdicts", "the edge is like those that you marked bad")}
 
 
 def score_parts(result: Result) -> dict[str, Tensor]:
@@ -23,9 +36,10 @@ def score_parts(result: Result) -> dict[str, Tensor]:
 
 
 def describe_parts(result: Result) -> list[dict[str, object]]:
-    """For each of `score_parts`: its name for a reader, and its median."""
-    names = _NAMES | ({"baseline": "Baseline and verdicts"} if result.verdicts and not result.use else {})
+    """For each of `score_parts`: its name for a reader, its meaning, and its median."""
+    known = _PARTS | (_WITH_VERDICTS if result.verdicts and not result.use else {})
     return [
-        {"name": names.get(key) or spoken(key), "typical": rounded(float(typical(part)))}
+        dict(zip(("name", "meaning"), known.get(key) or (spoken(key), ""), strict=True))
+        | {"typical": rounded(float(typical(part)))}
         for key, part in score_parts(result).items()
     ]

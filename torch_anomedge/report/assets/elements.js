@@ -46,8 +46,11 @@ const probabilityOf = (edge) =>
 
 function shorten(text, limit) {
   const letters = [...text];
-  const tail = Math.floor(limit / 3);
-  return letters.length <= limit ? text : [...letters.slice(0, limit - tail - 1), "…", ...letters.slice(-tail)].join("");
+  if (letters.length <= limit) return text;
+  // A number at the end stays whole, as a part of it would name another node. Otherwise words lose their end.
+  const digits = /\d*$/.exec(text.slice(-limit))[0].length;
+  const tail = digits > 0 && digits <= limit - 3 ? digits : text.includes(" ") ? 0 : Math.floor(limit / 3);
+  return [letters.slice(0, limit - tail - 1).join("").trimEnd(), "…", ...letters.slice(letters.length - tail)].join("");
 }
 
 // Long names often share a domain or the start of an address, which tells a reader nothing.

@@ -8,12 +8,12 @@ function showStanding(edge) {
   put(byId("chosen-marks"), markButtons(edge, true));
   put(byId("finding"), edge.reason);
   put(byId("own"), data.edgeColumns.map((name, place) => edge.values[place] != null &&
-    html("span", {}, html("small", {}, name), " ", edge.values[place])));
+    edge.values[place] !== edge.relation && html("span", {}, html("small", {}, name), " ", edge.values[place])));
   put(
     byId("standing"),
     `Rank ${whole(edge.rank)} of ${whole(data.total)}. Probability ${probabilityOf(edge)}.`,
     edge.line != null && ` Line ${edge.line} of the file.`,
-    edge.truth != null && ` Known to be ${edge.truth ? "anomalous" : "normal"}.`,
+    edge.truth != null && ` Known to be ${edge.truth ? "bad" : "fine"}.`,
   );
 }
 
@@ -48,7 +48,7 @@ function showNodes(edge) {
   put(
     byId("attributes-note"),
     own.some((line) => line.className === "differs") && "Attributes that differ are bold. ",
-    compared && "Similarity is the cosine of the nodes' features: 1 is the same, 0 unrelated.",
+    compared && "Similarity is the cosine of the nodes' scaled features: 1 is the same, and 0 or less is unrelated.",
   );
 }
 
@@ -81,9 +81,11 @@ function showReasons(edge) {
     byId("reasons"),
     html("thead", {}, html("tr", {}, html("td", { colspan: 2 }),
       [`This ${data.unit}`, "Typical"].map((name) => html("th", { class: "number" }, name)))),
-    html("tbody", {}, parts.map(({ name, value, typical, excess }) => {
+    html("tbody", {}, parts.map(({ name, meaning, value, typical, excess }) => {
       const drawn = bar((Math.min(0, excess) - low) / span, Math.abs(excess) / span, excess > 0 ? "flagged" : "edge");
-      return row(name, excess !== 0 && drawn, [signed(value), signed(typical)], "part");
+      return row(html("span", { title: meaning }, name), excess !== 0 && drawn, [signed(value), signed(typical)], "part");
     }), row("Score", null, [signed(edge.score), ""], "total")),
   );
+  const raised = parts.filter(({ meaning, excess }) => meaning && excess > 0 && excess >= high / 5).slice(0, 3);
+  put(byId("meanings"), raised.map(({ name, meaning }) => [html("b", {}, name), ` is high when ${meaning}. `]));
 }

@@ -66,7 +66,7 @@ function showSaving() {
     const keys = ["Mark each ", data.unit, " bad or fine, by click or with ", html("kbd", {}, "B"), " and ", html("kbd", {}, "F"), "."];
     put(
       byId("saving"),
-      fresh ? [`${counted(fresh, "new mark")}. Save, then run the command again with `, html("code", {}, "verdicts=verdicts.csv"), "."]
+      fresh ? [`${counted(fresh, "new mark")}. Save, then run the command again with the file's path: `, html("code", {}, "verdicts=verdicts.csv"), "."]
         : [keys, " The next run can learn from the marks."],
       !remembers && " This browser does not keep marks, so save them before you leave the page.",
       !data.marking.hasAllEarlier && " The earlier verdicts are too many to be saved from here: add the saved lines to their file.",

@@ -26,8 +26,8 @@ function showNeighbourhood(edge) {
   if (!edge.shown) return;
   const [width, height, middle] = [widthOf("neighbourhood"), 246, 113];
   const longest = Math.max(...edge.nodes.map((node) => briefNames[node].length));
-  const letters = Math.min(longest, width < 480 ? 8 : 15);
-  const reach = Math.min(220, width / 2 - 14 - 8 * letters);
+  const letters = Math.min(edge.spokes ? Math.max(longest, 14) : longest, width < 480 ? 10 : 18);
+  const reach = Math.min(220, width / 2 - 10 - 7.2 * letters);
   const places = placeNeighbours(edge, width, middle, reach);
   const colour = (place) =>
     data.grouping ? groupColour(edge.nodes[place]) : edge.leaning ? leaningColour(edge.leaning[place]) : NEUTRAL;
@@ -46,6 +46,11 @@ function showNeighbourhood(edge) {
     hits.push(hitArea(edge.nodes[i], edge.nodes[j], d));
   }
 
+  // The relations between an end and its neighbour, with an arrow the way they go in the drawing.
+  const spoke = (place, side) => (edge.spokes?.[place - 2] ?? []).map((names, back) => {
+    const rightwards = side > 0 !== Boolean(back);
+    return names && (data.directed ? (rightwards ? [names, "→"] : ["←", names]) : [names]);
+  }).filter(Boolean);
   const nodes = places.map(({ x, y, side, end }, place) => {
     const name = data.names[edge.nodes[place]];
     const label = end
@@ -54,18 +59,30 @@ function showNeighbourhood(edge) {
         ? { x: x + side * 11, y: y + 4, "text-anchor": side < 0 ? "end" : "start", class: "name" }
         : { x, y: y + (y < middle ? -11 : 19), "text-anchor": "middle", class: "name" };
     const look = { cx: x, cy: y, r: end ? 12 : 7, class: end ? "node end" : "node", style: `fill: ${colour(place)}` };
-    return [svg("circle", look, svg("title", {}, name)), svg("text", label, brief(edge.nodes[place], letters))];
+    const relations = end || !side ? [] : spoke(place, side);
+    const tip = [name, ...relations.map((words) => words.join(" "))].join("\n");
+    if (relations.length) label.y -= 5;
+    return [
+      svg("circle", look, svg("title", {}, tip)),
+      svg("text", label, brief(edge.nodes[place], end && width >= 480 ? 22 : letters + 2 * Boolean(end))),
+      relations.length > 0 && svg("text", { ...label, y: label.y + 11, class: "spoke faint" },
+        relations[0].map((words) => shorten(words, letters - 1)).join(" "), relations.length > 1 && " …"),
+    ];
+  });
+  const tip = places[1].x - 12;
+  const arrow = data.directed && svg("path", {
+    d: `M${tip} ${middle}l-15 -8v16z`, class: "arrow", style: `fill: var(--${edge.flagged ? "flagged" : "ink"})`,
   });
 
   const captions = [0, 1, 2].map((kind) => {
     const [shown, total] = [edge.shown[kind], edge.totals[kind]];
-    const noun = kind === 2 ? "shared" : "own";
-    const count = total ? (shown < total ? `${shown} of ` : "") + whole(total) : "no";
-    const text = `${count} ${noun}` + (width < 480 && kind < 2 ? "" : ` neighbour${total === 1 ? "" : "s"}`);
+    const drawn = shown < total ? ` (${shown} drawn)` : "";
+    const shared = `${total ? whole(total) : "no"} shared${width < 480 ? "" : ` neighbour${total === 1 ? "" : "s"}`}`;
+    const text = kind === 2 ? shared + (width < 480 ? "" : drawn) : width < 480 ? `${whole(total)}${drawn || " not shared"}` : `${whole(total)} not shared${drawn}`;
     const [x, anchor] = [[0, "start"], [width, "end"], [width / 2, "middle"]][kind];
     return svg("text", { x, y: height - 5, "text-anchor": anchor, class: "faint" }, text);
   });
-  draw("neighbourhood", width, height, [links, hits, nodes, captions]);
+  draw("neighbourhood", width, height, [links, arrow, hits, nodes, captions]);
 
   const resembles = (end) => key(PALETTE[end], "dot", `features nearer to ${brief(edge.nodes[end], 15)}`);
   put(

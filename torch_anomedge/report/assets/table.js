@@ -31,20 +31,22 @@ const COLUMNS = [
   { name: "Verdict", value: (edge) => verdictOf(edge.column), largestFirst: true },
 ];
 
+const listedName = (node) => (data.names[node].length <= 24 ? data.names[node] : briefNames[node]);
+
 function tableRow(edge) {
   const ends = edge.nodes.slice(0, 2);
-  const values = edge.values.filter((value) => value != null).slice(0, 8).join(" · ");
+  const values = edge.values.filter((value) => value != null && value !== edge.relation).slice(0, 8).join(" · ");
   const marks = html("td", {}, markButtons(edge));
   const tags = [
     edge.flagged && badge(),
     reviewOrder.get(edge.column)?.drawn && html("span", { class: "tag drawn" }, "drawn at random"),
-    edge.truth != null && html("span", { class: "tag" }, `known: ${edge.truth ? "bad" : "normal"}`),
+    edge.truth != null && html("span", { class: "tag" }, `known: ${edge.truth ? "bad" : "fine"}`),
   ].filter(Boolean);
   const element = html(
     "tr", { tabindex: -1, class: edge.flagged ? "flagged" : null, click: () => choose(edge) },
     html("td", {}, whole(edge.rank)),
     ends.map((node, end) =>
-      html("td", { class: "named", title: data.names[node] }, briefNames[node], end === 0 && relationOf(edge))),
+      html("td", { class: "named", title: data.names[node] }, listedName(node), end === 0 && relationOf(edge))),
     html("td", {}, probabilityOf(edge)),
     marks,
     html("td", { class: "reason" }, edge.reason),

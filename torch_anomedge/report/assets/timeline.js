@@ -48,7 +48,7 @@ function showTimeline(edge, measure) {
   const { total, points } = data.timelines[pairKey(source, target)];
   const offered = measures().filter((one) => points.some((point) => one.of(point) != null));
   const excess = (name) => data.parts.reduce((sum, part, place) => (part.name === name ? edge.parts[place] - part.typical : sum), 0);
-  measure ??= (excess("Time") > excess("Values") && offered.find((one) => one.isClock)) || offered[0];
+  measure ??= (excess("Time") > Math.max(excess("Values"), excess("Direction")) && offered.find((one) => one.isClock)) || offered[0];
   put(byId("timeline-title"), total > 1 ? `The ${whole(total)} rows between these two` : "It is the only row between these two nodes.");
   put(byId("measures"), offered.map((one) =>
     html("button", { "aria-pressed": one.name === measure.name, click: () => showTimeline(edge, one) }, one.name)));
