@@ -1,29 +1,36 @@
-"""Remake docs/images/report.png: the top of the report on Cora under 25% Metattack. It needs Chromium."""
+"""Remake docs/images/report.png: the top of the report on the tutorial's payments. It needs Chromium."""
 
 import io
+import runpy
 import shutil
 from pathlib import Path
+from tempfile import TemporaryDirectory
 
 from PIL import Image
 from playwright.sync_api import sync_playwright
 
-from torch_anomedge import detect
-from torch_anomedge.datasets import metattack
+from torch_anomedge import detect, read_graph
 from torch_anomedge.report import render_report
 
-PICTURE = Path(__file__).parents[1] / "docs" / "images" / "report.png"
+ROOT = Path(__file__).parents[1]
+PICTURE = ROOT / "docs" / "images" / "report.png"
 WIDTH = 1320
 
 
 def main() -> None:
-    data = metattack("cora", 0.25)
-    report = render_report(detect(data), data, title="Cora under 25% Metattack")
+    with TemporaryDirectory() as folder:
+        runpy.run_path(str(ROOT / "examples" / "make_payments.py"))["main"](Path(folder))
+        data = read_graph(Path(folder, "payments.csv"), Path(folder, "accounts.csv"))
+    report = render_report(detect(data, use="all"), data, title="payments.csv")
     with sync_playwright() as playwright:
         browser = playwright.chromium.launch(executable_path=shutil.which("chromium"))
         page = browser.new_page(viewport={"width": WIDTH, "height": 1400})
+        page.set_default_timeout(180_000)
         page.set_content(report)
-        bottom = page.locator("#review").evaluate("part => part.getBoundingClientRect().bottom")
-        shot = page.screenshot(clip={"x": 0, "y": 0, "width": WIDTH, "height": bottom + 12})
+        # An amount among its pair's other amounts shows best what the page is for.
+        page.locator("#edges tbody tr").filter(has_text="Amount").first.click()
+        bottom = page.locator("#around").evaluate("part => part.getBoundingClientRect().bottom")
+        shot = page.screenshot(clip={"x": 0, "y": 0, "width": WIDTH, "height": bottom + 6})
     Image.open(io.BytesIO(shot)).convert("RGB").quantize(256, Image.Quantize.MAXCOVERAGE).save(
         PICTURE, optimize=True
     )
