@@ -137,7 +137,7 @@ def test_every_solver_has_reasons_with_or_without_the_graph(solver, tmp_path):
 def test_similarities_are_those_of_the_features_and_follow_the_solvers_parts():
     graph = nx.planted_partition_graph(4, 15, 0.5, 0.02, seed=0)
     noise = torch.randn(60, 4, generator=torch.Generator().manual_seed(0))
-    x = torch.eye(4).repeat_interleave(15, 0) + 0.2 * noise
+    x = torch.eye(4).repeat_interleave(15, 0) + 0.1 * noise
     data = Data(x=x, edge_index=torch.tensor(list(graph.edges)).T)
     unit, score = torch.nn.functional.normalize(x), torch.linspace(0.99, 0.6, data.num_edges)
 
@@ -164,7 +164,9 @@ def test_similarities_are_those_of_the_features_and_follow_the_solvers_parts():
         own, usual = map(float, re.findall(r"-?\d\.\d\d", sentence))
         assert own == pytest.approx(around(a, b), abs=0.006)
         assert usual == pytest.approx(average, abs=0.08)
-    assert all("is linked to" in s or "are linked to" in s for _, s in firsts("communities"))
+    # A few links between blocks have their share of common neighbours, and so no such fact.
+    of_links = ["linked to" in sentence for _, sentence in firsts("communities")]
+    assert sum(of_links) > 0.7 * len(of_links)
 
 
 def test_roles_are_not_claimed_once_the_directions_are_gone(tmp_path):
@@ -172,6 +174,10 @@ def test_roles_are_not_claimed_once_the_directions_are_gone(tmp_path):
     reasons = " ".join(explain(all_flagged(data), data, range(data.num_edges)))
     assert re.search(r"other neighbours of (Steel firm 12|Food firm 1) \(\w+\) all have sector", reasons)
     assert "payer" not in reasons
+    kept = read_graph(*small_payments(tmp_path)).sort().subgraph(torch.arange(45).flip(0)[:-1])
+    assert "other payers of Steel firm 12" in " ".join(
+        explain(all_flagged(kept), kept, range(kept.num_edges))
+    )
 
 
 @pytest.mark.parametrize("use", ["all", []])

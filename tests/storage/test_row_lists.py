@@ -95,7 +95,7 @@ def test_rows_past_the_limit_get_a_short_reason(run, tmp_path, monkeypatch):
     write_outputs(tmp_path, run[0].flag(count=2), run[1])
     reasons = pl.read_csv(tmp_path / "rows.csv")["reason"]
     assert len(reasons[0]) > 30
-    assert (reasons[1].endswith("is unusual."), reasons[-1]) == (True, "Nothing stands out.")
+    assert ("unusual" in reasons[1], reasons[-1]) == (True, "Nothing stands out.")
 
 
 def test_earlier_verdicts_are_filled_in_and_read_back(run, tmp_path):

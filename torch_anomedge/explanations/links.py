@@ -5,6 +5,8 @@ from collections.abc import Sequence
 from functools import cached_property
 
 import numpy as np
+import torch
+from torch import Tensor
 from torch_geometric.data import Data
 
 from torch_anomedge.explanations.attributes import AttributeFacts, Side
@@ -88,8 +90,17 @@ def _some_links(index: np.ndarray, size: int) -> np.ndarray:
 def _roles(data: Data) -> list[str] | None:
     """The nouns for a source and a target, if the file's headers give two and still hold."""
     tables = data.get("tables")
-    # A graph with more rows than its file has been added to, as by `ToUndirected`.
-    if tables is None or (tables.edge_index is not None and data.num_edges > tables.edge_index.shape[1]):
+    if tables is None:
         return None
     found = [match[1] for header in tables.ends or () if (match := _ROLE.fullmatch(str(header).lower()))]
-    return found if len(set(found)) == 2 else None
+    return found if len(set(found)) == 2 and _as_in_the_file(data, tables.edge_index) else None
+
+
+def _as_in_the_file(data: Data, read: Tensor | None) -> bool:
+    """Whether each row goes the way of one that was `read`, which `ToUndirected` does not leave so."""
+    index, numbers = data.edge_index.as_subclass(Tensor).cpu().long(), data.get("node_row")
+    if read is None or index.equal(read):
+        return True
+    index = index if numbers is None or len(numbers) != data.num_nodes else numbers.cpu()[index]
+    size = max(int(read.max()), int(index.max())) + 1
+    return bool(torch.isin(index[0] * size + index[1], read[0] * size + read[1]).all())

@@ -34,8 +34,6 @@ class Answer:
     detail: str
     facts: dict[str, str] = field(default_factory=dict)
     warnings: tuple[str, ...] = ()
-    trust: None = None
-    advice: str = ""
 
 
 def unit(result: Result) -> str:
