@@ -6,7 +6,7 @@ defaults:
   - _self_
 
 # The checks to make: one, as in `use=time`; a list, as in `use=[time,values]`; `all` that the input has
-# columns for; or `[]` for none.
+# columns for; or `[]` or `false` for none.
 use: null
 # An edge file of earlier rows, with the same columns. Its rows serve as evidence, and are not scored.
 history: null

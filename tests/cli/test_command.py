@@ -56,6 +56,9 @@ def test_help_explains_a_named_solver_and_named_keys(command):
     [
         ("dataset=arhus", "Did you mean 'aarhus'?"),
         ("slover=als", "Did you mean 'solver'?"),
+        ("review", "Did you mean review=true?"),
+        ("--review e.csv", "as in review=true."),
+        ("use=time,values", "a list is use=[time,values]."),
         ("sed=1", "Did you mean 'seed'?"),
         ("solver=als rank=8", "Did you mean 'solver.rank'?"),
         ("solver=als solver.rnak=8", "Did you mean 'solver.rank'?"),

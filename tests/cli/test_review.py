@@ -2,6 +2,7 @@
 
 import csv
 import io
+import signal
 import sys
 from pathlib import Path
 
@@ -9,6 +10,7 @@ import pytest
 
 from torch_anomedge import load_result
 from torch_anomedge.cli import job
+from torch_anomedge.storage import append_verdict
 
 QUICK = "report=false recover=false solver=cosine use=all"
 
@@ -118,6 +120,16 @@ def test_an_interrupt_loses_no_answer(review):
 
     assert "Saved 2 verdicts" in review(Keyboard("b\nf\n")).out
     assert sorted(marks().values()) == ["bad", "fine"]
+
+
+def test_an_interrupt_waits_for_the_answer_to_be_saved(review, monkeypatch):
+    def interrupted(*given):
+        signal.raise_signal(signal.SIGINT)
+        append_verdict(*given)
+
+    monkeypatch.setattr("torch_anomedge.cli.review.append_verdict", interrupted)
+    assert "Saved 1 verdict " in review("b\nf\n").out
+    assert [row["verdict"] for row in rows("results/verdicts.csv")] == list(marks().values()) == ["bad"]
 
 
 def test_an_answer_can_be_undone(review):

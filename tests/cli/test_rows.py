@@ -25,6 +25,7 @@ def rows(path="results/rows.csv"):
         (QUICK, ("direction", "time", "values")),
         (f"{QUICK} use=[]", ()),
         (COSINE, ()),
+        (f"{COSINE} use=false", ()),
         (f"{COSINE} use=all", ("direction", "time", "values")),
         (f"{COSINE} use=all time=false directed=false", ("values",)),
         (f"{COSINE} use=time", ("time",)),
@@ -35,7 +36,7 @@ def test_use_is_what_the_file_offers_unless_it_is_set(command, payments, line, u
     out = command.run(f"{payments} {line}").out
     assert load_result("results").use == use
     assert Path("results/rows.csv").exists() == bool(use)
-    assert ("use=all would check" in out) == (len(use) < 3 and "false" not in line.split()[-1])
+    assert ("use=all would check" in out) == (len(use) < 3 and "time=false" not in line)
 
 
 @pytest.mark.parametrize(
@@ -96,6 +97,13 @@ def test_history_is_evidence_and_only_todays_rows_are_scored(command, payments):
     torch.testing.assert_close(load_result("results").score, expected)
     assert f"History: {len(lines) - 6} rows of earlier.csv" in out
     assert "would replace your input" in command.refusal("today.csv history=results/edges.csv")
+
+
+def test_a_history_of_other_nodes_gets_a_warning(command):
+    for name, ends in {"old": "ab bc", "near": "cd de", "far": "xy yz"}.items():
+        Path(f"{name}.csv").write_text("\n".join(["source,target", *map(",".join, ends.split())]))
+    assert "No node of far.csv" in command.run(f"far.csv history=old.csv {COSINE}").err
+    assert "No node of" not in command.run(f"near.csv history=old.csv {COSINE}").err
 
 
 def test_a_third_file_gives_a_second_kind_of_node(command):

@@ -17,6 +17,7 @@ from torch_anomedge.errors import InputError
 #: The keys that the files on a command line stand for, in order.
 POSITIONAL = ("edges", "nodes", "target_nodes")
 _SETTING = re.compile(r"([+~]*hydra/[\w/]+|[+~]*[^\W\d][\w.-]*)=|~[^\W\d][\w.]*$")
+_SWITCHES = ("review", "report", "recover", "progress", "directed", "bipartite")
 _HYDRA_ONLY = ("--config-name", "-cn", "--config-path", "-cp", "--info", "-i", "--hydra-help")
 
 _DESCRIPTION = """\
@@ -138,12 +139,16 @@ def _refuse_unknown_flags(words: list[str]) -> None:
             flags = re.findall(r"--([\w-]+)", _parser().format_help())
             if nearest := get_close_matches(key, flags, n=1, cutoff=0.8):
                 raise InputError(f"Unknown option {word}. Did you mean --{nearest[0]}?")
-            setting = f"{key.replace('-', '_') or 'key'}={value or following}"
+            setting = (
+                f"{key.replace('-', '_') or 'key'}={value or ('true' if key in _SWITCHES else following)}"
+            )
             raise InputError(f"Unknown option {word}. Settings have no dashes, as in {setting}. See --help.")
 
 
 def _check_files(files: list[str], config_dir: str | None) -> None:
     for file in files:
+        if file in _SWITCHES and not os.path.isfile(file):
+            raise InputError(f"There is no file {file!r}. Did you mean {file}=true?")
         for group in GROUPS:
             if file in options(group, config_dir) and not os.path.isfile(file):
                 raise InputError(f"There is no file {file!r}. Did you mean {group}={file}?")

@@ -91,7 +91,7 @@ def _read(word: str, arguments: Arguments) -> Override:
     if not arguments.multirun:
         if key in _PATHS + _NAMES:
             return as_typed
-        raise InputError(f"{word} has several values. Add --multirun to run each; a list is {key}=[a,b].")
+        raise InputError(f"{word} has several values. Add --multirun to run each; a list is {key}=[{text}].")
     # Hydra's own glob would not look in --config-dir.
     if isinstance(pattern := parsed.value(), grammar.Glob):
         names = pattern.filter(options(key, arguments.config_dir))

@@ -1,8 +1,11 @@
 """`review=true`: ask about one row at a time, and learn from each answer."""
 
+import signal
 import sys
+import threading
 import warnings
-from contextlib import suppress
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
 from pathlib import Path
 
 import torch
@@ -39,6 +42,22 @@ def ask_for_verdicts(result: Result, origin: Origin, path: Path, terminal: Termi
         message = "review=true got no answers, as the input is no terminal. Mark rows in report.html instead."
         warnings.warn(message, InputWarning, stacklevel=1)
     return review.learnt()
+
+
+@contextmanager
+def _uninterrupted() -> Iterator[None]:
+    """Put off a Ctrl-C until the end of the block. Only the main thread is ever interrupted."""
+    if threading.current_thread() is not threading.main_thread():
+        yield
+        return
+    pressed: list[int] = []
+    earlier = signal.signal(signal.SIGINT, lambda number, _: pressed.append(number))
+    try:
+        yield
+    finally:
+        signal.signal(signal.SIGINT, earlier)
+    if pressed:
+        raise KeyboardInterrupt
 
 
 class _Review:
@@ -97,8 +116,9 @@ class _Review:
 
     def _record(self, column: int, bad: bool, drawn: str) -> None:
         if self.answers.get(column) != (bad, drawn):
-            append_verdict(self.path, self.origin.data, self.result, column, bad, drawn)
-            self.answers[column] = self._unlearnt[column] = bad, drawn
+            with _uninterrupted():
+                append_verdict(self.path, self.origin.data, self.result, column, bad, drawn)
+                self.answers[column] = self._unlearnt[column] = bad, drawn
 
     def _skip(self, column: int) -> None:
         edge = self.result.graph.column_edge

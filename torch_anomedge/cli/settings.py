@@ -98,6 +98,8 @@ def complete(config: DictConfig, overrides: Mapping[str, Override]) -> Settings:
     _check(settings, sections, targets, texts)
     settings = _one_source(settings, texts)
     _check_plant(settings, texts)
+    if settings["use"] in ("false", "none"):  # As time=false turns off one column.
+        settings["use"] = []
     if (verdicts := settings["verdicts"]) is not None:
         settings["verdicts"] = [verdicts] if isinstance(verdicts, str) else list(map(str, verdicts))
     return settings

@@ -1,6 +1,7 @@
 """The graph that a job's settings name: a user's files, or a data set."""
 
 import inspect
+import warnings
 from collections.abc import Mapping
 from functools import partial
 from pathlib import Path
@@ -14,7 +15,7 @@ from torch_anomedge.cli.arguments import POSITIONAL
 from torch_anomedge.cli.settings import READER_KEYS, Settings
 from torch_anomedge.datasets import plant_anomalies
 from torch_anomedge.datasets.geometric import graph_of, load_class
-from torch_anomedge.errors import InputError
+from torch_anomedge.errors import InputError, InputWarning
 from torch_anomedge.graph.conversion import as_data
 from torch_anomedge.graph.row_reading import checks_for
 from torch_anomedge.readers import read_graph
@@ -30,7 +31,20 @@ def load(settings: Settings) -> tuple[Data, Data | None]:
         return read_graph(**choices), None
     # The history is the longer file, so it shows better what each column is.
     history = read_graph(**choices | {"edges": settings["history"]})
-    return read_graph(**choices, like=history), history
+    data = read_graph(**choices, like=history)
+    if data.num_edges and history.num_edges and _linked(data).isdisjoint(_linked(history)):
+        message = (
+            f"No node of {settings['edges']} has a row in {settings['history']}, so that history says "
+            "little. Check that it is the right file, and that both write their ids alike."
+        )
+        warnings.warn(message, InputWarning, stacklevel=1)
+    return data, history
+
+
+def _linked(data: Data) -> set[object]:
+    """The names of the nodes that have a row."""
+    names = data.get("node_names") or range(data.num_nodes)
+    return {names[node] for node in data.edge_index.flatten().bincount().nonzero().flatten().tolist()}
 
 
 def checks_to_make(settings: Settings, data: Data, solver: Solver) -> tuple[str, ...]:
