@@ -17,7 +17,7 @@ LAST_LINES = 12
 PROBE = f"""
 import platform, sys, psutil, torch
 from importlib.metadata import version
-print("Python", platform.python_version(), *(f"{{p}} {{version(p)}}" for p in {PACKAGES}), sep=", ")
+print("Python " + platform.python_version(), *(f"{{p}} {{version(p)}}" for p in {PACKAGES}), sep=", ")
 print(f"{{psutil.virtual_memory().total / 2**30:.0f}} GiB of memory; {{torch.get_num_threads()}} threads")
 print("CUDA", torch.version.cuda, "with kernels for:", *torch.cuda.get_arch_list())
 for gpu in map(torch.cuda.get_device_properties, range(torch.cuda.device_count())):
@@ -63,11 +63,11 @@ def tables(lines: list[str]) -> list[str]:
 def examine(options: argparse.Namespace, report: list[str]) -> list[str]:
     """Add each step's outcome to `report`, and return the names of the steps that failed."""
     python = options.python
-    _, commit = run("git", "describe", "--always", "--dirty", echo=False)
+    known, commit = run("git", "describe", "--always", "--dirty", echo=False)
     _, driver = run("nvidia-smi", "--query-gpu=name,driver_version", "--format=csv,noheader", echo=False)
     usable, versions = run(python, "-c", PROBE, options.device)
     machine = [f"{platform.platform()}, {os.cpu_count()} cores", *driver[:8], *versions[-LAST_LINES:]]
-    report += ["## Hardware and versions", "", *quoted([f"commit: {' '.join(commit)}", *machine])]
+    report += ["## Hardware and versions", "", *quoted([f"commit: {commit[0] if known else 'unknown'}", *machine])]
     # Without a GPU every test would skip, and seem to pass.
     if not usable:
         return ["finding the GPU"]

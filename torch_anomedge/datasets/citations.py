@@ -21,12 +21,12 @@ RATES = (0, 0.05, 0.1, 0.15, 0.2, 0.25)
 
 
 def citation(name: str = "cora") -> Data:
-    """The largest component of a clean graph (Zügner and Günnemann 2019), with Pro-GNN's splits.
+    """A clean graph of papers or blogs (Zügner and Günnemann 2019): its largest part, with Pro-GNN's splits.
 
     It has `y`, `train_mask`, `val_mask` and `test_mask`. Polblogs has no `x`.
 
     Args:
-        name: "cora", "citeseer" or "polblogs".
+        name: Which graph: "cora", "citeseer" or "polblogs".
 
     >>> citation("cora").x.shape  # doctest: +SKIP
     torch.Size([2485, 1433])
@@ -51,10 +51,11 @@ def citation(name: str = "cora") -> Data:
 
 
 def metattack(name: str = "cora", rate: float = 0.25) -> Data:
-    """`citation(name)` after Metattack, as Jin et al. 2020 publish it. The inserted edges are anomalous.
+    """A `citation` graph after Metattack, an attack that changes edges to mislead a graph neural network.
+    The edges that it added are anomalous. The graphs are those that Jin et al. 2020 publish.
 
     Args:
-        name: "cora", "citeseer" or "polblogs".
+        name: Which graph: "cora", "citeseer" or "polblogs".
         rate: The share of edges that the attack changed: 0, 0.05, 0.1, 0.15, 0.2 or 0.25.
 
     >>> int(metattack("cora", 0.25).edge_anomalous.sum()) // 2  # doctest: +SKIP
@@ -70,10 +71,10 @@ def metattack(name: str = "cora", rate: float = 0.25) -> Data:
 
 
 def nettack(name: str = "cora") -> Data:
-    """`citation(name)` after Nettack with 5 changes for each target, as Jin et al. 2020 publish it.
+    """Cora after Nettack, an attack that changes 5 edges around each chosen node (Jin et al. 2020).
 
     Args:
-        name: Only "cora".
+        name: Which graph; only "cora" is published.
 
     >>> int(nettack().edge_anomalous.sum()) // 2  # doctest: +SKIP
     393

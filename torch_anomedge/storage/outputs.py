@@ -75,7 +75,7 @@ def write_outputs(
         metrics: The run's metrics, for `run.json`.
         report_html: What `render_report` returned.
         inputs: The files that the graph was read from. None of them will be replaced.
-        table_format: "csv" or "parquet".
+        table_format: The format of the tables: "csv", or "parquet" for large results.
 
     >>> from tempfile import TemporaryDirectory
     >>> from torch_anomedge import detect
