@@ -19,7 +19,8 @@ import platform, sys, psutil, torch
 from importlib.metadata import version
 print("Python " + platform.python_version(), *(f"{{p}} {{version(p)}}" for p in {PACKAGES}), sep=", ")
 print(f"{{psutil.virtual_memory().total / 2**30:.0f}} GiB of memory; {{torch.get_num_threads()}} threads")
-print("CUDA", torch.version.cuda, "with kernels for:", *torch.cuda.get_arch_list())
+kernels = " ".join(torch.cuda.get_arch_list())
+print(f"CUDA {{torch.version.cuda}}, kernels: {{kernels}}" if torch.version.cuda else "torch has no CUDA")
 for gpu in map(torch.cuda.get_device_properties, range(torch.cuda.device_count())):
     print(f"{{gpu.name}}, {{gpu.total_memory / 2**30:.0f}} GiB, capability {{gpu.major}}.{{gpu.minor}}")
 if sys.argv[1] != "cpu" and not torch.cuda.is_available():

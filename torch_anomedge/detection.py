@@ -57,12 +57,13 @@ def detect(
         solver: A solver's name, or a configured solver. Parameters left unset are chosen by planted decoys.
         seed: Fixes every random draw.
         x: (N, F) features, dense or sparse, in place of those of `data`; or a mapping from node to row.
-        count: Flag this many of the worst edges, or with `use` rows. By default, one is flagged if its
-            probability is over ½.
-        share: Flag this share of the edges.
-        fdr: Flag as many edges as keeps the expected share of false flags within this rate.
-        scale_features: If False, the solver sees the features as they are: unscaled, and undiffused unless
-            its `hops` are set.
+        count: Flag this many of the worst edges; where checks are made, this many rows. By default, each
+            one whose probability is over ½ is flagged.
+        share: Flag this share of the edges or rows, such as 0.05.
+        fdr: The false discovery rate, such as 0.1: flag as many as keeps the share of false flags within
+            it, going by the probabilities.
+        scale_features: Centre the node features, and give each node's the same length. If False, the solver
+            sees them as they are: unscaled, and not mixed with the neighbours' unless its `hops` are set.
         device: Where to work; by default where the input is. The result stays there. Tensors on Apple's
             MPS are worked on by the CPU, and their scores go back.
         dtype: float32 or float64; by default float64 only if the features or weights are.

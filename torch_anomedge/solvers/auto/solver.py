@@ -18,7 +18,7 @@ _FOLDS = (50_000, 6), (500_000, 3), (math.inf, 2)
 
 @dataclass(frozen=True, kw_only=True)
 class Auto(Solver):
-    """Cross-fit the low-rank and smoothness model, with other evidence, against decoys.
+    """The default solver. It weighs several kinds of evidence on whether each edge fits the rest.
 
     An edge in the graph vouches for itself. So the edges are split into folds, and each fold is judged,
     together with decoys (random pairs that are not edges), by a model fitted without it. Sums over a node's
@@ -27,10 +27,12 @@ class Auto(Solver):
     nominal.
 
     Args:
-        folds: With more folds, each model sees more of the graph. Unset, 6 on small graphs, 2 on the largest.
-        rounds: The first uses coarse evidence alone, unless it is the only one.
-        rank: That of the low-rank model.
-        smoothness: The weight of the features in the low-rank model; the graph's is 1.
+        folds: How many groups the edges are judged in. More are slower, and each model then sees more of
+            the graph. Unset, 6 on small graphs and 2 on the largest.
+        rounds: How often the evidence is gathered. Later rounds give suspect edges less weight. The first
+            uses coarse evidence alone, unless it is the only one.
+        rank: The rank of its low-rank model of the graph.
+        smoothness: The weight of the node features in that model, where the graph's weight is 1.
 
     >>> from torch_anomedge import detect
     >>> from torch_anomedge.datasets import sbm
