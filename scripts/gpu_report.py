@@ -68,7 +68,11 @@ def examine(options: argparse.Namespace, report: list[str]) -> list[str]:
     _, driver = run("nvidia-smi", "--query-gpu=name,driver_version", "--format=csv,noheader", echo=False)
     usable, versions = run(python, "-c", PROBE, options.device)
     machine = [f"{platform.platform()}, {os.cpu_count()} cores", *driver[:8], *versions[-LAST_LINES:]]
-    report += ["## Hardware and versions", "", *quoted([f"commit: {commit[0] if known else 'unknown'}", *machine])]
+    report += [
+        "## Hardware and versions",
+        "",
+        *quoted([f"commit: {commit[0] if known else 'unknown'}", *machine]),
+    ]
     # Without a GPU every test would skip, and seem to pass.
     if not usable:
         return ["finding the GPU"]
