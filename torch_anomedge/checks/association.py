@@ -1,5 +1,7 @@
 """How well a node's other items predict one more, by what goes together at the other nodes."""
 
+from functools import cached_property
+
 import torch
 from torch import Tensor
 
@@ -44,6 +46,18 @@ class Association:
         parts = [self._predict(keys) for keys in asked.keys.split(_CHUNK)]
         mean, weight, witness = (torch.cat(part)[asked.of] for part in zip(*parts, strict=True))
         return mean, weight, witness
+
+    def overlap(self, node: int, item: int, other: int) -> tuple[int, int]:
+        """How many other nodes hold both `item` and `other`, and how many hold `other`."""
+        by_item, start = self._by_item
+        holders = by_item[int(start[other]) : int(start[other + 1])]
+        holders = holders[holders != node]
+        return int(self.held.count(holders * self._count + item).count_nonzero()), len(holders)
+
+    @cached_property
+    def _by_item(self) -> tuple[Tensor, Tensor]:
+        order = (self.held.keys % self._count).argsort(stable=True)
+        return self.held.keys[order] // self._count, running_total(self.holders)
 
     def _predict(self, keys: Tensor) -> tuple[Tensor, Tensor, Tensor]:
         item, node = keys // len(self._context), keys % len(self._context)

@@ -8,7 +8,7 @@ from torch import Tensor
 from torch_anomedge.checks.counting import Groups
 from torch_anomedge.checks.events import Events
 from torch_anomedge.checks.evidence import RARE, Evidence, deflated
-from torch_anomedge.checks.usual import usual_category
+from torch_anomedge.checks.usual import others_alike, usual_category
 from torch_anomedge.checks.wording import how_often
 
 
@@ -19,21 +19,22 @@ def rare_category(
     groups: Sequence[Groups],
     describe: Callable[[int], str],
     occasion: Tensor | None = None,
+    cycle: int = 0,
 ) -> Evidence:
-    """`describe` words a code, as in "is on a Sunday". For the rest see `usual_category`."""
-    found = usual_category(codes, groups, occasion)
+    """`describe` words a code, as in "this row is on a Sunday". For the rest see `usual_category`."""
+    found = usual_category(codes, groups, occasion, cycle=cycle)
     surprise, level = deflated(found.surprise, events), found.usual.char()
 
     @cache
     def counts(level: int) -> tuple[Tensor, Tensor]:
         group = Groups.by(codes * 0) if level < 0 else groups[level]
-        alike = Groups.by(group.of * (int(codes.max()) + 2) + codes + 1)
-        rows = events.repeats * (codes >= 0)
-        return alike.total(rows)[alike.of] - 1, group.total(rows)[group.of] - 1
+        rows, count = (events.repeats * (codes >= 0)).double(), int(codes.max()) + 2
+        same = others_alike(Groups.by(group.of * count + codes + 1), rows, count, cycle)
+        return same, group.each(group.total(rows)) - 1
 
     def say(event: int) -> str:
         place = int(level[event])
         same, size = (int(count[event]) for count in counts(place))
-        return f"{describe(int(codes[event]))}, like {how_often(events, event, place, same, size)}"
+        return f"{describe(int(codes[event]))}, {how_often(events, event, place, same, size)}"
 
     return Evidence(name, surprise, say, allowance=RARE)

@@ -5,16 +5,25 @@ the chance that it is neither. So the two add up, and either one alone can put a
 """
 
 import math
-from dataclasses import dataclass
+from dataclasses import replace
 
 import torch
 from torch import Tensor
 from torch.nn.functional import softplus
 
-from torch_anomedge.checks.counting import normal_scores, thinned
+from torch_anomedge.checks.blend import Blend
+from torch_anomedge.checks.counting import Groups, normal_scores, thinned
 from torch_anomedge.checks.events import Events
 from torch_anomedge.checks.evidence import Evidence
-from torch_anomedge.checks.false_links import FalseLinks, by_row, false_links, links_alone, with_decoys
+from torch_anomedge.checks.false_links import (
+    FalseLinks,
+    by_row,
+    links_alone,
+    reordered,
+    shifted,
+    weighed,
+    with_decoys,
+)
 from torch_anomedge.checks.registry import run_checks
 from torch_anomedge.checks.scores import Link, RowScores
 from torch_anomedge.graph.rows import Rows
@@ -23,23 +32,12 @@ from torch_anomedge.solvers.solution import Trial
 
 _SUREST = 0.99
 _MOST_LINK_EVIDENCE = 16
-
-
-@dataclass(frozen=True)
-class Blend:
-    """The constants that weigh extreme rows against false links. One set serves every graph.
-
-    Attributes:
-        even: The summed surprise at which a fault is as likely as not.
-        slope: How fast its log-odds grow with the surprise.
-        lean: How much they grow for each standard deviation of the link check's score, if that is trusted.
-        tie_break: Probabilities of a false link come in steps, which this much of its score puts in order.
-    """
-
-    even: float = 8.5
-    slope: float = 0.5
-    lean: float = 0.4
-    tie_break: float = 0.003
+# Between the first two separations a last resort loses its say. Between the others the link check's flags
+# come to stand, in relations of which it flags no more than `_MOST_FLAGGED`.
+_LINKS_FAIL, _LINKS_HOLD = (0.78, 0.85), (0.82, 0.9)
+_MOST_FLAGGED = 0.15
+# The measurements behind the sentences take some 500 bytes an event. Past this they are made again if wanted.
+_MOST_KEPT = 600_000
 
 
 def judge_rows(rows: Rows, link: Link, runtime: Runtime, blend: Blend | None = None) -> RowScores:
@@ -50,12 +48,19 @@ def judge_rows(rows: Rows, link: Link, runtime: Runtime, blend: Blend | None = N
     decoyed = rows.time is not None or rows.edge_type is not None
     found = run_checks(events, with_decoys(events, link, random) if decoyed else events.probes())
     scored = events.of_row[rows.past :]
-    evidence = {piece.name: piece.surprise.half()[scored] for pieces in found.values() for piece in pieces}
+    evidence = {
+        piece.name: piece.surprise.half().index_select(0, scored)
+        for pieces in found.values()
+        for piece in pieces
+    }
+    blend = blend or Blend()
+    links = weighed(events, link, found, random, blend)
+    found = {check: [_faded(piece, links) for piece in pieces] for check, pieces in found.items()}
     idle = tuple(check for check, pieces in found.items() if not any(piece.counts for piece in pieces))
     if idle == rows.use:
         return _link_alone(rows, link, evidence)
 
-    blend, links = blend or Blend(), false_links(events, link, found, random)
+    links = shifted(reordered(links, found), found)
     falsity, decoy_score = _falsity(links, blend)
     parts = {name: torch.zeros_like(falsity) for name in ("link", *rows.use)}
     lean = torch.zeros_like(falsity)
@@ -64,17 +69,17 @@ def judge_rows(rows: Rows, link: Link, runtime: Runtime, blend: Blend | None = N
         lean = blend.lean * normal_scores(own.score)
         if not any(piece.support for pieces in found.values() for piece in pieces):
             # Ends that are active and well typed do not excuse a link that the link check flags.
-            flagged = (4 * own.probability - 1).clamp(0, 1)
+            flagged = _standing_flags(events, own)
             parts["link"] = (flagged * _hazard(own.probability) - falsity).clamp(min=0)
     for amount, shares in ((falsity, links.parts), _extremity(found, lean, blend)):
         whole = sum(shares.values(), torch.zeros_like(amount)).clamp(min=1e-12)
         for name, share in shares.items():
             parts[name] += amount * (share / whole)
     dtype = link.solution.score.dtype
-    reasons = {name: part.to(dtype)[scored] for name, part in parts.items()}
+    reasons = {name: part.to(dtype).index_select(0, scored) for name, part in parts.items()}
     score = sum(reasons.values(), torch.zeros_like(reasons["link"]))
     probability = _SUREST * -(-score).expm1()
-    return RowScores(
+    scores = RowScores(
         score,
         probability,
         reasons,
@@ -85,6 +90,28 @@ def judge_rows(rows: Rows, link: Link, runtime: Runtime, blend: Blend | None = N
         links.doubts,
         idle,
     )
+    if len(events) <= _MOST_KEPT:
+        scores.measured.append((scored, found))
+    return scores
+
+
+def _faded(piece: Evidence, links: FalseLinks) -> Evidence:
+    """`piece`, without a last resort's support as far as the links can be judged without it."""
+    if not piece.last_resort:
+        return piece
+    return replace(piece, support=piece.support * (1 - _ramp(links.separation, *_LINKS_FAIL)))
+
+
+def _standing_flags(events: Events, own: FalseLinks) -> Tensor:
+    """How far the link check's own flag on each event stands, from 0 to 1."""
+    flagged, relations = (4 * own.probability - 1).clamp(0, 1), Groups.by(events.relation)
+    # If it flags much of one relation, then that relation just does not follow the communities.
+    rate = relations.each(relations.total(flagged) / relations.size)
+    return flagged * (2 - rate / _MOST_FLAGGED).clamp(0, 1) * _ramp(own.separation, *_LINKS_HOLD)
+
+
+def _ramp(value: float, low: float, high: float) -> float:
+    return min(1.0, max(0.0, (value - low) / (high - low)))
 
 
 def _hazard(probability: Tensor) -> Tensor:
@@ -120,11 +147,11 @@ def _extremity(
 
 
 def _excess(piece: Evidence) -> Tensor:
-    """The surprise, fading to nothing just under the allowance."""
+    """The surprise, fading fast under the allowance."""
     assert piece.allowance is not None
     if piece.allowance == 0:
         return piece.surprise
-    return piece.surprise * ((piece.surprise - piece.allowance) / 2 + 0.5).clamp(0, 1)
+    return piece.surprise * (2 * (piece.surprise - piece.allowance)).sigmoid()
 
 
 def _link_alone(rows: Rows, link: Link, evidence: dict[str, Tensor]) -> RowScores:

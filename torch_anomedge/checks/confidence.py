@@ -6,20 +6,24 @@ from collections.abc import Sequence
 import torch
 from torch import Tensor
 
-from torch_anomedge.checks.counting import Groups, normal_scores, share_below, totals
+from torch_anomedge.checks.counting import Groups, normal_scores, share_below
 from torch_anomedge.checks.events import Events
 from torch_anomedge.checks.evidence import Evidence
 from torch_anomedge.checks.wording import number
 from torch_anomedge.graph.rows import Column
 from torch_anomedge.graph.undirected import key_pairs, pair_keys
 from torch_anomedge.operators.overlap import row_overlap
-from torch_anomedge.operators.sparse import Pattern
+from torch_anomedge.operators.sparse import Pattern, pair_products
 
 _MOST_NEIGHBOURS = 64
 _NAMES = "confidence", "certainty", "similarity"
 # A weight or a score is tried as a confidence only in a graph that lists each pair about once.
 _MOST_ROWS_OF_PAIR = 1.2
 _MOST_TRIED = 3
+# A walk's steps, and the weight of staying put beside links of strength 0 to 1.
+_STEPS, _STAYING = 4, 0.5
+# The projection is made in blocks, to save memory.
+_BLOCKS, _WIDTH = 6, 32
 
 
 def is_confidence(events: Events, column: Column) -> bool:
@@ -56,14 +60,10 @@ def low_confidence(events: Events, columns: Sequence[Column]) -> list[Evidence]:
     order = order[arcs[0, order] != arcs[1, order]]
     pattern, edge = Pattern.from_sorted(arcs[0, order], arcs[1, order], (nodes, nodes)), order % len(edges)
 
-    def cosine(strength: Tensor, own: float) -> Tensor:
-        """That of the ends' rows of the adjacency, with `own` on its diagonal."""
-        shared = row_overlap(pattern, strength[edge], ends, limit=_MOST_NEIGHBOURS) + 2 * own * strength
-        lengths = totals(arcs[0, order], strength[edge].square(), nodes) + 1
-        return (shared / lengths[ends].prod(0).sqrt())[edges.of]
-
-    ones = torch.ones_like(edges.keys, dtype=torch.float32)
-    shared = [normal_scores(cosine(ones, own)) for own in (0, 1)]
+    common = row_overlap(pattern, torch.ones_like(edge, dtype=torch.float32), ends, limit=_MOST_NEIGHBOURS)
+    lengths = (pattern.offsets.diff() + 1.0)[ends].prod(0).sqrt()
+    # The cosine of the ends' neighbourhoods, without and with the ends themselves.
+    shared = [normal_scores(((common + own) / lengths)[edges.of]) for own in (0, 2)]
     for column in columns[:_MOST_TRIED]:
         values, sure = column.values[events.row], is_confidence(events, column)
         filled = values.nan_to_num(float(values.nanmedian()))
@@ -72,13 +72,29 @@ def low_confidence(events: Events, columns: Sequence[Column]) -> list[Evidence]:
         agreement = float(agreements.nan_to_num(0).max())
         shown = min(1.0, agreement / 0.3) if agreement > max(0.1, 4 / math.sqrt(len(edges))) else 0.0
         if shown or _is_named(column):
-            scaled = (filled if filled.min() >= 0 and filled.max() <= 1 else share_below(filled)).float()
-            strength = scaled.new_zeros(len(edges)).scatter_reduce_(0, edges.of, scaled, "amax")
-            # The overlap has the link's own confidence in it, which then counts for little more.
-            own = 1 - 0.85 * shown if _is_named(column) else 0.15 * shown
+            rank = share_below(filled).float()
+            strength = rank.new_zeros(len(edges)).scatter_reduce_(0, edges.of, rank, "amax")
+            alike = _alike_surroundings(pattern, strength[edge], ends)[edges.of]
+            # The surroundings have the link's own confidence in them, which then counts for little more.
+            own = 1 - 0.85 * shown if _is_named(column) else 0.05 * shown
             weights = (own, shown) if sure else (own / 2, shown / 2)
-            return _evidence(events, column.name, filled, cosine(strength**1.5, 1), weights)
+            return _evidence(events, column.name, filled, alike, weights)
     return []
+
+
+def _alike_surroundings(pattern: Pattern, strength: Tensor, ends: Tensor) -> Tensor:
+    """The cosine between the places that short walks from the two ends reach, by a random projection."""
+    degree = pattern.multiply(strength, strength.new_ones(pattern.height, 1)) + _STAYING
+    # The draws are fixed, since the sentences may measure all this again.
+    generator = torch.Generator().manual_seed(0)
+    products, squares = strength.new_zeros(ends.shape[1]), strength.new_zeros(pattern.height)
+    for _ in range(_BLOCKS):
+        signal = torch.randn(pattern.height, _WIDTH, generator=generator).to(degree) / degree.sqrt()
+        for _ in range(_STEPS):
+            signal = (pattern.multiply(strength, signal) + _STAYING * signal) / degree
+        products += pair_products(signal, signal, ends)
+        squares += signal.square().sum(1)
+    return products / squares[ends].prod(0).sqrt()
 
 
 def _evidence(
@@ -87,12 +103,14 @@ def _evidence(
     below, apart = share_below(values), share_below(overlap)
 
     def low(event: int) -> str:
-        return f"{name} {number(float(values[event]))} is among the lowest {math.ceil(100 * below[event])}%"
+        value = number(float(values[event]))
+        return f"the {name} {value} is among the lowest {math.ceil(100 * below[event])}%"
 
     def unsupported(event: int) -> str:
         source, target = events.names(event)
         share = math.floor(100 * (1 - apart[event]))
-        return f"{source} and {target} share less of their links, by {name}, than {share}% of linked pairs"
+        pairs = f"{share}% of linked pairs"
+        return f"{source} and {target} have less alike surroundings than {pairs}, going by {name}"
 
     return [
         Evidence("low_confidence", -below.log().float(), low, support=weights[0]),

@@ -30,6 +30,15 @@ class Groups:
 
     @classmethod
     def by(cls, keys: Tensor) -> "Groups":
+        if keys.numel() > _SAMPLE and not keys.is_floating_point():
+            low, high = torch.stack(keys.aminmax()).tolist()
+            if high - low < 2 * keys.numel():
+                # Keys that lie close together are counted in a table, which needs no sort.
+                places = (keys - low).flatten()
+                size = places.bincount()
+                (used,) = size.nonzero(as_tuple=True)
+                of = ((size > 0).cumsum(0) - 1).index_select(0, places)
+                return cls(used + low, of.view(keys.shape), size[used])
         return cls(*keys.unique(return_inverse=True, return_counts=True))
 
     def __len__(self) -> int:
@@ -55,16 +64,20 @@ class Groups:
         """(G,) the sum of `values` in each group."""
         return totals(self.of, values, len(self))
 
+    def each(self, values: Tensor) -> Tensor:
+        """For each item, its group's entry of the (G,) `values`."""
+        return values.index_select(0, self.of)
+
     def others(self, values: Tensor) -> Tensor:
         """For each item, the sum of `values` over the rest of its group."""
-        return self.total(values)[self.of] - values
+        return self.each(self.total(values)) - values
 
     def look_up(self, values: Tensor, keys: Tensor) -> Tensor:
         """The entry of the (G,) `values` for each of `keys`; 0 for a key of no group."""
         if not len(self):
             return values.new_zeros(keys.shape)
-        place = torch.searchsorted(self.keys, keys).clamp_(max=len(self) - 1)
-        return values[place] * (self.keys[place] == keys)
+        place = torch.searchsorted(self.keys, keys.contiguous()).clamp_(max=len(self) - 1)
+        return values.take(place) * (self.keys.take(place) == keys)
 
     def count(self, keys: Tensor) -> Tensor:
         """How many items have each of `keys`."""

@@ -13,6 +13,9 @@ from torch_anomedge.runtime.phrases import counted
 
 # The chance beforehand that a row is the wrong way round.
 _REVERSED = 0.02
+# Few rows count against a node where at most the first share of the nodes both send and receive, and at
+# least the second have a single row.
+_BOTH_ROLES, _ONE_OFFS = 0.02, 0.3
 
 
 def check_direction(events: Events, probes: Probes) -> list[Evidence]:
@@ -23,15 +26,35 @@ def check_direction(events: Events, probes: Probes) -> list[Evidence]:
     arcs = Groups.by(tail * len(roles) + head)
     back = arcs.count(head * len(roles) + tail)
     proper = source != target
+    found = _one_off(events)
     if (back == arcs.size[arcs.of]).all() or (not back[proper].any() and _is_sorted(events.rows)):
-        return []
-    found = [_against(events, roles, arcs.size[arcs.of], back)]
+        return found
+    found.append(_against(events, roles, arcs.size[arcs.of], back))
     first, second = roles.look_up(
         torch.arange(1, len(roles) + 1, device=tail.device),
         probes.relation * nodes + probes.ends,
     )
     answered = (arcs.count((second - 1) * len(roles) + first - 1) > 0) & (first > 0) & (second > 0)
     return found + _unanswered(events, probes, arcs, answered)
+
+
+def _one_off(events: Events) -> list[Evidence]:
+    """In a graph of senders and receivers where many have one row, how few rows the ends have."""
+    sent, received = (end.bincount(minlength=events.rows.num_nodes) for end in events.ends)
+    degree = sent + received
+    if (sent * received > 0).sum() > _BOTH_ROLES * (degree > 0).sum():
+        return []
+    if (degree == 1).sum() < _ONE_OFFS * (degree > 0).sum():
+        return []
+    fewer, more = degree[events.ends].sort(0).values
+    surprise = -share_below(fewer * (len(events) + 1) + more).log().float()
+
+    def say(event: int) -> str:
+        name = events.names(event)[int(degree[events.ends[:, event]].argmin())]
+        others = int(fewer[event]) - 1
+        return f"{name} is in only {counted(others, 'other row')}" if others else f"{name} is in no other row"
+
+    return [Evidence("one_off", surprise, say, support=1.0, last_resort=True)]
 
 
 def _is_sorted(rows: Rows) -> bool:
@@ -81,14 +104,18 @@ def _against(events: Events, roles: Groups, along: Tensor, back: Tensor) -> Evid
         row = f"{events.relation_name(events.relation[event])} row".strip()
         way = 0 if leaning[event, 0] < 0 else int(leaning[event].argmin())
         same, opposite = (int(count[event]) for count in ways[way])
-        share = f"{opposite:,} of" if same else "all" if opposite > 1 else "the"
         rows = counted(same + opposite, f"{'other ' * (way < 3)}{row}")
+        share = f"{opposite:,} of the {rows}" if same else f"{'all' if opposite > 1 else 'the'} {rows}"
+        go = "go" if opposite > 1 else "goes"
         return (
-            f"goes against the usual way: {target} is the source in {share} {rows} of this pair",
-            f"{source} is the source here, but the target in {share} {rows} that it has",
-            f"{target} is the target here, but the source in {share} {rows} that it has",
-            f"goes the other way from {share} {rows} between these kinds of node",
-        )[way]
+            "this row goes against the usual way: "
+            + (
+                f"{share} of this pair {go} from {target} to {source}",
+                f"{share} of {source} {go} to it, not from it",
+                f"{share} of {target} {go} from it, not to it",
+                f"{share} between these kinds of node {go} the other way",
+            )[way]
+        )
 
     return Evidence("against_the_flow", surprise, say, allowance=by_chance(events))
 

@@ -28,7 +28,7 @@ class Probes:
 
 @dataclass(frozen=True, eq=False)
 class Events:
-    """The distinct rows, the history's included.
+    """The distinct rows, the history's included, in order of pair and then of time.
 
     Attributes:
         rows: The rows themselves.
@@ -59,19 +59,21 @@ class Events:
 
     @classmethod
     def of(cls, rows: Rows) -> "Events":
-        pair = Groups.by(rows.index[0] * rows.num_nodes + rows.index[1])
-        relation = torch.zeros_like(pair.of) if rows.edge_type is None else rows.edge_type.values + 1
-        moments, tick = pair.of.new_zeros(0, dtype=torch.float64), torch.zeros_like(pair.of)
-        if rows.time is not None:
-            moments, tick = rows.time.nan_to_num(torch.inf).unique(return_inverse=True)
-            moments = moments[moments.isfinite()]
-        alike = pair if rows.time is None else Groups.by(pair.of * (len(moments) + 1) + tick)
-        usual, crowds = thinned(alike.first), alike
+        arcs = rows.index[0] * rows.num_nodes + rows.index[1]
+        moments, tick = _moments(rows.time) if rows.time is not None else (arcs[:0].double(), arcs * 0)
+        ticks = len(moments) + 1
+        # Numbering the pairs first costs a sort, which is needed only if the keys would overflow.
+        alike = crowds = Groups.by(
+            (arcs if rows.num_nodes**2 * ticks < 2**63 else Groups.by(arcs).of) * ticks + tick
+        )
+        row = crowds.first
+        usual = thinned(row)
         if rows.edge_type is not None:
-            alike = Groups.by(alike.of * (len(rows.edge_type.categories or ()) + 1) + relation)
+            kinds = len(rows.edge_type.categories or ()) + 1
+            alike = Groups.by(alike.of * kinds + rows.edge_type.values + 1)
         if rows.values:
             alike = Groups.by(alike.of * len(rows) + torch.arange(len(rows), device=tick.device))
-        row = alike.first
+        row = row if alike is crowds else alike.first
         return cls(
             rows=rows,
             of_row=alike.of,
@@ -79,8 +81,8 @@ class Events:
             repeats=alike.size,
             crowd=crowds.size[crowds.of[row]],
             ends=rows.index[:, row],
-            pair=Groups(pair.keys, pair.of[row], pair.of[row].bincount(minlength=len(pair))),
-            relation=relation[row],
+            pair=Groups(*arcs[row].unique_consecutive(return_inverse=True, return_counts=True)),
+            relation=row * 0 if rows.edge_type is None else rows.edge_type.values[row] + 1,
             moments=moments,
             tick=tick[row],
             usual=alike.of[usual],
@@ -120,4 +122,15 @@ class Events:
     def relation_name(self, relation: int | Tensor) -> str:
         """The relation's name; empty for none."""
         names = self.rows.edge_type.categories if self.rows.edge_type is not None else None
-        return ("", *(names or ()))[int(relation)]
+        name = names[int(relation) - 1] if names and relation else ""
+        return f"type {name}" if name.isdigit() else name
+
+
+def _moments(time: Tensor) -> tuple[Tensor, Tensor]:
+    """The distinct times, and each row's place among them. A row with no time comes after them all."""
+    filled = time.nan_to_num(torch.inf)
+    whole = filled.clamp(-(2.0**61), 2.0**61).long()
+    # Whole numbers are grouped several times faster than floats.
+    found = Groups.by(whole if (whole == filled).all() else filled)
+    moments = found.keys.double()
+    return moments[moments.isfinite()], found.of

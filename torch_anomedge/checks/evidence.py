@@ -18,7 +18,7 @@ RARE = 4.5
 
 @dataclass(frozen=True, eq=False)
 class Evidence:
-    """One thing that a check measures. A piece that counts in none of three ways serves verdicts alone.
+    """One thing that a check measures. A piece that counts in none of these ways serves verdicts alone.
 
     Attributes:
         name: Its key in `RowScores.evidence`.
@@ -28,6 +28,8 @@ class Evidence:
         signs: (P,) measurements of the probes that may be higher for a random pair. Decoys weigh them.
         context: (P,) measurements that say how to read `signs`, and may count either way.
         support: Its weight in ordering the links, if it says how well each is supported.
+        last_resort: Whether that weight holds only as far as the link check fails in this graph.
+        log_odds: (n,) what it adds to the log-odds that each link is false.
     """
 
     name: str
@@ -37,6 +39,8 @@ class Evidence:
     signs: tuple[Tensor, ...] = ()
     context: tuple[Tensor, ...] = ()
     support: float = 0.0
+    last_resort: bool = False
+    log_odds: Tensor | None = None
 
     @cached_property
     def extreme(self) -> bool:
@@ -45,7 +49,7 @@ class Evidence:
 
     @property
     def counts(self) -> bool:
-        return self.extreme or bool(self.signs) or self.support > 0
+        return self.extreme or bool(self.signs) or self.support > 0 or self.log_odds is not None
 
 
 Check = Callable[[Events, Probes], list[Evidence]]

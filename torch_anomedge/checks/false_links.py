@@ -5,6 +5,7 @@ from dataclasses import dataclass, replace
 import torch
 from torch import Tensor
 
+from torch_anomedge.checks.blend import Blend
 from torch_anomedge.checks.counting import Groups, normal_scores, running_total
 from torch_anomedge.checks.events import Events, Probes
 from torch_anomedge.checks.evidence import Evidence
@@ -18,8 +19,10 @@ from torch_anomedge.solvers.solution import Trial
 _DECOYS = 3_000, 30_000
 # The chance beforehand that a row is itself like a decoy, while the weights are fitted.
 _FALSE = 0.05
-# Between these separations the link check goes from little say beside a confidence to a full one.
-_SEPARATIONS = 0.75, 1.0
+# Beside a confidence, the link check's flags count for nothing at the first separation. From the second on,
+# one counts for `_FLAG` standard deviations.
+_SEPARATIONS, _FLAG = (0.75, 0.95), 4.0
+_LEAST_SAY = 0.08
 
 
 @dataclass(frozen=True, eq=False)
@@ -28,7 +31,7 @@ class FalseLinks:
 
     Attributes:
         score: Higher is more like a decoy.
-        probability: It never falls as `score` rises.
+        probability: The chance that the link is false.
         parts: What each check, and "link", holds against the event; none is negative.
         decoy_score: The decoys' scores. The rest is as in `RowScores`.
     """
@@ -45,7 +48,7 @@ def by_row(values: Tensor, edge: Tensor, for_loops: Tensor | None = None) -> Ten
     """The `values` of each `edge`. A self-loop, whose edge is −1, gets `for_loops` or else the lowest."""
     if for_loops is None:
         for_loops = values.amin(0, keepdim=True) if len(values) else values.new_zeros(1)
-    return torch.cat([values, for_loops])[edge]
+    return torch.cat([values, for_loops]).take(edge)
 
 
 def with_decoys(events: Events, link: Link, random: Random) -> Probes:
@@ -60,7 +63,7 @@ def with_decoys(events: Events, link: Link, random: Random) -> Probes:
     ends = events.ends[:, like]
     kind = kinds.of[ends]
     drawn = running_total(kinds.size)[kind] + random.integers(1 << 40, 2, count) % kinds.size[kind]
-    kept = random.integers(4, count) == torch.arange(2, device=ends.device)[:, None]
+    kept = random.integers(5, count) == torch.arange(2, device=ends.device)[:, None]
     ends = torch.where(kept, ends, kinds.of.argsort(stable=True)[drawn])
     relations = events.relation.unique()
     retyped = ~kept.any(0) & (random.integers(2, count) > 0)
@@ -79,18 +82,25 @@ def links_alone(events: Events, link: Link) -> FalseLinks:
     return FalseLinks(score, probability, parts, link.trial.decoy_score.float(), link.separation, link.doubts)
 
 
-def false_links(events: Events, link: Link, found: dict[str, list[Evidence]], random: Random) -> FalseLinks:
-    """The link check's verdict, in the light of the evidence that bears on it."""
+def weighed(
+    events: Events, link: Link, found: dict[str, list[Evidence]], random: Random, blend: Blend
+) -> FalseLinks:
+    """The link check's verdict, together with the evidence that tells events from decoys."""
     verdict = links_alone(events, link)
     signs = [(check, sign) for check, pieces in found.items() for piece in pieces for sign in piece.signs]
     if signs and len(signs[0][1]) > len(events) and len(verdict.decoy_score):
         context = [values for pieces in found.values() for piece in pieces for values in piece.context]
-        verdict = _against_decoys(events, verdict, signs, context, random)
-    return _reordered(verdict, found)
+        return _against_decoys(events, verdict, signs, context, random, blend)
+    return verdict
 
 
 def _against_decoys(
-    events: Events, link: FalseLinks, signs: list[tuple[str, Tensor]], context: list[Tensor], random: Random
+    events: Events,
+    link: FalseLinks,
+    signs: list[tuple[str, Tensor]],
+    context: list[Tensor],
+    random: Random,
+    blend: Blend,
 ) -> FalseLinks:
     """Weigh the link's score and the checks' `signs` by a logistic model of decoys against events."""
     size, decoys = len(events), len(signs[0][1]) - len(events)
@@ -105,7 +115,8 @@ def _against_decoys(
     free = torch.arange(design.shape[1], device=design.device) >= len(signs)
     is_event = fitted < size
     signed = torch.where(is_event[:, None], -design, design)
-    slopes = fit_logistic(signed, _FALSE * is_event, free, ridge=1e-3 * len(design))[:-1] / spread
+    slopes = fit_logistic(signed, _FALSE * is_event, free, ridge=blend.ridge * len(design))[:-1] / spread
+    slopes[0] *= blend.link
     score = torch.zeros_like(columns[0])
     parts = {check: torch.zeros_like(link.score) for check, _ in signs}
     for place, column in enumerate(columns):
@@ -122,7 +133,21 @@ def _against_decoys(
     return FalseLinks(score, found.probability, parts, decoy_score, found.separation, doubts)
 
 
-def _reordered(verdict: FalseLinks, found: dict[str, list[Evidence]]) -> FalseLinks:
+def shifted(verdict: FalseLinks, found: dict[str, list[Evidence]]) -> FalseLinks:
+    """The same verdict, with the probabilities moved by any evidence that gives odds."""
+    for check, pieces in found.items():
+        for log_odds in (piece.log_odds for piece in pieces if piece.log_odds is not None):
+            # Probabilities that are in doubt are put in order, but none is raised.
+            shift = log_odds - log_odds.max() if verdict.doubts else log_odds
+            probability = (verdict.probability.logit() + shift).sigmoid()
+            # The check has as large a part as it added, up to a half.
+            gain = (probability / verdict.probability.clamp(min=1e-12) - 1).clamp(0, 1)
+            part = gain * torch.stack(list(verdict.parts.values())).sum(0) + verdict.parts.get(check, 0)
+            verdict = replace(verdict, probability=probability, parts=verdict.parts | {check: part})
+    return verdict
+
+
+def reordered(verdict: FalseLinks, found: dict[str, list[Evidence]]) -> FalseLinks:
     """The same scores and probabilities, dealt out afresh in the light of each link's support.
 
     A confidence says which links are the weaker, but not how many are false.
@@ -131,8 +156,10 @@ def _reordered(verdict: FalseLinks, found: dict[str, list[Evidence]]) -> FalseLi
     if not support:
         return verdict
     low, high = _SEPARATIONS
-    say = max(0.1, (verdict.separation - low) / (high - low), 1 - max(piece.support for _, piece in support))
-    total = say * normal_scores(verdict.score)
+    trust = min(1, max(0, (verdict.separation - low) / (high - low)))
+    say = max(_LEAST_SAY, 1 - max(piece.support for _, piece in support))
+    # The link check orders the plausible links less well than their support does, but its flags stand.
+    total = say * normal_scores(verdict.score) + _FLAG * trust**2 * verdict.probability
     whole = torch.stack(list(verdict.parts.values())).sum(0)
     parts = {check: total.clamp(min=1e-6) * part / whole for check, part in verdict.parts.items()}
     for check, piece in support:

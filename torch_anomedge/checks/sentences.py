@@ -19,8 +19,8 @@ _MOST_CLAUSES = 2
 def explain_rows(rows: Rows, scores: RowScores, columns: Sequence[int] | Tensor) -> list[dict[str, str]]:
     """For each of the scored rows `columns`, a sentence from each check that speaks against it.
 
-    The check with the largest part in the score comes first. A sentence has no capital and no full stop, and
-    its subject, if it has none, is the row. The first call measures the rows again; later ones are quick.
+    The check with the largest part in the score comes first. A sentence has no capital and no full stop. For
+    a large or a reopened result, the first call measures the rows again.
     """
     columns = torch.as_tensor(columns, dtype=torch.long, device=scores.score.device).reshape(-1)
     told: list[dict[str, str]] = [{} for _ in range(len(columns))]

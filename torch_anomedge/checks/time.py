@@ -1,24 +1,29 @@
 """The time check: bursts, an odd hour or weekday, and ends that are new, dormant or not active together."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import torch
 from torch import Tensor
 
 from torch_anomedge.checks.categories import rare_category
-from torch_anomedge.checks.counting import running_total, share_below
+from torch_anomedge.checks.counting import Groups, running_total, share_below
 from torch_anomedge.checks.events import Events, Probes
-from torch_anomedge.checks.evidence import RARE, Evidence, by_chance, deflated, scrambled, tells_apart
+from torch_anomedge.checks.evidence import RARE, Evidence, by_chance, deflated, hashed, scrambled, tells_apart
 from torch_anomedge.checks.timeline import Timeline, windows
-from torch_anomedge.checks.usual import levels
+from torch_anomedge.checks.usual import NEAR, levels
 from torch_anomedge.checks.wording import duration
+from torch_anomedge.graph.undirected import pair_keys
 from torch_anomedge.runtime.phrases import counted
 
 _DAYS = "Monday", "Tuesday", "Wednesday", "Thursday", "Friday", "Saturday", "Sunday"
 # How far a window reaches on each side, as a share of the whole period.
 _BURST_REACHES = tuple(6.0**-power for power in range(2, 8))
 _ACTIVITY_REACHES = 1 / 6, 1 / 36, 1 / 216, 1 / 5000
+# A spell is this share of the period. One source's rows in it are at most the second share of the usual ones.
+_SPELL, _SHARE_OF_SPELL = 1 / 216, 0.004
+# The share of false links that are taken to have rows at one time alone.
+_FALSE_ARE_LONE = 0.7
 # Real counts have tails like a power law's, so n times the expected count is at most this · log n surprising.
 _POWER = 5.0
 
@@ -53,14 +58,26 @@ def check_time(events: Events, probes: Probes) -> list[Evidence]:
         return []
     clock, ticks = _Clock.of(events), len(events.moments) + 1
     groups = {"pair": events.pair.of, "source": events.ends[0], "target": events.ends[1]}
+    events = replace(events, usual=_one_of_each_spell(events, clock))
     found = [
         piece
         for whose, group in groups.items()
         for piece in _bursts(whose, events, Timeline(group, events.tick, ticks), clock)
     ]
     nodes = Timeline(events.ends.flatten(), events.tick.repeat(2), ticks)
-    found += [_inactive(events, probes, nodes, clock), _dormant(events, nodes, clock), _lone_pair(events)]
+    found += [_inactive(events, probes, clock), _dormant(events, nodes, clock), _lone_pair(events)]
     return found + _calendar(events, clock)
+
+
+def _one_of_each_spell(events: Events, clock: _Clock) -> Tensor:
+    """The usual events, with few from one source in one short spell, or a long burst would be the norm."""
+    spell = (
+        ((clock.moments - clock.moments[0]) / (_SPELL * clock.period)).floor().unique(return_inverse=True)[1]
+    )
+    usual = events.usual
+    keys = events.ends[0, usual] * (len(spell) + 1) + torch.cat([spell, spell[:1]])[events.tick[usual]]
+    spells = Groups.by(keys)
+    return usual[hashed(usual) % spells.each(spells.size) < max(3, _SHARE_OF_SPELL * len(usual))]
 
 
 def _bursts(whose: str, events: Events, line: Timeline, clock: _Clock) -> list[Evidence]:
@@ -72,10 +89,11 @@ def _bursts(whose: str, events: Events, line: Timeline, clock: _Clock) -> list[E
 
     def measure(reach: float, at: slice) -> tuple[Tensor, Tensor, Tensor, Tensor]:
         (first, beyond), group, tick = clock.window(reach), line.group[at], line.tick[at]
-        start, stop = line.place(group, first[tick]), line.place(group, beyond[tick])
+        start, stop = line.place(group, first.take(tick)), line.place(group, beyond.take(tick))
         share = clock.passed[beyond] - clock.passed[first]
-        expected = (whole[at] - (damped[stop] - damped[start]) + 1) * (share / (1 - share + 1e-9))[tick]
-        return start, stop, (rows[stop] - rows[start]).float(), expected.float().clamp(min=1e-9)
+        outside = whole[at] - (damped.take(stop) - damped.take(start))
+        expected = (outside + 1) * (share / (1 - share + 1e-9)).take(tick)
+        return start, stop, (rows.take(stop) - rows.take(start)).float(), expected.float().clamp(min=1e-9)
 
     highest, summed, gathered = (torch.zeros(len(whole), device=whole.device) for _ in range(3))
     clearest = torch.zeros_like(whole, dtype=torch.int8)
@@ -98,7 +116,8 @@ def _bursts(whose: str, events: Events, line: Timeline, clock: _Clock) -> list[E
         which = {"pair": "of this pair", "source": f"from {source}", "target": f"to {target}"}[whose]
         rest = int(rows[end[at]] - rows[begin[at]] - count)
         period = duration(float(clock.moments[-1] - clock.moments[0]), clock.per_second)
-        return f"is one of {int(count):,} rows {which} {when}, against {rest:,} in the rest of {period}"
+        burst = f"{int(count):,} rows {which} {when}"
+        return f"this is one of {burst}, against {rest:,} in the rest of {period}"
 
     def evidence(name: str, surprise: Tensor) -> Evidence:
         common, surprise = surprise[events.usual].quantile(0.97) > RARE, deflated(surprise, events)
@@ -125,22 +144,34 @@ def _lone_pair(events: Events) -> Evidence:
         return f"{source} has no row to {target} at any other time"
 
     surprise = _softened(alone * -math.log(max(share, 1 / len(events))))
-    return Evidence("lone_pair", surprise, say, allowance=0.0 if share < 0.05 else None)
+    # A false link is seldom used twice, so that tells the more, the fewer pairs meet only once.
+    lone = max(float((events.pair.total(alone.long()) > 0).double().mean()), _FALSE_ARE_LONE / 4)
+    log_odds = None
+    if lone < _FALSE_ARE_LONE:
+        log_odds = torch.where(
+            alone, math.log(_FALSE_ARE_LONE / lone), math.log((1 - _FALSE_ARE_LONE) / (1 - lone))
+        )
+    return Evidence("lone_pair", surprise, say, 0.0 if share < 0.05 else None, log_odds=log_odds)
 
 
-def _inactive(events: Events, probes: Probes, line: Timeline, clock: _Clock) -> Evidence:
+def _inactive(events: Events, probes: Probes, clock: _Clock) -> Evidence:
     """How few other events the ends have around this time. A pair drawn at random has few."""
     spans = [clock.window(reach) for reach in _ACTIVITY_REACHES]
-    ticks, active = len(clock.moments) + 1, len(line.group.unique_consecutive())
+    # The rows of one pair at one moment, whichever way they go, must not vouch for one another.
+    ticks, edge = len(clock.moments) + 1, Groups.by(pair_keys(events.ends, events.rows.num_nodes)).of
+    meeting = Groups.by(edge * ticks + events.tick).first
+    line = Timeline(events.ends[:, meeting].flatten(), events.tick[meeting].repeat(2), ticks)
+    degree = line.group.bincount(minlength=events.rows.num_nodes)
+    per_node = 2 * len(meeting) / int(degree.count_nonzero())
 
     def quiet(ends: Tensor, tick: Tensor, own_tick: Tensor) -> tuple[list[Tensor], Tensor]:
         keys, order = (ends * ticks + tick).flatten().sort()
         node, at, counts, measures = keys // ticks, keys % ticks, [], []
         for first, beyond in spans:
-            count = line.place(node, beyond[at]) - line.place(node, first[at])
+            count = line.place(node, beyond.take(at)) - line.place(node, first.take(at))
             own = (first[tick] <= own_tick) & (own_tick < beyond[tick])
             counts.append(torch.empty_like(count).scatter_(0, order, count).view(2, -1).int() - own.int())
-            mean = (2 * len(events) / active * (clock.passed[beyond] - clock.passed[first])).float()
+            mean = (per_node * (clock.passed[beyond] - clock.passed[first])).float()
             measures.append(((mean[tick] + 0.5) / (counts[-1] + 0.5)).log())
         return measures, counts[0]
 
@@ -154,16 +185,16 @@ def _inactive(events: Events, probes: Probes, line: Timeline, clock: _Clock) -> 
     def say(event: int) -> str:
         end = int(count[:, event].argmin())
         name, others = events.names(event)[end], int(count[end, event])
-        if int(line.place(events.ends[end, event] + 1, 0) - line.place(events.ends[end, event], 0)) == 1:
-            return f"{name} is in no other row"
-        rows = f"other rows at only {counted(others, 'time')}" if others else "no other row"
+        if degree[events.ends[end, event]] == 1:
+            return f"{name} has no other contact at all"
+        rows = f"only {counted(others, 'other contact')}" if others else "no other contact"
         return f"{name} has {rows} within {duration(_ACTIVITY_REACHES[0] * clock.period, clock.per_second)}"
 
     # If rows moved in time look the same, this measures the degrees alone, which are the link check's.
     if not tells_apart(total[usual], torch.stack([measure.sum(0) for measure in elsewhere[:3]]).sum(0)):
         return Evidence("inactive_ends", surprise, say)
-    degree = events.ends.flatten().bincount(minlength=events.rows.num_nodes)[probes.ends] - probes.own
-    context = (degree == 0).sum(0).float(), degree.log1p().sum(0)
+    others = degree[probes.ends] - probes.own
+    context = (others == 0).sum(0).float(), others.log1p().sum(0)
     signs = tuple(end for measure in measures for end in (measure[0], measure[1]))
     return Evidence("inactive_ends", surprise, say, signs=signs, context=context)
 
@@ -179,13 +210,13 @@ def _dormant(events: Events, line: Timeline, clock: _Clock) -> Evidence:
     known = (earlier - 1).clamp(0, 3)
     missed = gap.clamp(min=0) * earlier / (span + 0.01).clamp(min=0.01)
     surprise, end = line.unsorted(known * (missed / known.clamp(min=1)).log1p()).view(2, -1).max(0)
-    last, earlier = (line.unsorted(values).view(2, -1).gather(0, end[None])[0] for values in (last, earlier))
+    place = line.unsorted(torch.arange(len(last), device=last.device)).view(2, -1).gather(0, end[None])[0]
 
     def say(event: int) -> str:
-        silence = duration(
-            float(clock.moments[events.tick[event]] - clock.moments[last[event]]), clock.per_second
-        )
-        return f"{events.names(event)[int(end[event])]} had been silent for {silence}, after regular rows"
+        at, name = int(place[event]), events.names(event)[int(end[event])]
+        begun, stopped, now = clock.moments[torch.stack([first[at], last[at], line.tick[at]])].tolist()
+        before = f"rows over {duration(stopped - begun, clock.per_second)}" if stopped > begun else "rows"
+        return f"{name} had been silent for {duration(now - stopped, clock.per_second)}, after {before}"
 
     return Evidence("dormant_end", deflated(surprise, events), say, allowance=by_chance(events) + 1)
 
@@ -202,12 +233,20 @@ def _calendar(events: Events, clock: _Clock) -> list[Evidence]:
         return torch.cat([values, values.new_full((1,), -1)])[events.tick]
 
     groups, day = levels(events), of_events(days.unique(return_inverse=True)[1])
-    occasion = (events.pair.of * (len(days) + 1) + day + 1).unique(return_inverse=True)[1]
-    cycles = [("odd_hour", hours % 24, lambda hour: f"is between {hour:02}:00 and {hour:02}:59")]
+    occasion = (events.pair.of * (len(days) + 1) + day + 1).unique_consecutive(return_inverse=True)[1]
+
+    def between(first: int, last: int) -> str:
+        return f"this row is between {first % 24:02}:00 and {last % 24:02}:59"
+
+    hour = of_events(hours % 24)
+    found = [rare_category("odd_hour", events, hour, groups, lambda code: between(code, code), occasion)]
+    # One node's rows are too few to fill the hours one by one.
+    wide = rare_category(
+        "far_hour", events, hour, groups, lambda code: between(code - NEAR, code + NEAR), occasion, cycle=24
+    )
+    found.append(wide)
     if days[-1] - days[0] >= 21:
         # The first day of Unix time was a Thursday.
-        cycles.append(("odd_weekday", (days + 3) % 7, lambda day: f"is on a {_DAYS[day]}"))
-    return [
-        rare_category(name, events, of_events(codes), groups, words, occasion)
-        for name, codes, words in cycles
-    ]
+        weekday, words = of_events((days + 3) % 7), [f"this row is on a {name}" for name in _DAYS]
+        found.append(rare_category("odd_weekday", events, weekday, groups, words.__getitem__, occasion))
+    return found

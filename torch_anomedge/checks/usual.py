@@ -18,6 +18,8 @@ _STRENGTHS = 0.1, 0.5, 2.0, 8.0, 32.0, 1e6
 # How many events the wider group's spread is worth.
 _SPREAD_STRENGTH = 8
 _OUTLYING = 4.0
+#: How many places apart two codes of a cycle may lie and still count as the same.
+NEAR = 2
 #: The places of the groups that `levels` gives.
 SORT, TARGET, SOURCE, PAIR = range(4)
 
@@ -37,26 +39,28 @@ class Estimate:
     usual: Tensor
 
 
-def usual_category(codes: Tensor, groups: Sequence[Groups], occasion: Tensor | None = None) -> Estimate:
+def usual_category(
+    codes: Tensor, groups: Sequence[Groups], occasion: Tensor | None = None, *, cycle: int = 0
+) -> Estimate:
     """How much rarer each event's category is than most events' are. A code of −1 is missing.
 
-    Events of one `occasion` count once, so that they do not vouch for one another.
+    Events of one `occasion` count once, so that they do not vouch for one another. If the codes lie on a
+    `cycle` of that length, as hours do, those within `NEAR` of each other count as the same.
     """
     known, count = codes >= 0, int(codes.max()) + 2
     weight = known.double()
     if occasion is not None:
         together = Groups.by(occasion * count + codes + 1)
         weight = weight / together.size[together.of]
-    overall = Groups.by(codes)
-    seen = overall.total(weight)
+    overall = Groups.by(codes + 1)
     # After Good and Turing: a category is likely to be new as far as others were seen only once.
-    once = ((seen - 1).abs() < 0.01).sum()
-    chance = (seen[overall.of] - 1).clamp(min=0) + (once - 0.95).clamp(min=0.05) / once.clamp(min=1)
+    once = ((overall.total(weight) - 1).abs() < 0.01).sum()
+    chance = others_alike(overall, weight, count, cycle) + (once - 0.95).clamp(min=0.05) / once.clamp(min=1)
     chance = (chance / weight.sum().clamp(min=1)).clamp(max=1)
     level, strengths = torch.full_like(codes, -1), weight.new_tensor(_STRENGTHS)[:, None]
     for place, group in enumerate(groups):
-        alike = Groups.by(group.of * count + codes + 1)
-        same, size = ((g.total(weight)[g.of] - 1).clamp(min=0) for g in (alike, group))
+        same = others_alike(Groups.by(group.of * count + codes + 1), weight, count, cycle)
+        size = group.each((group.total(weight) - 1).clamp(min=0))
         hits, out_of, before, mass = (thinned(values) for values in (same, size, chance, weight))
         fit = ((hits + strengths * before) / (out_of + strengths)).log() @ mass
         strength = strengths[fit.argmax()]
@@ -67,18 +71,35 @@ def usual_category(codes: Tensor, groups: Sequence[Groups], occasion: Tensor | N
     return Estimate(surprise.float(), level)
 
 
+def others_alike(alike: Groups, weight: Tensor, count: int, cycle: int) -> Tensor:
+    """The weight of each event's code in its group, less one. The keys are group · `count` + code + 1."""
+    same = total = alike.total(weight)
+    code = alike.keys % count - 1
+    for step in range(-NEAR, NEAR + 1) if cycle else ():
+        near = (code + step) % cycle
+        if step:
+            same = same + alike.look_up(total, alike.keys - code + near) * (near < count - 1)
+    return alike.each((same - 1).clamp(min=0))
+
+
 def usual_number(values: Tensor, groups: Sequence[Groups]) -> Estimate:
     """How far each value lies from the usual one, for the spread that is usual there. NaN is missing."""
     known = ~values.isnan()
     centre = thinned(values[known]).median()
     values, weight = (values - centre).nan_to_num(0), known.double()
     least = 0.02 * values[known].std(correction=0).clamp(min=1e-300)
-    # The second pass leaves out the first one's outliers, which would make their neighbours look odd.
-    for _ in range(2):
+    # Later passes leave out the outliers, which would make the rest of their pairs look odd too.
+    for _ in range(3):
         usual = _shrunken_means(values, weight, groups)
         company = groups[-1].others(weight).clamp(max=4).long()
-        distance = _standardised(values - usual, company, known, least)
-        weight = known.double() * (distance < _OUTLYING)
+        # Fixed amounts say nothing of how far the others vary.
+        error = (values - usual).abs()
+        sample = thinned(known.nonzero()[:, 0])
+        sample = sample[error[sample] >= error[sample].quantile(0.75).minimum(least)]
+        distance = _standardised(error, company, sample, least) * known
+        worst = distance.new_zeros(len(groups[-1])).scatter_reduce_(0, groups[-1].of, distance, "amax")
+        weight = known.double() * (distance < (0.6 * groups[-1].each(worst)).clamp(min=_OUTLYING))
+    weight = weight * (distance < _OUTLYING)
     # Some sorts, nodes and pairs vary more than others.
     spread, squares = torch.ones_like(values), distance.square().clamp(max=100) * known
     for group in groups:
@@ -88,7 +109,7 @@ def usual_number(values: Tensor, groups: Sequence[Groups]) -> Estimate:
         spread = spread.clamp(min=0.5)
     wild = groups[-1].others(squares) / (groups[-1].others(known.double()) + _SPREAD_STRENGTH)
     squares = distance.square() / spread.maximum(wild / 4)
-    freedom = _freedom(thinned(squares[known]).sqrt())
+    freedom = _freedom(squares[sample].sqrt())
     surprise = (freedom + 1) / 2 * (squares / freedom).log1p()
     return Estimate((surprise * known).float(), usual + centre)
 
@@ -112,14 +133,13 @@ def _shrunken_means(values: Tensor, weight: Tensor, groups: Sequence[Groups]) ->
     return usual
 
 
-def _standardised(error: Tensor, company: Tensor, known: Tensor, least: Tensor) -> Tensor:
-    """|error| in robust standard deviations of the events whose pairs have as much `company`."""
-    size, sample = error.abs(), thinned(known.nonzero()[:, 0])
-    sizes, companies = size[sample], company[sample]
+def _standardised(error: Tensor, company: Tensor, sample: Tensor, least: Tensor) -> Tensor:
+    """`error` in robust standard deviations of the events of `sample` whose pairs have as much `company`."""
+    sizes, companies = error[sample], company[sample]
 
     def deviation(sizes: Tensor) -> Tensor:
         return torch.maximum(sizes.quantile(0.9) / 1.645, least)
 
     overall = deviation(sizes)
     parts = [sizes[companies == count] for count in range(5)]
-    return size / torch.stack([deviation(part) if len(part) >= 30 else overall for part in parts])[company]
+    return error / torch.stack([deviation(part) if len(part) >= 30 else overall for part in parts])[company]

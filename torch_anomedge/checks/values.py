@@ -60,7 +60,9 @@ def _unusual(events: Events, column: Column, groups: Sequence[Groups]) -> Eviden
             return _unusual_number(name, events, column, groups)
         # A column of two values is a flag, with no spread to measure a distance in.
         values, texts = torch.where(values.isnan(), -1, (values == high).long()), (f"{low:g}", f"{high:g}")
-    return rare_category(name, events, values, groups, lambda code: f"{column.name} is {texts[code]}")
+    return rare_category(
+        name, events, values, groups, lambda code: f"this row's {column.name} is {texts[code]}"
+    )
 
 
 def _unusual_number(name: str, events: Events, column: Column, groups: Sequence[Groups]) -> Evidence:
@@ -87,7 +89,7 @@ def _unusual_number(name: str, events: Events, column: Column, groups: Sequence[
         if value > 0 and usual > 0 and not 0.5 < (ratio := value / usual) < 2:
             relation = f"{ratio:,.{int(ratio < 10)}f} times" if ratio > 1 else f"{100 * ratio:.2g}% of"
         whose = f"this pair's usual {number(usual)}" if level == PAIR else whose
-        return f"{column.name} {number(value)} is {relation} {whose}"
+        return f"the {column.name} {number(value)} is {relation} {whose}"
 
     return Evidence(name, surprise, say, allowance=by_chance(events))
 

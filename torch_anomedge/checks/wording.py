@@ -41,6 +41,8 @@ def whose_rows(events: Events, event: int, level: int) -> str:
 
 
 def how_often(events: Events, event: int, level: int, same: int, size: int) -> str:
-    """That only `same` of the `size` other rows of a level are like this one."""
-    share = f"only {same:,}" if same else "none"
-    return f"{share} of the {size:,} other {whose_rows(events, event, level)}"
+    """That `same` of the `size` other rows of a level are like this one."""
+    rows = f"{size:,} other {whose_rows(events, event, level)}"
+    if not same:
+        return f"unlike all {rows}"
+    return f"like {'only ' * (4 * same < size)}{same:,} of the {rows}"
