@@ -132,3 +132,7 @@ def test_the_direction_is_found_and_can_be_overruled(read, header, rows, directe
     text = header + "\n" + "".join(f"{source},{target}\n" for source, target in rows)
     assert ("direction" in read(text).tables.use) == directed
     assert ("direction" in read(text, directed=not directed).tables.use) != directed
+
+
+def test_a_header_below_a_row_that_groups_its_columns(read):
+    assert read("Parties,,,Details\n" + payments().write_csv()).tables.ends == ("payer", "payee")

@@ -30,6 +30,7 @@ FORMS = {
     "milliseconds": ("created_at", lambda moment: int(moment.timestamp()) * 1000),
     "no header": (None, lambda moment: int(moment.timestamp())),
     "spreadsheet": ("date", lambda moment: moment.timestamp() / 86_400 + 25_569),
+    "spreadsheet, by another name": ("timestamp", lambda moment: moment.timestamp() / 86_400 + 25_569),
     "two columns": ("date,time", "{:%Y-%m-%d,%H:%M}".format),
     "parts": ("year,month,day,hour,minute", "{:%Y,%m,%d,%H,%M}".format),
 }

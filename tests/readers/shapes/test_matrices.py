@@ -64,6 +64,7 @@ WRITERS = {
         [f"node{i}" for i in NUMBERS],
     ),
     "columns in another order": (lambda m: frame(m)[NAMES[::-1]].to_csv(), NAMES),
+    "names last": (lambda m: pl.DataFrame(m, NAMES).with_columns(who=pl.Series(NAMES)).write_csv(), NAMES),
     "decimal commas": (lambda m: frame(m).to_csv(sep=";", decimal=","), NAMES),
     "gaps for zeros": (lambda m: frame(m).replace(0, np.nan).to_csv(sep="\t"), NAMES),
     "NA for zeros": (lambda m: frame(m).replace(0, np.nan).to_csv(na_rep="NA"), NAMES),
@@ -108,8 +109,9 @@ def test_a_matrix_of_ticks_in_a_sheet(tmp_path):
     assert undirected(read_graph(tmp_path / "a.xlsx")) == edges_of(adjacency(False), NAMES)
 
 
-def test_a_full_diagonal_is_no_set_of_edges_and_a_node_without_edges_stays(read):
-    data = read("1,0.5,0,0\n0.5,1,0.25,0\n0,0.25,1,0\n0,0,0,1\n")
+@pytest.mark.parametrize("corner", ["1", "NA"])
+def test_a_full_diagonal_is_no_set_of_edges_and_a_node_without_edges_stays(read, corner):
+    data = read(corner + ",0.5,0,0\n0.5,1,0.25,0\n0,0.25,1,0\n0,0,0,1\n")
     assert (data.num_nodes, undirected(data)) == (4, {("0", "1"): 0.5, ("1", "2"): 0.25})
 
 
@@ -142,6 +144,7 @@ def test_a_matrix_without_names_takes_those_of_the_node_table(read, ids):
         (",a,b,c\na,0,1,0\nb,1,0,often\nc,0,1,0\n", "line 3: 'often' in the matrix is not a number"),
         (",a,b,c\na,0,1,0\nb,1,0,-2\nc,0,-2,0\n", "line 3: the weight .* is '-2.0'"),
         ("a b c\na 0 1 0\nb 1 0\nc 0 1 0\n", "line 3: this row of the matrix has 2 entries, and not 3"),
+        (",A,B,C,D\np,1,1,0,0\nq,0,maybe,1,0\nr,0,0,1,1\n", "line 3: 'maybe' in the matrix"),
         ("0 1 0 1\n1 0 1\n0 1 0 1\n1 0 1 0\n", "line 2: this row of the matrix has 3 entries, and not 4"),
         ("0 1 0 1\n1 0 1 0\n0 1 0 1\n", "3 rows and 4 columns.*shape=matrix"),
     ],

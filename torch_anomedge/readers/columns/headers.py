@@ -32,9 +32,10 @@ def name_edge_columns(table: Table, choices: Choices) -> Table:
         cells = [cell for cell in row if cell]
         if ends := named_ends(cells):
             # In a file without a header, `u` and `v` or `node1` and `node2` may be nodes.
-            return plain(ends[0]) in ("source", "from") or not (
-                _recurs(table, ends) or _like_others(table, ends)
-            )
+            if plain(ends[0]) in ("source", "from"):
+                return True
+            again = any(sum((column == end).sum() for column in table.frame[:, :3]) > 1 for end in ends)
+            return not (again or _like_others(table, ends))
         return any(plain(cell) in asked and not _NUMBER.fullmatch(cell) for cell in cells)
 
     table, header = (table, False) if choices.header is False else below_titles(table, is_header)

@@ -96,7 +96,7 @@ def _numeric_unit(numbers: np.ndarray, name: str | None, chosen: bool) -> str | 
         return "unix"
     if whole and (1000 if "year" in parts else 1900) <= low <= high <= 2100:
         return "year"
-    if "date" in parts and 20_000 < middle < 60_000:
+    if ("date" in parts or (not whole and parts & {"timestamp", "datetime"})) and 20_000 < middle < 60_000:
         return "spreadsheet"
     steps = np.diff(numbers)
     rising = name is None and (steps >= 0).all() and np.count_nonzero(steps) >= 5 and (steps == 0).any()

@@ -55,7 +55,8 @@ def matrix_listing(
         order = sides[1].arg_sort().gather(sides[0].arg_sort().arg_sort()).to_numpy()
         numbers, sides[1] = numbers[:, order], sides[0]
         present = numbers != 0
-        if present.diagonal().all():
+        # A similarity or a correlation has every node next to itself, but for a gap or two.
+        if present.diagonal().mean() > 0.5:
             np.fill_diagonal(present, False)
             note += " without its diagonal"
         if np.array_equal(numbers, numbers.T):

@@ -47,7 +47,7 @@ def as_matrix(table: Table, choices: Choices, sure: bool) -> Listing | None:
     """None if the table is no matrix. `sure` says that it is one."""
     if table.frame.width < 3 and not sure:
         return None
-    layouts = _layouts(_trimmed(table), choices)
+    layouts = _layouts(_names_first(_trimmed(table)), choices)
     for layout in layouts:
         if _names_agree(layout):
             return _read(layout, choices, one_kind=True)
@@ -84,6 +84,21 @@ def _trimmed(table: Table) -> Table:
     return table.without_footer(last) if last and table.frame.height > 1 and FOOTER.search(last) else table
 
 
+def _names_first(table: Table) -> Table:
+    """With the column that names the rows at the front. Polars, for one, adds it at the end."""
+    frame, top = table.frame, int(not table.named)
+    if frame.width < 3 or frame.height - top != frame.width - 1:
+        return table
+    header = frame.columns if table.named else frame.row(0)
+    names = set(header)
+    for place, cell in enumerate(frame.row(top)):
+        column = frame.to_series(place)
+        worded = isinstance(cell, str) and cell in names and not _NUMBER.fullmatch(cell)
+        if worded and set(column[top:]) == names - {header[place]}:
+            return replace(table, frame=frame.drop(column.name).insert_column(0, column))
+    return table
+
+
 def _layouts(table: Table, choices: Choices) -> list[_Layout]:
     """Those with a header first, and the bare one last."""
     if table.named:
@@ -113,6 +128,8 @@ def _names_agree(layout: _Layout) -> bool:
     """Whether the columns are named after the rows, which settles it whatever the entries are."""
     header, height = layout.header, layout.body.frame.height
     if header is None or not layout.labelled or not 1 < len(header) <= 2 * height <= 4 * len(header):
+        return False
+    if _are_numbers(header) and any(re.search(r"[.,]\d*[1-9]", name) for name in header):
         return False
     rows, columns = set(_folded(layout.labels or ())), set(_folded(header))
     numbers = entries(layout.cells.sample(_SAMPLE), Choices())
@@ -197,8 +214,14 @@ def _is_two_mode(layout: _Layout, choices: Choices, sure: bool) -> bool:
     if len(labels) < 2 or labels.has_nulls() or not labels.is_unique().all():
         return False
     numbers = entries(replace(layout.cells, frame=layout.cells.frame.head(_SAMPLE)), choices)
-    if np.isnan(numbers).any():
-        return False
+    if (stray := np.isnan(numbers)).any():
+        # A few words among zeros and ones are slips, which the reading then points out.
+        return (
+            stray.mean() < 0.3
+            and len(header) > 3
+            and bool(np.isin(numbers[~stray], (0, 1)).all())
+            and not stray[:, 0].all()
+        )
     if layout.corner is None and not _are_numbers(labels.to_list()):
         return len(header) > 3 or bool((numbers == 0).any(axis=0).all())
     # As ids, the zeros would be one node with most of the edges.
