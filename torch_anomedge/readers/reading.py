@@ -50,35 +50,41 @@ def read_graph(
     A column is given by its name, or by its position counted from 1.
 
     Args:
-        edges: A data frame, or the path of a table (CSV, TSV, whitespace, Parquet, Excel), a graph (GraphML,
-            GEXF, GML, JSON, Pajek, DL, DIMACS), a matrix (Matrix Market, .npz, .npy, .mat) or a
-            saved PyG `Data`. Any may be gzipped.
-        nodes: A table with a row for each node: its id and its attributes.
+        edges: The edge file: a table (CSV, TSV, whitespace, Parquet, Excel), a graph (GraphML, GEXF, GML,
+            JSON, Pajek, SIF, DL, DIMACS), a matrix (Matrix Market, .npz, .npy, .mat) or a saved PyG `Data`.
+            Any may be compressed. In Python it may also be a data frame.
+        nodes: The node table, with a row for each node: its id and its attributes.
         target_nodes: A second node table, for a graph with two kinds of node. Each kind then has its own ids
             and attributes. The tables may come in either order if their ids or headers show which is which.
-        source: The column of one end of each edge.
-        target: The column of the other end.
-        weight: The column of weights; False for none.
-        id: The column of ids in the node table.
-        truth: The column that marks the edges known to be anomalous; False for none. No solver sees it.
-        attributes: The node columns to use; by default all but labels and unique names.
-        ignore: Columns to leave out, of the node table or else of the edge table.
-        kinds: For any such column, "number", "category", "boolean", "date" or "text".
-        header: Whether the edge table's first row names its columns.
-        separator: What parts the cells of text files: one character, or "tab", "space", "comma",
+        source: The column of the node that each row comes from.
+        target: The column of the node that each row goes to.
+        weight: The column that says how strong each link is; False for none.
+        id: The column of the node table that holds the ids.
+        truth: The column that marks the rows known to be anomalous; False for none. It is used only to
+            measure the result.
+        attributes: The node columns by which nodes are compared. Unset, all are used but class labels and
+            unique names.
+        ignore: Columns to leave out, of the node table or else of the edge file.
+        kinds: The kind of each column whose kind was found wrongly: "number", "category", "boolean", "date"
+            or "text". On the command line, write `kinds.zip=category`.
+        header: Whether the edge file's first row names its columns.
+        separator: What separates the cells of a text file: one character, or "tab", "space", "comma",
             "semicolon" or "pipe".
-        decimal: "point" or "comma".
-        encoding: The code page of text files that are not Unicode.
-        day_first: Whether 01/02/2024 is in February.
-        sheet: The sheet of a workbook that holds the edges; in .mat and .npz, the adjacency's name.
-        time: The column that says when each row happened, or a date and a time of day; False for none.
-        type: The column that names each row's relation; False for none.
-        values: The edge columns to check, such as an amount; False for none.
-        directed: Whether the order of a row's two ends means something.
+        decimal: The decimal mark of numbers: "point" or "comma".
+        encoding: The encoding of a text file that is not Unicode, such as "cp1252".
+        day_first: Whether dates give the day before the month, so that 01/02/2024 is in February.
+        sheet: The sheet of a workbook that holds the edges; in .mat and .npz, the adjacency matrix's name.
+        time: The column that says when each row happened, or a list of two for a date and a time of day;
+            False for none.
+        type: The column that names each row's relation, such as `born_in`; False for none.
+        values: The edge columns whose values are checked, as in `[amount,currency]`; False for none.
+        directed: Whether the order of a row's two ends means something, as that of payer and payee does.
         bipartite: Whether sources and targets are two kinds of node, so that user 5 is not product 5.
+            A second node table implies it.
         label: The node column of names to show beside the ids; False for none.
-        shape: What the cells are: "edges" (a row for each), "matrix", "neighbours" (a node and then its
-            neighbours on each line) or "sif" (the same, with a relation after the node).
+        shape: How the edge file is laid out: "edges" (a row for each), "matrix" (an adjacency matrix),
+            "neighbours" (a node and then its neighbours on each line) or "sif" (the same, with a relation
+            after the node).
         like: A graph that was read before, such as the history. Columns get the roles that they had there.
 
     Returns:
