@@ -136,3 +136,11 @@ def test_the_direction_is_found_and_can_be_overruled(read, header, rows, directe
 
 def test_a_header_below_a_row_that_groups_its_columns(read):
     assert read("Parties,,,Details\n" + payments().write_csv()).tables.ends == ("payer", "payee")
+
+
+def test_ends_with_unusual_names_are_told_from_keys_categories_and_amounts():
+    rows = [(f"T{i}", "ab"[i % 2], f"c{i % 13}", f"{i % 17}.5", f"m{i % 11}") for i in range(ROWS)]
+    table = pl.DataFrame(rows, ["receipt", "channel", "guest", "tip", "cafe"], orient="row")
+    assert read_graph(table).tables.ends == ("guest", "cafe")
+    with pytest.raises(InputError, match="unclear which"):
+        read_graph(table.with_columns(waiter=pl.Series([f"w{i % 12}" for i in range(ROWS)])))

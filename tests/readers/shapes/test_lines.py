@@ -230,3 +230,7 @@ def test_neighbours_that_begin_like_the_header_of_a_matrix(read):
 @pytest.mark.parametrize("form", ['{{"weight":{},"note":"x"}}', "{{'old': {{'weight': 9}}, 'weight': {}}}"])
 def test_dictionaries_in_json_or_with_others_inside(read, form):
     assert weights(read(f"a,b,{form.format(2)}\nb,c,{form.format(3)}\n")) == [2, 3]
+
+
+def test_pairs_that_recur_are_no_names_of_two_words(read):
+    assert read("a b 1\nb c 2\nc a 3\na b 4\nb c 5\nc a 1\n").num_edges == 6

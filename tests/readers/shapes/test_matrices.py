@@ -80,6 +80,8 @@ WRITERS = {
     "count above": (lambda m: "6\n" + grid(m, " "), NUMBERS),
     "size above": (lambda m: "6 6\n" + grid(m, " "), NUMBERS),
     "lower triangle": (lambda m: grid([row[: i + 1] for i, row in enumerate(m)], " "), NUMBERS),
+    "pandas, JSON split": (lambda m: frame(m).to_json(orient="split"), NAMES),
+    "pandas, JSON": (lambda m: frame(m).to_json(), NAMES),
     "json": (lambda m: str(m.tolist()), NUMBERS),
 }
 

@@ -17,6 +17,7 @@ from torch_anomedge.readers.columns.names import (
     named_ends,
     names_superior,
     plain,
+    words,
 )
 from torch_anomedge.readers.quoting import listed, shown
 from torch_anomedge.readers.table import Table, unnamed
@@ -99,7 +100,7 @@ def _is_triple(frame: pl.DataFrame, counted_off: bool) -> bool:
     if _are_dates(object_) or any(relation.is_in(end.implode()).any() for end in (subject, object_)):
         return False
     few = relation.n_unique() < fewest
-    verbs = relation.str.contains(r"^\p{Ll}\D+$").all() and relation.n_unique() <= object_.n_unique()
+    verbs = relation.str.contains(r"^[_/]?\p{Ll}\D+$").all() and relation.n_unique() <= object_.n_unique()
     if _are_numbers(subject.to_frame()) or _are_numbers(object_.to_frame()):
         # A rating or a weight has far fewer values than there are nodes.
         whole = all(end.str.contains(r"^\d+$").all() for end in (subject, object_))
@@ -163,11 +164,25 @@ def _by_values(table: Table) -> tuple[str, str]:
         return later
     rival = len(shared[best]) >= _ENOUGH and overlap[best] > max(0.25, (1 if keyed else 5) * overlap[first])
     if rival or scattered or (apart and len(likely) > 2 and not _are_numbers(sample.drop(first))):
+        if not rival and len(many := [name for name in likely if _holds_nodes(frame[name])]) == 2:
+            return many[0], many[1]
         raise InputError(
             f"{table.origin}: it is unclear which of {listed(frame.columns)} are the ends of the edges. "
             "Name them with source= and target=."
+            + (
+                " If this is the node table, give the edge file first."
+                if lead.name in likely and lead.is_unique().all()
+                else ""
+            )
         )
     return first
+
+
+def _holds_nodes(column: pl.Series) -> bool:
+    """Whether it has more values than a category, which recur as a key's do not, and are no amounts."""
+    cells = as_text(column.head(_SAMPLE_ROWS)).drop_nulls()
+    named = words(column.name)[-1:] == ["id"] or not cells.str.contains(r"^\W*\d[\d.,: ]*\W*$").all()
+    return named and _ENOUGH <= cells.n_unique() <= 0.8 * len(cells)
 
 
 def _sharing_names(frame: pl.DataFrame) -> tuple[str, str] | None:

@@ -32,6 +32,11 @@ def read_json(file: File, choices: Choices) -> Listing:
     content, directed = _unwrapped(file, _load(file, choices))
     if isinstance(content, list):
         return _from_list(file, content, choices)
+    if content.keys() == {"columns", "index", "data"}:
+        # This is the `split` layout of pandas.
+        with parsing(file, "a table in JSON"):
+            rows = ([name, *row] for name, row in zip(content["index"], content["data"], strict=True))
+            return _from_list(file, [[None, *content["columns"]], *rows], choices)
     edges, nodes = (content.get(first_named(content, names)) for names in (_EDGES, _NODES))
     if isinstance(content.get("adjacency"), list) and isinstance(nodes, list):
         # NetworkX's adjacency_data: for each node, a record for each neighbour.
@@ -207,6 +212,9 @@ def _from_mapping(file: File, content: Item, choices: Choices) -> Listing:
                 raise InputError(
                     f"{file.origin}: the neighbours of {node!r} are not plain ids. List them as such."
                 )
+            # A matrix in this form lists every pair.
+            if data in (0, None):
+                continue
             edges.append(
                 {**(data if isinstance(data, dict) else {"weight": data}), "source": node, "target": other}
             )

@@ -185,6 +185,7 @@ def _described(columns: tuple[str, ...], seconds: np.ndarray, unit: str, zoned: 
             parts.append("times of day")
         else:
             shown = "datetime64[Y]" if unit == "year" and len(columns) == 1 else "datetime64[D]"
-            parts.append("{} to {}".format(*np.array(span, "int64").astype("datetime64[s]").astype(shown)))
+            days = np.array(span, "int64").astype("datetime64[s]").astype(shown)
+            parts.append(" to ".join(dict.fromkeys(map(str, days))))
     parts += ["in UTC"] if zoned or unit == "unix" else []
     return ", ".join(parts + ([f"{empty:,} empty"] if empty else []))

@@ -83,7 +83,9 @@ def _check_words(table: Table) -> None:
         alike = names.str.contains(r"^(\p{Lu}\D* \p{Lu}|\p{Ll}\D* \p{Ll})\D*$").all()
         distinct = names.n_unique()
         together = 1 < distinct <= 1.25 * min(words.n_unique() for words in pairs)
-        if alike and together and 3 * distinct <= 2 * len(names):
+        # The two ends of an edge draw on one stock of words, as first and last names seldom do.
+        apart = 2 * pairs["first"].is_in(pairs["second"].implode()).sum() < len(pairs)
+        if alike and together and apart and 3 * distinct <= 2 * len(names):
             raise table.error(
                 0,
                 f"{shown(names[0])} looks like one name, as its words always stand together. Put quotes "
