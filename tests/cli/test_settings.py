@@ -12,7 +12,7 @@ from torch_anomedge.solvers import SOLVERS
 
 def test_every_solver_and_data_set_has_its_yaml():
     assert options("solver") == sorted(SOLVERS)
-    assert options("dataset") == sorted(set(datasets.__all__) - {"plant_anomalies"})
+    assert options("dataset") == sorted({*datasets.__all__, "large_sbm"} - {"plant_anomalies"})
 
 
 @pytest.mark.parametrize("name", SOLVERS)

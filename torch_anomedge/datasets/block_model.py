@@ -35,23 +35,25 @@ def sbm(
     noise: float = 1.0,
     seed: int = 0,
 ) -> Data:
-    """SBM(C, F): C communities of equal size, F features a node, and planted anomalous edges.
+    """The paper's stochastic block model: communities of equal size, with anomalous edges planted.
 
-    Time and memory are linear in the edges. `y` is the community; its nodes are numbered together.
+    SBM(C, F) has C communities and F features. Time and memory are linear in the edges. `y` is the community;
+    its nodes are numbered together.
 
     Args:
-        communities: C.
-        features: F.
-        nodes: N; by default 10 for each community.
-        p: The chance of an edge within a community.
-        q: The chance of an edge between two communities.
-        degree: The expected mean degree before planting. It scales `p` and `q` by one factor.
-        anomalies: How many edges to plant: a count, or a share of the edges if it is a fraction.
-        anomaly_kind: Plant them "across" communities, or "uniform"ly.
-        feature_kind: "clean" or "perturbed" for the lowest eigenvectors of the Laplacian before or after
-            planting; "centres" for a random centre of the community plus noise, which is far cheaper.
-        noise: For "centres": the standard deviation of the noise, where that of the centres is 1.
-        seed: Fixes every draw.
+        communities: How many communities.
+        features: How many features each node has.
+        nodes: How many nodes. Unset, 10 for each community.
+        p: The chance of an edge between two nodes of one community.
+        q: The chance of an edge between nodes of two communities.
+        degree: The mean number of edges at a node before planting. It scales `p` and `q` by one factor; a
+            large graph needs it.
+        anomalies: How many edges to plant; a fraction is a share of the edges.
+        anomaly_kind: "across" joins two communities; "uniform" joins any two nodes.
+        feature_kind: "clean" and "perturbed" are the Laplacian's lowest eigenvectors before and after
+            planting. "centres" is a random point for each community plus noise, which is far quicker to make.
+        noise: For "centres": the standard deviation of the noise, where that of the points is 1.
+        seed: Fixes the graph.
 
     >>> data = sbm(6, 3)
     >>> data.x.shape, int(data.edge_anomalous.sum()) // 2

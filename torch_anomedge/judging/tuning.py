@@ -18,6 +18,8 @@ from torch_anomedge.solvers.solution import Solution, Trial
 
 # The merit at which the degrees alone give the decoys away.
 _GIVEN_AWAY = 0.99
+# Over the root of the number of decoys, this is the most that the standard error of their AUC can be.
+_LUCK = 0.3
 
 
 @dataclass(frozen=True)
@@ -41,7 +43,12 @@ def choose(solver: Solver, graph: Graph, runtime: Runtime) -> Choice:
     plantings = _Plantings.of(sample, runtime)
 
     scores = runtime.spread(plantings.scores, [tried[place] for place in places], graph.device)
-    merits = [plantings.merit(score) for score in scores]
+    # Diffusion blurs what sets one edge apart from its neighbours, so it must win by more than luck.
+    luck = _LUCK / max(1, int(plantings.decoy.sum())) ** 0.5
+    merits = [
+        plantings.merit(score) - luck * bool(tried[place].settings().get("hops"))
+        for place, score in zip(places, scores, strict=True)
+    ]
     best = merits.index(max(merits))
     if plantings.merit(plantings.lowness()) >= _GIVEN_AWAY:
         # In a star, any setting that sees the degrees finds every decoy, even one that gives all the real

@@ -27,11 +27,13 @@ class LogdetProx:
     """The prox for a batch of `members` graphs such as `graph`. `form` names the one in use.
 
     "auto" times both forms on a GPU. On the CPU it is `eigh`: the products take tens of times the
-    arithmetic, and a choice by the clock would let one seed give two results.
+    arithmetic, and a choice by the clock would let one seed give two results. For that reason it is `eigh`
+    on a GPU too under `torch.use_deterministic_algorithms(True)`.
     """
 
     def __init__(self, choice: str, members: int, graph: Graph) -> None:
-        if choice == "auto" and graph.device.type != "cpu":
+        timed = graph.device.type != "cpu" and not torch.are_deterministic_algorithms_enabled()
+        if choice == "auto" and timed:
             nodes = min(graph.num_nodes, _TIMED_NODES)
             members = min(1 << (members.bit_length() - 1), _TIMED_ENTRIES // nodes**2)
             choice = faster_form(members, nodes, graph.device, graph.dtype)

@@ -25,7 +25,11 @@ HOPS = (0, 1, 3)
 
 @dataclass(frozen=True, kw_only=True)
 class ADMM(GaussianSolver):
-    """Algorithm 2. Over a symmetric R, S and Θ ≻ 0, it solves equation 8:
+    """Algorithm 2 of the paper: it recovers a valid graph, without the edges whose ends are too unlike.
+
+    The observed Laplacian L̃ is split into a nominal Laplacian R and an anomalous part S. R is kept close to
+    Θ, the precision matrix (inverse covariance) of the node features X. Over a symmetric R, S and Θ ≻ 0, it
+    solves equation 8:
 
         minimise    ‖L̃ − S − R‖² + λ‖S‖₁ + μ‖R‖⁎ + α(Tr(XXᵀΘ) − log det Θ + β‖Θ‖₁) + κ‖R − Θ‖²
         subject to  Tr R ≥ m,  R1 = 0,  Rᵢⱼ ≤ 0 for i ≠ j
@@ -38,27 +42,28 @@ class ADMM(GaussianSolver):
     problem is the paper's as written, and the exact step solves it wherever it fits in memory.
 
     Args:
-        sparsity: λ.
-        shrinkage: μ.
-        likelihood: α.
-        precision_sparsity: β.
-        coupling: κ.
-        min_trace: m. Unset, it is 0.
-        feature_weight: Multiplies XXᵀ, to put the features on the scale of the weights. A graph without
-            features gets stand-ins from its structure. In the problem as written it is 1, or 0 if there are
-            no features.
-        hops: How many rounds of non-backtracking messages diffuse the features first; 0 for none.
-        contrast: Excuses an edge whose ends are unlike their other neighbours too. This share of their excess
-            over the usual squared distance is taken off the edge's own. Unset, it is ½ with no hops, else 0.
-        step: "exact" solves equation 8 in full, in O(N³) time an iteration and O(N²) memory. "linear"
-            confines R to the observed edges and takes Θ = R + a fixed diagonal; its time and memory are
-            linear in the edges. "auto" is exact up to 128 nodes, and for the problem as written.
-        probes: How many random vectors estimate the gradient of the logdet in the linear step. With N + E of
-            them it is exact.
+        sparsity: λ, the penalty on S. Well under an edge's weight, it makes an edge stay whole or go whole.
+            Unset, it is a tenth of a light edge's weight.
+        shrinkage: μ, the penalty on the total weight of R. Unset, it is as small as an unset λ.
+        likelihood: α, the weight of how well Θ explains the features. Unset, it is 0.001 for weights of 1.
+        precision_sparsity: β, the penalty on the entries of Θ. Unset, it is 0.
+        coupling: κ, the penalty on the distance between R and Θ. Unset, it is 100 or more.
+        min_trace: m, the least trace of R, which is twice the total weight of its edges. Unset, it is 0.
+        feature_weight: Multiplies XXᵀ: the higher it is, the more edges are dropped. Unset, decoys choose it.
+            In the problem as written it is 1, or 0 if there are no features.
+        hops: How many steps along the edges the features are first spread, with each edge left out of its own
+            evidence. Unset, decoys choose 0, 1 or 3; in the problem as written it is 0.
+        contrast: How far to excuse an edge whose ends are unlike their other neighbours too, from 0 to about
+            1. Unset, it is ½ with no hops; with hops, and in the problem as written, it is 0.
+        step: "exact" solves equation 8 in full, in time cubic in the nodes. "linear" keeps R on the observed
+            edges, and its time and memory are linear in them. "auto" is exact up to 128 nodes, and for the
+            problem as written.
+        probes: How many random vectors estimate the gradient of log det Θ in the linear step. More are slower
+            and more accurate.
         max_iterations: The most iterations.
-        tolerance: Stop when the relative primal and dual residuals are both within this.
-        prox: "eigh", "products" or "auto": how the exact step computes the logdet prox. `parameters` says
-            which ran.
+        tolerance: Stop once the relative primal and dual residuals are both within this.
+        prox: How the exact step updates Θ: "eigh" by an eigendecomposition, "products" by matrix products, or
+            "auto" to choose.
 
     >>> from torch_anomedge import as_graph
     >>> triangle = as_graph(1 - torch.eye(3), x=torch.tensor([[1.0, 0.0], [1.0, 0.0], [0.0, 1.0]]))

@@ -28,23 +28,26 @@ _DIFFUSED = ((RECIPES[0], 2),)
 
 @dataclass(frozen=True, kw_only=True)
 class ALS(Solver):
-    """Algorithm 1: minimise ‖L̃ − S − UVᵀ‖² + λ‖S‖₁ + μ(‖U‖² + ‖V‖²) + γ Tr(XᵀUVᵀX), a block at a time.
+    """Algorithm 1 of the paper, alternating least squares: it suspects the edges that a low-rank fit lacks.
 
-    With M = L̃ − S − (γ/2)XXᵀ, a sweep is
+    The observed Laplacian L̃ is split into a nominal part R = UVᵀ, which is smooth over the node features X,
+    and an anomalous part S. It minimises ‖L̃ − S − UVᵀ‖² + λ‖S‖₁ + μ(‖U‖² + ‖V‖²) + γ Tr(XᵀUVᵀX), a block at
+    a time. With M = L̃ − S − (γ/2)XXᵀ, a sweep is
 
         U ← MV(VᵀV + μI)⁻¹      V ← MᵀU(UᵀU + μI)⁻¹      S ← soft(L̃ − UVᵀ, λ/2)
 
-    The score of an edge is its residual (Rᵢⱼ + Rⱼᵢ)/2 − L̃ᵢⱼ, where R = UVᵀ. Nothing N × N is stored.
+    The score of an edge is its residual (Rᵢⱼ + Rⱼᵢ)/2 − L̃ᵢⱼ. Nothing N × N is stored.
 
     Args:
-        sparsity: λ.
-        shrinkage: μ.
-        smoothness: γ. The objective is bounded below if γ · max‖xᵢ‖² ≤ λ, and may not be otherwise.
-        rank: r, the columns of U and V. At most N are used. Unset, it is 32, or 64 for over 32 features.
-        hops: How many times each row of X first adds its neighbours' rows, keeping the length of the longest.
-            Unset, it is 0 if the three penalties are all given.
-        step: "exact" takes O(N²r) time a sweep. "linear" confines S to the edges and the diagonal, and takes
-            O((E + NF)r + Nr²); it is exact wherever |R| ≤ λ/2 off the edges. "auto" is exact up to 512 nodes.
+        sparsity: λ, the penalty on S. The higher it is, the fewer edges S holds. Unset, decoys choose it.
+        shrinkage: μ, the penalty on the size of R's two factors. Unset, decoys choose it.
+        smoothness: γ, the penalty on edges between unlike nodes. Keep γ times the largest squared length of a
+            node's features within λ, or the solve may diverge. Unset, decoys choose it.
+        rank: The rank of R, at most the number of nodes. Unset, it is 32, or 64 for over 32 features.
+        hops: How many times each node first adds its neighbours' features to its own. Unset, decoys choose 0
+            or 2; it is 0 if the three penalties are all given.
+        step: "exact" takes time quadratic in the nodes. "linear" keeps S on the edges, and takes time linear
+            in them. "auto" is exact up to 512 nodes.
         max_iterations: The most sweeps.
         tolerance: Stop once a sweep changes R by at most this share of its size.
 

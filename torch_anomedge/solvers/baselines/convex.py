@@ -26,17 +26,17 @@ _EMBEDDING_COLUMNS = 64
 
 @dataclass(frozen=True, kw_only=True)
 class LowRank(Solver):
-    """Equation 2: minimise ‖L̃ − S − R‖² + λ‖S‖₁ + μ‖R‖⁎. It does not use the features.
+    """Equation 2 of the paper: it suspects the edges that a low-rank fit lacks, and ignores the features.
 
-    With S at its best for R, a proximal gradient step soft-thresholds the eigenvalues of L̃ − S by μ/2. The
-    score of an edge is its residual Rᵢⱼ − L̃ᵢⱼ, and the solution's `state` is R. An iteration takes O(N³) time
-    and O(N²) memory.
+    It minimises ‖L̃ − S − R‖² + λ‖S‖₁ + μ‖R‖⁎. With S at its best for R, a proximal gradient step
+    soft-thresholds the eigenvalues of L̃ − S by μ/2. The score of an edge is its residual Rᵢⱼ − L̃ᵢⱼ, and the
+    solution's `state` is R. An iteration takes O(N³) time and O(N²) memory.
 
     Args:
-        sparsity: λ.
-        shrinkage: μ.
+        sparsity: λ, the penalty on the anomalous part S. Unset, decoys choose it.
+        shrinkage: μ, the penalty on the sum of the singular values of the fit R. Unset, decoys choose it.
         max_iterations: The most iterations.
-        tolerance: Stop once a step changes R by at most this share of its size.
+        tolerance: Stop once an iteration changes R by at most this share of its size.
     """
 
     name = "lowrank"
@@ -114,12 +114,14 @@ class LowRank(Solver):
 
 @dataclass(frozen=True, kw_only=True)
 class Convex(LowRank):
-    """Equation 4: minimise ‖L̃ − S − R‖² + λ‖S‖₁ + μ‖R‖⁎ + γ Tr(XᵀRX), by the steps of `LowRank`.
+    """Equation 4 of the paper: the problem of `als` with no limit on the rank, for small graphs.
 
-    `ALS` at full rank, with half this μ, has the same minimum, and is far cheaper.
+    It minimises ‖L̃ − S − R‖² + λ‖S‖₁ + μ‖R‖⁎ + γ Tr(XᵀRX), by the steps of `LowRank`. `ALS` at full rank,
+    with half this μ, has the same minimum, and is far cheaper.
 
     Args:
-        smoothness: γ. The objective is bounded below if γ · max‖xᵢ‖² ≤ λ, and may not be otherwise.
+        smoothness: γ, the penalty on edges between unlike nodes. Keep γ times the largest squared length of a
+            node's features within λ, or the solve may diverge. Unset, decoys choose it.
 
     >>> from torch_anomedge import as_graph
     >>> triangle = as_graph(1 - torch.eye(3), x=torch.tensor([[1.0, 0.0], [1.0, 0.0], [0.0, 1.0]]))

@@ -33,17 +33,21 @@ _SHARES = (0.3, 0.6, 0.1)
 
 @dataclass(frozen=True, kw_only=True)
 class GraphicalLasso(GaussianSolver):
-    """Equation 7: minimise Tr(XXᵀΘ) − log det Θ + β‖Θ‖₁ over Θ ≻ 0.
+    """The graphical lasso: it estimates a graph from the features alone, and suspects edges that it lacks.
+
+    It minimises equation 7 of the paper, Tr(XXᵀΘ) − log det Θ + β‖Θ‖₁, over the precision matrix Θ ≻ 0.
 
     An edge's score is minus the partial correlation of its ends, plus the subgradient of |Θᵢⱼ|, which orders
     the edges where Θ is zero. The solution's `state.precision` is Θ. The edges play no part in the solve,
     except that a graph without features gets stand-ins from its structure.
 
     Args:
-        precision_sparsity: β. As in the paper, and unlike scikit-learn, the diagonal is penalised too.
+        precision_sparsity: β, the penalty on the entries of the precision matrix Θ. Unlike in scikit-learn,
+            the diagonal is penalised too. Unset, decoys choose it.
         max_iterations: The most iterations.
-        tolerance: Stop when the relative primal and dual residuals are both within this.
-        prox: "eigh", "products" or "auto": how the logdet prox is computed. `parameters` says which ran.
+        tolerance: Stop once the relative primal and dual residuals are both within this.
+        prox: How Θ is updated: "eigh" by an eigendecomposition, "products" by matrix products, or "auto" to
+            choose.
 
     >>> from torch_anomedge import as_graph
     >>> triangle = as_graph(1 - torch.eye(3), x=torch.tensor([[1.0, 0.0], [1.0, 0.0], [0.0, 1.0]]))

@@ -39,7 +39,7 @@ class Heuristic(Solver):
 
 @dataclass(frozen=True, kw_only=True)
 class RandomGuess(Heuristic):
-    """A uniform random score."""
+    """A random guess, to compare with."""
 
     name = "random"
 
@@ -49,7 +49,10 @@ class RandomGuess(Heuristic):
 
 @dataclass(frozen=True, kw_only=True)
 class Jaccard(Heuristic):
-    """One minus the Jaccard index of the ends' positive features, or else of their neighbours."""
+    """It suspects an edge whose ends share few features, or without features, few neighbours.
+
+    The score is one minus the Jaccard index of the ends' positive features, or of their neighbours.
+    """
 
     name = "jaccard"
 
@@ -61,7 +64,10 @@ class Jaccard(Heuristic):
 
 @dataclass(frozen=True, kw_only=True)
 class Cosine(Heuristic):
-    """One minus the cosine of the two ends' features, or of their rows of the adjacency if there are none."""
+    """It suspects an edge whose ends' features point different ways, or without features, their links do.
+
+    The score is one minus the cosine of the ends' features, or of their rows of the adjacency matrix.
+    """
 
     name = "cosine"
 
@@ -77,7 +83,10 @@ class Cosine(Heuristic):
 
 @dataclass(frozen=True, kw_only=True)
 class AdamicAdar(Heuristic):
-    """Minus the sum of 1 / log(degree) over the two ends' common neighbours. Weights are ignored."""
+    """It suspects an edge whose ends have few common neighbours, of which the rare ones count most.
+
+    The score is minus the sum of 1 / log(degree) over the common neighbours. Weights are ignored.
+    """
 
     name = "adamic_adar"
 
@@ -89,7 +98,13 @@ class AdamicAdar(Heuristic):
 
 @dataclass(frozen=True, kw_only=True)
 class SVD(Heuristic):
-    """Minus the edge's entry in the adjacency's truncated SVD of the given `rank`."""
+    """It suspects the edges that a low-rank fit of the adjacency matrix lacks.
+
+    The score is minus the edge's entry in the truncated singular value decomposition.
+
+    Args:
+        rank: The rank of the fit.
+    """
 
     name = "svd"
 
