@@ -12,11 +12,25 @@ from torch_anomedge.solvers import ADMM
 from torch_anomedge.solvers.admm.settings import PENALTIES
 
 
-def equation_8(graph: Graph, solver: ADMM, *, literal: bool = True) -> cp.Problem:
+def as_written(graph: Graph) -> ADMM:
+    """Penalties under which every term matters, for scaled features and weights of 1."""
+    terms = {
+        "sparsity": 1.6,
+        "shrinkage": 0.0,
+        "likelihood": 0.02,
+        "precision_sparsity": 4.0,
+        "coupling": 4.0,
+    }
+    trace = 2 * float(graph.weight.sum())
+    return ADMM(**terms, min_trace=0.95 * trace, feature_weight=95.0).candidate(graph, 0)
+
+
+def equation_8(graph: Graph, solver: ADMM, *, literal: bool = True, confined: bool = False) -> cp.Problem:
     """The problem with the penalties of `solver`. Its variables are named R, S and Theta.
 
     Args:
         literal: Write ‖R‖⁎ as the paper does. If False, write Tr R, which spares CVXPY its largest cone.
+        confined: Add the constraints of the linear step: R has only observed edges, and Θ = R + diag(s).
     """
     observed, x = graph.laplacian().double().cpu().numpy(), graph.features.double().cpu().numpy()
     n = graph.num_nodes
@@ -34,6 +48,11 @@ def equation_8(graph: Graph, solver: ADMM, *, literal: bool = True) -> cp.Proble
         + solver.coupling * cp.sum_squares(r - theta)
     )
     constraints = [cp.trace(r) >= solver.min_trace, r @ np.ones(n) == 0, r[np.triu_indices(n, 1)] <= 0]
+    if confined:
+        # s is the Θᵢᵢ of a node with no edges: the positive root of 2κs² + α(Cᵢᵢ + β)s − α.
+        slope = solver.likelihood * (covariance.diagonal() + solver.precision_sparsity)
+        shift = (np.sqrt(slope**2 + 8 * solver.coupling * solver.likelihood) - slope) / (4 * solver.coupling)
+        constraints += [r[np.nonzero(np.triu(observed == 0, 1))] == 0, theta == r + np.diag(shift)]
     return cp.Problem(cp.Minimize(objective), constraints)
 
 

@@ -4,8 +4,10 @@ import warnings
 from collections.abc import Callable
 
 import torch
+from omegaconf import OmegaConf
 from torch_geometric.data import Data
 
+from torch_anomedge.cli.catalogue import CONF
 from torch_anomedge.datasets import sbm
 from torch_anomedge.graph.undirected import Graph
 
@@ -34,9 +36,21 @@ def large_sbm(edges: int, *, device: str = "cpu", seed: int = 0) -> Data:
         feature_kind="centres",
         seed=seed,
     )
-    order = torch.randperm(nodes, generator=torch.Generator().manual_seed(seed))
+    return _shuffled(data, seed).to(device)
+
+
+def blocks(nodes: int, *, device: str = "cpu", seed: int = 0) -> Data:
+    """`dataset=large_sbm` with so many nodes, numbered at random. The communities keep their size."""
+    shape = dict(OmegaConf.load(CONF / "dataset" / "large_sbm.yaml"))
+    del shape["_target_"]
+    shape.update(communities=max(2, nodes * shape["communities"] // shape["nodes"]), nodes=nodes)
+    return _shuffled(sbm(**shape, seed=seed), seed).to(device)
+
+
+def _shuffled(data: Data, seed: int) -> Data:
+    order = torch.randperm(data.num_nodes, generator=torch.Generator().manual_seed(seed))
     data.edge_index, data.x, data.y = order.argsort()[data.edge_index], data.x[order], data.y[order]
-    return data.to(device)
+    return data
 
 
 def a_product(graph: Graph) -> Callable[[], object]:

@@ -1,24 +1,19 @@
-"""The speed of Algorithm 2 and the graphical lasso, each beside its peer in the same run.
+"""The speed of Algorithm 2's exact step and of the graphical lasso, each beside its peer in the same run.
 
 python benchmarks/speed_admm.py [device=cuda] [quick=true] [only=[cvxpy,scale,glasso]]
-python benchmarks/speed_admm.py only=[large]      # the command at N = 5,000; it runs only if named
 """
 
 import contextlib
 import io
-import json
-import subprocess
 import sys
-import tempfile
 import warnings
 from collections.abc import Callable, Iterator
 from dataclasses import replace
 from functools import partial
 from importlib.util import find_spec
-from pathlib import Path
 
 import torch
-from equation_8 import equation_8, feasible_value
+from equation_8 import as_written, equation_8, feasible_value
 from graphs import MEAN_DEGREE, large_sbm
 from harness import Options, Row, parse_options, publish, seconds
 from matplotlib.figure import Figure
@@ -26,14 +21,14 @@ from peak_memory import peak_bytes
 from sklearn.covariance import graphical_lasso
 from torch import Tensor
 
-from torch_anomedge import as_graph, detect
+from torch_anomedge import as_graph
 from torch_anomedge.datasets import sbm
 from torch_anomedge.errors import ReliabilityWarning
 from torch_anomedge.features import scale_features
 from torch_anomedge.graph.undirected import Graph
 from torch_anomedge.objectives import PrecisionObjective
 from torch_anomedge.operators import prox_logdet, prox_logdet_products
-from torch_anomedge.solvers import ADMM, GraphicalLasso
+from torch_anomedge.solvers import GraphicalLasso
 
 # Each solver gets the loosest of these that reaches the agreed objective.
 TOLERANCES = [10 ** (-half / 2) for half in range(2, 21)]
@@ -72,7 +67,7 @@ def against_cvxpy(options: Options) -> Iterator[Row]:
     data = sbm(n // 10, 4)
     graph = scaled(data, options.device)
     exact = as_graph(data, graph.x, device=options.device, dtype=torch.float64)
-    solver = replace(ADMM().candidates(graph)[0], max_iterations=5000)
+    solver = replace(as_written(graph), max_iterations=5000)
     best = replace(solver, tolerance=1e-9).solve(exact)
     floor = float(torch.linalg.eigvalsh(best.state.precision)[0])
 
@@ -98,25 +93,18 @@ def against_cvxpy(options: Options) -> Iterator[Row]:
 
 
 def at_scale(options: Options) -> Iterator[Row]:
-    n, device = 400 if options.quick else 2000, options.device
+    n, device = 150 if options.quick else 2000, options.device
     data = large_sbm(n * MEAN_DEGREE // 2, device=device)
     graph = scaled(data, device)
-    results = []
-    whole = once(lambda: results.append(detect(data, "admm")), device)
-    (result,) = results
-    # The one solve is the cold one that `detect` itself makes, with the setting that it chose.
-    solver, iterations, solve = (
-        ADMM(**result.parameters),
-        result.convergence.iterations,
-        result.times["solve"],
-    )
+    solver, solutions = as_written(graph), []
+    solve = once(lambda: solutions.append(solver.solve(graph)), device)
+    (solution,) = solutions
+    iterations = solution.convergence.iterations
     # `eigh` takes longer on some spectra than on others, so it is timed on the loop's own input.
-    matrix = result.solution.state.iterate.points[-1]
+    matrix = solution.state.iterate.points[-1]
     eigh = seconds(partial(torch.linalg.eigh, matrix), device, warm_up=False)
-    note = f"a solve, set-up included, over its {iterations} iterations; prox={solver.prox}"
+    note = f"a solve, set-up included, over its {iterations} iterations; prox={solution.parameters['prox']}"
     yield row(f"ADMM iteration, N = {n:,}", "one eigh", solve / iterations, eigh, 1.4, note)
-    steps = "; ".join(f"{step} {time:.3g} s" for step, time in result.times.items())
-    yield row(f"detect with admm, N = {n:,}", "one solve", whole, solve, 2.5, steps)
 
     with warnings.catch_warnings():
         warnings.filterwarnings("ignore", ".*did not converge")
@@ -176,22 +164,6 @@ def _lasso_solvers(graph: Graph, beta: float) -> dict[str, Callable[[float], Ten
     )
 
 
-def whole_command(options: Options) -> Iterator[Row]:
-    n = 200 if options.quick else 5000
-    script = Path(__file__).parents[1] / "scripts" / "run.py"
-    settings = "dataset=sbm", f"dataset.nodes={n}", f"dataset.degree={MEAN_DEGREE}", "solver=admm"
-    with tempfile.TemporaryDirectory() as out:
-        command = [sys.executable, script, *settings, f"device={options.device}", f"out={out}"]
-        ours = once(partial(subprocess.run, command, check=True), "cpu")
-        record = json.loads(Path(out, "run.json").read_text(encoding="utf-8"))
-    matrix = as_graph(sbm(4, 0, nodes=n, degree=MEAN_DEGREE), device=options.device).laplacian()
-    eigh = once(partial(torch.linalg.eigh, matrix), options.device)
-    convergence = record["convergence"]
-    note = f"{convergence['status']} in {convergence['iterations']} iterations"
-    note += f"; AUC {record['metrics']['auc']:.3f}"
-    yield row(" ".join(settings), "one eigh", ours, eigh, None, note)
-
-
 def plot(rows: list[Row]) -> Figure:
     figure = Figure(figsize=(7, 1 + 0.55 * len(rows)))
     axes = figure.subplots()
@@ -207,8 +179,8 @@ def plot(rows: list[Row]) -> Figure:
 def main() -> None:
     options = parse_options()
     warnings.filterwarnings("ignore", category=ReliabilityWarning)
-    parts = {"cvxpy": against_cvxpy, "scale": at_scale, "glasso": against_lasso_peers, "large": whole_command}
-    wanted = options.only or ["cvxpy", "scale", "glasso"]
+    parts = {"cvxpy": against_cvxpy, "scale": at_scale, "glasso": against_lasso_peers}
+    wanted = options.only or list(parts)
     if unknown := set(wanted) - set(parts):
         sys.exit(f"Unknown part {unknown.pop()!r}. The parts are {', '.join(parts)}.")
     rows = []

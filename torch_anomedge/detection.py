@@ -24,6 +24,7 @@ from torch_anomedge.judging.tuning import choose, try_decoys
 from torch_anomedge.result import Result
 from torch_anomedge.runtime.context import Runtime
 from torch_anomedge.runtime.devices import full_precision, synchronize
+from torch_anomedge.runtime.scalars import plain
 from torch_anomedge.runtime.team import Group, Team
 from torch_anomedge.solvers.base import Solver
 from torch_anomedge.solvers.registry import as_solver
@@ -85,6 +86,7 @@ def detect(
     """
     with nullcontext() if group is None else Team(group) as team:
         solver = as_solver(solver) if scale_features else as_solver(solver).undiffused()
+        seed, count, share, fdr = map(plain, (seed, count, share, fdr))
         check_rule(count, share, fdr)
         check_use(use)
         if not isinstance(seed, Integral):

@@ -17,6 +17,7 @@ from torch_anomedge.judging.doubts import Doubt
 from torch_anomedge.judging.flagging import flag_edges
 from torch_anomedge.judging.ranking import RankedEdge, Ranking
 from torch_anomedge.judging.review import Cases, Review, Verdicts
+from torch_anomedge.runtime.scalars import plain
 from torch_anomedge.solvers.solution import Convergence, Parameter, Solution, Trial
 
 if TYPE_CHECKING:
@@ -156,7 +157,7 @@ class Result:
         Whatever the rule, a row that was judged bad is flagged and one that was judged fine is not.
         """
         given = {"count": count, "share": share, "fdr": fdr}
-        rule: dict[str, Any] = {name: value for name, value in given.items() if value is not None}
+        rule: dict[str, Any] = {name: plain(value) for name, value in given.items() if value is not None}
         flagged, verdicts = flag_edges(self._score, self._probability, **rule), self.verdicts
         if verdicts is not None:
             flagged, verdicts = self._review.settle(flagged)

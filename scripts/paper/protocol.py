@@ -84,7 +84,14 @@ def grid(method: str, graph: Graph, *, quick: bool) -> list[Solver]:
         usual = ADMM(sparsity=0.1, shrinkage=0.1, likelihood=0.001, precision_sparsity=0.0, coupling=100.0)
         settings = [
             replace(usual, hops=0, contrast=contrast, min_trace=0.0, feature_weight=200 / cut)
-            for contrast, cut in product((0.0, 0.5, 1.0), (1.0, 2.0, 2.5, 3.0, 3.5))
+            for contrast, cut in product((0.0, 0.5), (1.0, 2.0, 3.0, 3.5))
+        ]
+        # With a large λ the fit is nearly quadratic: every edge is bent, and few are dropped.
+        smooth = ADMM(shrinkage=0.0, likelihood=0.02, precision_sparsity=4.0, coupling=4.0)
+        trace = 0.95 * 2 * float(graph.weight.sum())
+        settings += [
+            replace(smooth, sparsity=sparsity, min_trace=trace, feature_weight=weight * sparsity)
+            for sparsity, weight in product((0.8, 1.6), (30.0, 60.0, 100.0))
         ]
     else:
         settings = [GraphicalLasso(precision_sparsity=beta) for beta in (0.03, 0.2, 0.4, 0.5, 0.7, 0.8, 0.9)]

@@ -6,12 +6,15 @@ import torch
 from torch.autograd import gradcheck
 from torch.testing import assert_close
 
+from torch_anomedge.errors import InputError
 from torch_anomedge.operators import (
     project_psd,
     project_row_sums,
     project_signs,
     project_trace,
+    project_weights,
     repair_laplacian,
+    sparse_laplacian,
 )
 
 
@@ -106,3 +109,23 @@ def test_repair_meets_every_constraint(dtype, min_trace):
     assert repaired.sum(-1).abs().max() <= 10 * torch.finfo(dtype).eps * repaired.abs().max()
     assert torch.equal(off_diagonal(repaired)[:200] < 0, off_diagonal(matrices)[:200] < 0)
     assert_close(repair_laplacian(repaired, min_trace), repaired)
+
+
+@pytest.mark.parametrize("least", [0.0, 9.0, 60.0])
+def test_the_projection_of_weights_is_the_nearest_point(least):
+    given = symmetric(0, 7)[:2]
+    for weight, found in zip(given, project_weights(given, least), strict=True):
+        w = cp.Variable(7, nonneg=True)
+        cp.Problem(cp.Minimize(cp.sum_squares(w - weight.numpy())), [2 * cp.sum(w) >= least]).solve()
+        assert_close(found, torch.from_numpy(w.value), atol=1e-5, rtol=0)
+    assert gradcheck(partial(project_weights, min_trace=least), given.requires_grad_())
+
+
+def test_a_sparse_laplacian_takes_edges_in_any_order_but_only_once():
+    edges, weight = torch.tensor([[3, 0, 2], [1, 1, 0]]), torch.tensor([1.0, 2.0, 4.0], dtype=torch.float64)
+    incidence = torch.eye(5).double()[edges[0]] - torch.eye(5).double()[edges[1]]
+    assert_close(sparse_laplacian(edges, weight, 5).to_dense(), incidence.T * weight @ incidence)
+    assert gradcheck(lambda w: sparse_laplacian(edges, w, 5).to_dense(), weight.requires_grad_())
+    for wrong in [[0, 1], [1, 0]], [[0, 1], [0, 2]], [[0, 1], [1, 5]]:
+        with pytest.raises(InputError, match="list each pair once"):
+            sparse_laplacian(torch.tensor(wrong), torch.ones(2), 5)

@@ -15,6 +15,7 @@ from torch_anomedge.graph.canonical import as_graph
 from torch_anomedge.runtime.context import Runtime
 from torch_anomedge.runtime.devices import free_memory
 from torch_anomedge.runtime.phrases import unknown_name
+from torch_anomedge.runtime.scalars import plain
 
 _FEATURE_KINDS = ("clean", "perturbed", "centres")
 _COMMUNITY_SIZE = 10
@@ -59,6 +60,8 @@ def sbm(
     >>> data.x.shape, int(data.edge_anomalous.sum()) // 2
     (torch.Size([60, 3]), 10)
     """
+    communities, features, nodes, seed = map(plain, (communities, features, nodes, seed))
+    p, q, degree, noise, anomalies = map(plain, (p, q, degree, noise, anomalies))
     _require("communities", communities, 1, whole=True)
     nodes = _COMMUNITY_SIZE * communities if nodes is None else nodes
     _require("nodes", nodes, communities, whole=True)

@@ -17,6 +17,7 @@ from torch_anomedge.graph.decoys import draw_decoys
 from torch_anomedge.graph.undirected import Graph
 from torch_anomedge.runtime.context import Random, Runtime
 from torch_anomedge.runtime.phrases import unknown_name
+from torch_anomedge.runtime.scalars import plain
 
 _KINDS = ("uniform", "across")
 
@@ -49,8 +50,8 @@ def plant_anomalies(
         raise InputError("The graph has no edge_index. Give it one, and then plant.")
     data.edge_index = as_tensor(data.edge_index, "edge_index")
     graph = as_graph(Data(edge_index=data.edge_index, num_nodes=data.num_nodes))
-    count = _count(count, share, graph.num_edges)
-    random = Runtime(seed).random("planting", graph.device)
+    count = _count(plain(count), plain(share), graph.num_edges)
+    random = Runtime(plain(seed)).random("planting", graph.device)
     pairs = (
         _across(graph, data.y, count, random)
         if kind == "across"
@@ -80,6 +81,7 @@ def plant_anomalies(
 
 def plant_amount(data: Data, anomalies: float, kind: str, seed: int) -> Data:
     """`plant_anomalies` for a data set's one argument: a whole number is a count, and a fraction a share."""
+    anomalies = plain(anomalies)
     if isinstance(anomalies, Integral) and anomalies >= 0:
         return plant_anomalies(data, count=int(anomalies), kind=kind, seed=seed)
     if isinstance(anomalies, Real) and 0 <= float(anomalies) < 1:

@@ -36,20 +36,8 @@ class LowRankObjective(Objective):
         return _weigh(self, fit, outliers, torch.linalg.svdvals(nominal).sum(-1))
 
 
-class ConvexObjective(Objective):
-    """Equation 4: ‖L̃ − S − R‖² + λ‖S‖₁ + μ‖R‖⁎ + γ Tr(XᵀRX).
-
-    Args:
-        laplacian: (..., N, N) L̃.
-        x: (..., N, F) X.
-        sparsity: λ.
-        shrinkage: μ.
-        smoothness: γ.
-
-    >>> laplacian, x = torch.tensor([[1.0, -1], [-1, 1]]), torch.tensor([[1.0], [0.0]])
-    >>> ConvexObjective(laplacian, x, sparsity=1.0, shrinkage=0.5, smoothness=0.25)(laplacian)
-    tensor(1.2500)
-    """
+class _SmoothObjective(Objective):
+    """What equations 4 and 6 both hold."""
 
     laplacian: Tensor
     x: Tensor
@@ -64,6 +52,22 @@ class ConvexObjective(Objective):
             laplacian=laplacian, x=x, sparsity=sparsity, shrinkage=shrinkage, smoothness=smoothness
         )
 
+
+class ConvexObjective(_SmoothObjective):
+    """Equation 4: ‖L̃ − S − R‖² + λ‖S‖₁ + μ‖R‖⁎ + γ Tr(XᵀRX).
+
+    Args:
+        laplacian: (..., N, N) L̃.
+        x: (..., N, F) X.
+        sparsity: λ.
+        shrinkage: μ.
+        smoothness: γ.
+
+    >>> laplacian, x = torch.tensor([[1.0, -1], [-1, 1]]), torch.tensor([[1.0], [0.0]])
+    >>> ConvexObjective(laplacian, x, sparsity=1.0, shrinkage=0.5, smoothness=0.25)(laplacian)
+    tensor(1.2500)
+    """
+
     def terms(self, nominal: Tensor, sparse: Tensor | None = None) -> dict[str, Tensor]:
         """The terms at R = `nominal` and S = `sparse`, both (..., N, N). By default S is the best for R."""
         fit, outliers = _dense_norms(self.laplacian - nominal, sparse, self.sparsity)
@@ -71,7 +75,7 @@ class ConvexObjective(Objective):
         return _weigh(self, fit, outliers, size, roughness)
 
 
-class FactorizedObjective(Objective):
+class FactorizedObjective(_SmoothObjective):
     """Equation 6: ‖L̃ − S − UVᵀ‖² + λ‖S‖₁ + μ(‖U‖² + ‖V‖²) + γ Tr(XᵀUVᵀX).
 
     At full rank its minimum is that of equation 4 with 2μ, since min ‖U‖² + ‖V‖² is twice ‖UVᵀ‖⁎.
@@ -90,19 +94,6 @@ class FactorizedObjective(Objective):
     >>> objective(u, u)
     tensor(2.2500)
     """
-
-    laplacian: Tensor
-    x: Tensor
-    sparsity: Tensor
-    shrinkage: Tensor
-    smoothness: Tensor
-
-    def __init__(
-        self, laplacian: Tensor, x: Tensor, *, sparsity: Penalty, shrinkage: Penalty, smoothness: Penalty
-    ) -> None:
-        super().__init__(
-            laplacian=laplacian, x=x, sparsity=sparsity, shrinkage=shrinkage, smoothness=smoothness
-        )
 
     def terms(self, u: Tensor, v: Tensor, sparse: Tensor | None = None) -> dict[str, Tensor]:
         """The terms at U and V, both (..., N, r), and S = `sparse`, laid out as L̃ is, or else the best S."""

@@ -1,12 +1,24 @@
 """Equation 8: the objective of Algorithm 2."""
 
-from typing import Any
+from dataclasses import dataclass
 
 import torch
 from torch import Tensor
 
 from torch_anomedge.objectives.base import Objective, Penalty, total, trace, weighted
 from torch_anomedge.objectives.precision import PrecisionObjective
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class RecoveryPenalties:
+    """λ, μ, α, β, κ and m of equation 8, each with an entry for each member of a batch."""
+
+    sparsity: Tensor
+    shrinkage: Tensor
+    likelihood: Tensor
+    precision_sparsity: Tensor
+    coupling: Tensor
+    min_trace: Tensor
 
 
 class RecoveryObjective(Objective):
@@ -18,12 +30,12 @@ class RecoveryObjective(Objective):
     Args:
         laplacian: (..., N, N) the observed Laplacian L̃.
         x: (..., N, F) the features X.
-        sparsity: λ.
-        shrinkage: μ.
-        likelihood: α.
-        precision_sparsity: β.
-        coupling: κ.
-        min_trace: m.
+        sparsity: λ, the penalty on the anomalous part S.
+        shrinkage: μ, the penalty on the size of the nominal Laplacian R.
+        likelihood: α, the weight of how well the precision matrix Θ explains X.
+        precision_sparsity: β, the penalty on the entries of Θ.
+        coupling: κ, the penalty on the distance between R and Θ.
+        min_trace: m, the least trace of R. Only `violations` reads it.
 
     >>> observed = torch.tensor([[1.0, -1.0], [-1.0, 1.0]])
     >>> penalties = dict(sparsity=1, shrinkage=1, likelihood=1, precision_sparsity=0, coupling=1)
@@ -83,12 +95,15 @@ class RecoveryObjective(Objective):
 
 
 def weigh_recovery(
-    penalties: Any, *, fit: Tensor, outliers: Tensor, size: Tensor, prior: dict[str, Tensor], gap: Tensor
+    penalties: RecoveryPenalties | RecoveryObjective,
+    *,
+    fit: Tensor,
+    outliers: Tensor,
+    size: Tensor,
+    prior: dict[str, Tensor],
+    gap: Tensor,
 ) -> dict[str, Tensor]:
-    """The terms of equation 8, from ‖L̃ − S − R‖², ‖S‖₁, Tr R, the terms of equation 7 and ‖R − Θ‖².
-
-    `penalties` has λ, μ, α and κ as tensor attributes, under their usual names.
-    """
+    """The terms of equation 8, from ‖L̃ − S − R‖², ‖S‖₁, Tr R, the terms of equation 7 and ‖R − Θ‖²."""
     return {
         "fit": fit,
         "sparsity": weighted(penalties.sparsity, outliers),

@@ -118,7 +118,9 @@ class TiledResidual:
                     torch.bmm(part, own.expand(len(part), -1, -1), out=out)
             else:
                 tile = torch.bmm(v, own)
-            yield DenseBlock(rows, tile.put_(places, values, accumulate=True), panels)
+            # Unlike `put_`, this has a deterministic form on CUDA.
+            tile.view(-1).index_add_(0, places, values)
+            yield DenseBlock(rows, tile, panels)
 
 
 def _cut(panels: int, first: Tensor, second: Tensor) -> list[tuple[Tensor, Tensor]]:

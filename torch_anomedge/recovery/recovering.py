@@ -20,6 +20,7 @@ from torch_anomedge.recovery.rewriting import pruned_events, pruned_relations, r
 from torch_anomedge.recovery.twins import relation_twins, twins
 from torch_anomedge.result import Result
 from torch_anomedge.runtime.devices import full_precision
+from torch_anomedge.runtime.scalars import plain
 from torch_anomedge.solvers.base import Solver
 
 
@@ -75,6 +76,7 @@ def recover(
     >>> nominal.is_undirected(), nominal.edge_added.shape == nominal.edge_weight.shape
     (True, True)
     """
+    seed, threshold, neighbours = map(plain, (seed, threshold, neighbours))
     check_edits(threshold, neighbours)
     policy, typed = Policy(add_edges, threshold, neighbours), isinstance(data, HeteroData | TemporalData)
     if isinstance(data, Graph):

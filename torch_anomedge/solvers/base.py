@@ -9,14 +9,12 @@ from dataclasses import dataclass, fields, replace
 from numbers import Integral, Real
 from typing import ClassVar, Self
 
-import numpy as np
-from torch import Tensor
-
 from torch_anomedge.errors import ConvergenceWarning, DivergenceError, InputError, TooLargeError
 from torch_anomedge.graph.undirected import Graph
 from torch_anomedge.runtime.context import Runtime
 from torch_anomedge.runtime.devices import free_memory, full_precision
 from torch_anomedge.runtime.phrases import unknown_name
+from torch_anomedge.runtime.scalars import plain
 from torch_anomedge.solvers.solution import Parameter, Solution
 
 #: The values of `step`, in both of the paper's algorithms.
@@ -110,14 +108,9 @@ class Solver(ABC):
         return solve_batch([Job(self, graph, runtime.seed, start)], runtime)[0]
 
     def _require(self, *names: str, positive: bool = False, whole: bool = False) -> None:
-        """Check that each named field is unset, or a finite number that is not negative.
-
-        A scalar of NumPy or torch becomes Python's, which can be hashed, saved and mixed with any tensor.
-        """
+        """Check that each named field is unset, or a finite number that is not negative. Make it Python's."""
         for name in names:
-            value = getattr(self, name)
-            if isinstance(value, np.generic | np.ndarray | Tensor) and math.prod(value.shape) == 1:
-                object.__setattr__(self, name, value := value.item())
+            object.__setattr__(self, name, value := plain(getattr(self, name)))
             if value is None and getattr(type(self), name, None) is None:
                 continue
             number = isinstance(value, Integral if whole else Real) and not isinstance(value, bool)

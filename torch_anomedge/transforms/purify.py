@@ -6,6 +6,7 @@ from typing import Any
 from torch_geometric.transforms import BaseTransform
 
 from torch_anomedge.recovery.recovering import check_edits, recover
+from torch_anomedge.runtime.scalars import plain
 from torch_anomedge.solvers.base import Solver
 from torch_anomedge.solvers.registry import as_solver
 
@@ -32,6 +33,7 @@ class Purify(BaseTransform):
         neighbours: int | str | None = "auto",
         edge_keys: Sequence[str] | None = None,
     ) -> None:
+        threshold, neighbours = plain(threshold), plain(neighbours)
         check_edits(threshold, neighbours)
         self.solver = as_solver(solver)
         self.seed = seed

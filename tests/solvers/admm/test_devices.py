@@ -111,6 +111,14 @@ def test_on_a_gpu_a_short_timing_chooses_the_prox(slow, graph, monkeypatch):
         assert {LogdetProx("auto", 1, move(graph)).form, slow} == {"eigh", "products"}
 
 
+def test_no_clock_chooses_the_prox_in_deterministic_mode(graph, monkeypatch):
+    monkeypatch.setattr(prox_choice, "faster_form", lambda *shape: "products")
+    with pretend_cuda() as move:
+        assert LogdetProx("auto", 1, move(graph)).form == "products"
+        monkeypatch.setattr(torch, "are_deterministic_algorithms_enabled", lambda: True)
+        assert LogdetProx("auto", 1, move(graph)).form == "eigh"
+
+
 @SOLVERS
 def test_the_products_take_over_when_eigh_fails(solver, graph, monkeypatch):
     expected = solver.solve(graph)

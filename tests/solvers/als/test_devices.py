@@ -75,6 +75,8 @@ def test_torch_has_a_cuda_kernel_for_each_operation_forwards_and_backwards():
         Convex().solve(graph)
     assert {("sparse_sampled_addmm.out", "SparseCsr"), ("linalg_cholesky_ex", "")} <= used
     assert lacking_cuda_kernels(used) == []
+    # On CUDA it raises an error under `torch.use_deterministic_algorithms(True)`.
+    assert ("put_", "") not in used
 
 
 @pytest.mark.cuda

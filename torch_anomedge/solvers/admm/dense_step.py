@@ -7,6 +7,7 @@ import torch
 from torch import Tensor
 
 from torch_anomedge.graph.undirected import Graph
+from torch_anomedge.objectives.recovery import RecoveryPenalties
 from torch_anomedge.operators.projections import diagonal_of, project_row_sums, project_signs, project_trace
 from torch_anomedge.operators.threshold import prox_huber, soft_threshold
 from torch_anomedge.solvers.admm.dense_loop import Iterate, Splitting
@@ -18,7 +19,7 @@ _FIRST_RHO = 1.0, 0.1, 0.1
 
 
 @dataclass(frozen=True, eq=False)
-class RecoverySteps(Splitting):
+class RecoverySteps(Splitting, RecoveryPenalties):
     """Equation 8 with S minimised out, which turns its fit into a Huber loss, and with ‖R‖⁎ = Tr R.
 
     - joint: μ·Tr R + α·Tr(CΘ) + κ‖R − Θ‖², with R1 = 0 and Tr R ≥ m
@@ -31,12 +32,6 @@ class RecoverySteps(Splitting):
 
     laplacian: Tensor
     covariance: Tensor
-    sparsity: Tensor
-    shrinkage: Tensor
-    likelihood: Tensor
-    precision_sparsity: Tensor
-    coupling: Tensor
-    min_trace: Tensor
     prox_logdet: LogdetProx
 
     def prox_joint(self, points: list[Tensor], rho: Sequence[Tensor]) -> list[Tensor]:

@@ -22,6 +22,7 @@ from typing import NamedTuple
 import torch
 from torch import Tensor
 
+from torch_anomedge.objectives.recovery import RecoveryPenalties
 from torch_anomedge.operators.incidence import Incidence
 from torch_anomedge.operators.krylov import conjugate_gradients
 from torch_anomedge.operators.logdet import prox_log
@@ -52,7 +53,7 @@ class Model(NamedTuple):
 
 
 @dataclass(frozen=True, eq=False)
-class LinearSteps:
+class LinearSteps(RecoveryPenalties):
     """A batch of problems on graphs of equal size. Everything here is differentiable but `resample`.
 
     Attributes:
@@ -67,25 +68,21 @@ class LinearSteps:
     distance: Tensor
     power: Tensor
     signs: Tensor
-    sparsity: Tensor
-    shrinkage: Tensor
-    likelihood: Tensor
-    precision_sparsity: Tensor
-    coupling: Tensor
-    min_trace: Tensor
 
     @classmethod
     def joined(cls, batches: Sequence["LinearSteps"]) -> "LinearSteps":
         if len(batches) == 1:
             return batches[0]
         edges = replace(batches[0].edges, edges=torch.cat([batch.edges.edges for batch in batches]))
-        return cls(
-            edges, *(torch.cat([getattr(b, field.name) for b in batches]) for field in fields(cls)[1:])
-        )
+        return cls(edges, **{name: torch.cat([getattr(b, name) for b in batches]) for name in cls._tensors()})
 
     def take(self, members: list[int]) -> "LinearSteps":
-        parts = {field.name: getattr(self, field.name)[members] for field in fields(self)[1:]}
+        parts = {name: getattr(self, name)[members] for name in self._tensors()}
         return LinearSteps(replace(self.edges, edges=self.edges.edges[members]), **parts)
+
+    @classmethod
+    def _tensors(cls) -> list[str]:
+        return [field.name for field in fields(cls) if field.name != "edges"]
 
     def update(self, point: Point, model: Model, rho: Tensor) -> Point:
         """One iteration of ADMM: the weights, then the degrees and the trace, each with its dual."""

@@ -1,30 +1,34 @@
 """The penalties that Algorithm 2 takes when they are left unset.
 
 λ is a small share of an edge's weight, so the fit is nearly ℓ1: an edge stays whole or goes whole. To drop it
-costs 4λ a unit of weight: λ at each of its two entries, and λ at each end's degree. μ = λ cancels the
-degrees' part, so that no light edge is added to make up a lost degree. An edge then goes when its pull,
-α · feature_weight · ‖xᵢ − xⱼ‖², passes 2λ. The feature weight puts that at the distance past which an edge is
-more likely anomalous than not, and decoys show where that is.
+costs 4λ a unit of weight: λ at each of its two entries, and λ at each end's degree. A μ just over λ
+cancels the degrees' part, so that no light edge is added to make up a lost degree. An edge then goes when its
+pull, α · feature_weight · ‖xᵢ − xⱼ‖², passes 4λ − 2μ. The feature weight puts that at the distance past which
+an edge is more likely anomalous than not, and decoys show where that is.
 """
 
 import math
 from collections.abc import Mapping
+from dataclasses import fields
 from typing import Any
 
 import torch
 from torch import Tensor
 
 from torch_anomedge.graph.undirected import Graph
+from torch_anomedge.objectives.recovery import RecoveryPenalties
 from torch_anomedge.runtime.context import Runtime
 from torch_anomedge.solvers.admm.signals import Signals
 from torch_anomedge.solvers.plantings import plant_copies
 
 #: The penalties of equation 8, by the names of `ADMM`'s fields. The first five weigh its terms.
-PENALTIES = ("sparsity", "shrinkage", "likelihood", "precision_sparsity", "coupling", "min_trace")
+PENALTIES = tuple(field.name for field in fields(RecoveryPenalties))
 
 # λ and α, for weights of 1. The logdet protects bridges, which anomalous edges often are, so α is small.
 _SPARSITY = 0.1
 _LIKELIHOOD = 0.001
+# μ over λ. At 1 exactly, an edge between two like nodes that have each lost one could be added for nothing.
+_SHRINKAGE = 1.1
 _COUPLING = 100.0
 _CONTRAST = 0.5
 _MOST_DECOYS = 4000
@@ -52,7 +56,7 @@ def propose(graph: Graph, given: Mapping[str, Any]) -> dict[str, Any]:
     # m would force the dropped weight back in as a haze.
     chosen = dict.fromkeys(PENALTIES, 0.0) | {
         "sparsity": _SPARSITY * unit,
-        "shrinkage": min(_SPARSITY * unit, given.get("sparsity", math.inf)),
+        "shrinkage": _SHRINKAGE * min(_SPARSITY * unit, given.get("sparsity", math.inf)),
         "likelihood": _LIKELIHOOD * unit**2,
         # A loose Θ takes the pull on itself, the more so the larger the communities are.
         "coupling": max(_COUPLING, graph.num_nodes**2 / 40) if given["step"] == "exact" else _COUPLING,

@@ -44,7 +44,7 @@ class ADMM(GaussianSolver):
     Args:
         sparsity: λ, the penalty on S. Well under an edge's weight, it makes an edge stay whole or go whole.
             Unset, it is a tenth of a light edge's weight.
-        shrinkage: μ, the penalty on the total weight of R. Unset, it is as small as an unset λ.
+        shrinkage: μ, the penalty on the total weight of R. Unset, it is a little over an unset λ.
         likelihood: α, the weight of how well Θ explains the features. Unset, it is 0.001 for weights of 1.
         precision_sparsity: β, the penalty on the entries of Θ. Unset, it is 0.
         coupling: κ, the penalty on the distance between R and Θ. Unset, it is 100 or more.
