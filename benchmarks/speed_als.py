@@ -87,7 +87,14 @@ def exact(options: Options) -> Iterator[Row]:
     size, rate = {"N": n, "r": RANK, "seconds": ours}, 2 * side**3 / matmul
     yield verdict("plain formula / exact sweep", theirs / ours, 5, **size, peer_seconds=theirs)
     # A sweep is three products of N²r multiplications and additions: UVᵀ, ZV and ZᵀU.
-    yield {"what": "exact sweep's share of the matmul rate", "value": 6 * n * n * RANK / ours / rate, **size}
+    work = 6 * n * n * RANK
+    yield verdict("exact sweep's share of the matmul rate", work / ours / rate, 0.55, **size)
+    # A graph as small as that of the quick mode is one tile, for which nothing is compiled.
+    fused = sweep_of(graph, RANK, "fused")
+    torch.testing.assert_close(fused().v, tiled().v, atol=1e-2, rtol=1e-2)
+    ours, matmul = side_by_side(fused, lambda: square @ square, device=options.device)
+    share = work / ours / (2 * side**3 / matmul)
+    yield {"what": "the same with fuse=True", "value": share, **size, "seconds": ours}
 
 
 def linear(options: Options) -> Iterator[Row]:

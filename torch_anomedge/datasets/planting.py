@@ -81,11 +81,11 @@ def plant_anomalies(
 
 def plant_amount(data: Data, anomalies: float, kind: str, seed: int) -> Data:
     """`plant_anomalies` for a data set's one argument: a whole number is a count, and a fraction a share."""
-    anomalies = plain(anomalies)
-    if isinstance(anomalies, Integral) and anomalies >= 0:
-        return plant_anomalies(data, count=int(anomalies), kind=kind, seed=seed)
-    if isinstance(anomalies, Real) and 0 <= float(anomalies) < 1:
-        return plant_anomalies(data, share=anomalies, kind=kind, seed=seed)
+    amount = plain(anomalies)
+    if isinstance(amount, Integral) and int(amount) >= 0:
+        return plant_anomalies(data, count=int(amount), kind=kind, seed=seed)
+    if isinstance(amount, Real) and 0 <= float(amount) < 1:
+        return plant_anomalies(data, share=float(amount), kind=kind, seed=seed)
     raise InputError(f"anomalies is {anomalies!r}. Give a count such as 10, or a share such as 0.05.")
 
 

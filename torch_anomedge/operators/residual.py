@@ -11,6 +11,7 @@ from typing import NamedTuple
 import torch
 from torch import Tensor
 
+from torch_anomedge.operators.fusion import Fused
 from torch_anomedge.operators.sparse import Pattern
 
 #: The entries of a tile: what a CPU's cache holds, or what keeps a GPU busy.
@@ -108,7 +109,7 @@ class TiledResidual:
         """Each tile of L − UVᵀ."""
         # A fresh tile is slow on a CPU, where the system hands it over page by page. Gradients need them all.
         reuse = len(self.places) > 1 and not torch.is_grad_enabled()
-        panels = min(torch.get_num_threads(), v.shape[1]) if reuse and len(v) == 1 and v.is_cpu else 1
+        panels = _panels(v) if reuse else 1
         left, tile = u.neg().mT, None
         for number, (places, values) in enumerate(zip(self.places, self.values, strict=True)):
             rows = slice(number * self.height, (number + 1) * self.height)
@@ -121,6 +122,40 @@ class TiledResidual:
             # Unlike `put_`, this has a deterministic form on CUDA.
             tile.view(-1).index_add_(0, places, values)
             yield DenseBlock(rows, tile, panels)
+
+
+class FusedResidual(TiledResidual):
+    """`TiledResidual` with the clip fused into the product that makes a tile, which spares a pass over it."""
+
+    def blocks(self, u: Tensor, v: Tensor) -> Iterator[DenseBlock]:
+        if len(self.places) == 1 or torch.is_grad_enabled():
+            yield from super().blocks(u, v)
+            return
+        left, width = u.neg(), v.shape[1]
+        for number, (places, values) in enumerate(zip(self.places, self.values, strict=True)):
+            rows = slice(number * self.height, (number + 1) * self.height)
+            own = left[:, rows].contiguous()
+            height = own.shape[1]
+            # A shorter last tile is not worth compiling for.
+            tile = (_fused_product if height == self.height else _clipped_product)(v, own.mT.contiguous())
+            # The few entries of L are clipped afresh, from their own products.
+            column = places // height
+            row = column // width * height + places % height
+            model = torch.linalg.vecdot(v.flatten(0, 1)[column], own.flatten(0, 1)[row])
+            tile.view(-1).index_copy_(0, places.long(), model.add_(values).clamp_(-1, 1))
+            yield DenseBlock(rows, tile, _panels(v))
+
+
+def _clipped_product(left: Tensor, right: Tensor) -> Tensor:
+    return torch.bmm(left, right).clamp_(-1, 1)
+
+
+_fused_product = Fused(_clipped_product)
+
+
+def _panels(v: Tensor) -> int:
+    """Into how many parts `_cut` should cut the N of a large problem."""
+    return min(torch.get_num_threads(), v.shape[1]) if len(v) == 1 and v.is_cpu else 1
 
 
 def _cut(panels: int, first: Tensor, second: Tensor) -> list[tuple[Tensor, Tensor]]:

@@ -96,7 +96,8 @@ class _Batch:
         """The problem of the riding members."""
         riding = [self.members[number] for number in self.riding]
         laplacians, x = [self.laplacians[m.graph] for m in riding], [m.x for m in riding]
-        return Problem.of(laplacians, x, self.riding_penalties.to(self.like.dtype), self.step, self.shard)
+        step = "fused" if self.step == "exact" and riding[0].settings["fuse"] else self.step
+        return Problem.of(laplacians, x, self.riding_penalties.to(self.like.dtype), step, self.shard)
 
     def start(self, problem: Problem) -> Factors:
         """The factors to start from."""

@@ -8,12 +8,19 @@ import torch
 from torch import Tensor
 
 from torch_anomedge.objectives.base import trace
-from torch_anomedge.operators.residual import TILE_ELEMENTS, Entries, SparseResidual, TiledResidual
+from torch_anomedge.operators.residual import (
+    TILE_ELEMENTS,
+    Entries,
+    FusedResidual,
+    SparseResidual,
+    TiledResidual,
+)
 from torch_anomedge.operators.threshold import soft_threshold
 from torch_anomedge.solvers.als.shard import Shard
 
 RESIDUALS: dict[str, type[TiledResidual] | type[SparseResidual]] = {
     "exact": TiledResidual,
+    "fused": FusedResidual,
     "linear": SparseResidual,
 }
 
@@ -76,7 +83,10 @@ class Problem:
     def of(
         cls, laplacians: Sequence[Entries], x: Sequence[Tensor], penalties: Tensor, step: str, shard: Shard
     ) -> "Problem":
-        """From each member's own rows of L̃ and of X, and its row (λ, μ, γ) of `penalties`."""
+        """From each member's own rows of L̃ and of X, and its row (λ, μ, γ) of `penalties`.
+
+        `step` is a key of `RESIDUALS`.
+        """
         sparsity, shrinkage, smoothness = penalties.T[..., None, None]
         units = (penalties[:, 0] / 2).unbind()
         scaled = [Entries(*own[:2], own.values / unit) for own, unit in zip(laplacians, units, strict=True)]

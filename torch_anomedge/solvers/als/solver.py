@@ -11,6 +11,7 @@ from torch_anomedge.operators.diffusion import diffuse
 from torch_anomedge.operators.incidence import Incidence
 from torch_anomedge.operators.residual import TILE_ELEMENTS
 from torch_anomedge.runtime.context import Runtime
+from torch_anomedge.runtime.scalars import plain
 from torch_anomedge.solvers.als.batch import Member, solve_members
 from torch_anomedge.solvers.als.dealing import solve_dealt
 from torch_anomedge.solvers.als.problem import Factors
@@ -50,6 +51,8 @@ class ALS(Solver):
             in them. "auto" is exact up to 512 nodes.
         max_iterations: The most sweeps.
         tolerance: Stop once a sweep changes R by at most this share of its size.
+        fuse: Have `torch.compile` build a kernel for the exact step on a large graph. Scores do not change.
+            Compiling takes a while, and may gain nothing; with no compiler, the solve warns and goes on.
 
     >>> import torch
     >>> from torch_anomedge import as_graph
@@ -68,6 +71,7 @@ class ALS(Solver):
     step: str = "auto"
     max_iterations: int = 500
     tolerance: float = 3e-3
+    fuse: bool = False
 
     def __post_init__(self) -> None:
         self._require("sparsity", "shrinkage", positive=True)
@@ -75,6 +79,9 @@ class ALS(Solver):
         self._require("rank", "max_iterations", positive=True, whole=True)
         self._require("hops", whole=True)
         self._require_step()
+        object.__setattr__(self, "fuse", plain(self.fuse))
+        if not isinstance(self.fuse, bool):
+            raise InputError(f"fuse of solver 'als' is {self.fuse!r}. Set it to true or false.")
 
     def candidates(self, graph: Graph) -> list[Self]:
         if None not in self.settings().values():
@@ -93,7 +100,7 @@ class ALS(Solver):
         return replace(self, hops=self.hops or 0)
 
     def batch_key(self, graph: Graph) -> Hashable:
-        return *graph.features.shape, self.rank_on(graph), self.step_on(graph), self.max_iterations
+        return *graph.features.shape, self.rank_on(graph), self.step_on(graph), self.max_iterations, self.fuse
 
     def rank_on(self, graph: Graph) -> int:
         """The rank that runs on `graph`."""
