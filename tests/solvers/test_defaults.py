@@ -18,8 +18,8 @@ pytestmark = pytest.mark.filterwarnings("ignore::torch_anomedge.errors.Reliabili
 
 def noisy_blocks():
     """A node's own features say little of its community, and its neighbours' together say much."""
-    shape = {"degree": 10, "q": 0, "anomalies": 0.05, "feature_kind": "centres", "noise": 1.5}
-    return sbm(40, 32, nodes=600, **shape)
+    shape = {"degree": 10, "q": 0, "anomalies": 0.05, "feature_kind": "centres", "noise": 2.0}
+    return sbm(12, 32, nodes=600, **shape)
 
 
 @pytest.mark.parametrize(("step", "make"), [("exact", sbm), ("linear", noisy_blocks)])

@@ -18,7 +18,7 @@ from torch_anomedge.solvers.solution import Solution, Trial
 
 # The merit at which the degrees alone give the decoys away.
 _GIVEN_AWAY = 0.99
-# Over the root of the number of decoys, this is the most that the standard error of their AUC can be.
+# Over the root of the number of edges, this bounds the standard error that they bring to an AUC.
 _LUCK = 0.3
 
 
@@ -44,7 +44,7 @@ def choose(solver: Solver, graph: Graph, runtime: Runtime) -> Choice:
 
     scores = runtime.spread(plantings.scores, [tried[place] for place in places], graph.device)
     # Diffusion blurs what sets one edge apart from its neighbours, so it must win by more than luck.
-    luck = _LUCK / max(1, int(plantings.decoy.sum())) ** 0.5
+    luck = _LUCK / max(1, sample.num_edges) ** 0.5
     merits = [
         plantings.merit(score) - luck * bool(tried[place].settings().get("hops"))
         for place, score in zip(places, scores, strict=True)

@@ -41,5 +41,12 @@ def row_blocks(rows: int, width: int, like: Tensor) -> list[slice]:
 
 
 def take_rows(table: Tensor, index: Tensor) -> Tensor:
-    """`table[index]` in a `new_buffer`, without gradients."""
+    """`table[index]`, in a `new_buffer` unless gradients must reach `table`."""
+    if table.requires_grad:
+        return table.index_select(0, index)
     return torch.index_select(table, 0, index, out=new_buffer(table, len(index), *table.shape[1:]))
+
+
+def buffered(values: Tensor) -> Tensor:
+    """A copy of `values` in a `new_buffer`, to be worked on in place. Gradients pass through it."""
+    return new_buffer(values, *values.shape).copy_(values)

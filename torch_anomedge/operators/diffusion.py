@@ -5,6 +5,7 @@ from typing import NamedTuple
 import torch
 from torch import Tensor
 
+from torch_anomedge.operators.buffers import buffered
 from torch_anomedge.operators.incidence import Incidence
 
 #: How much a message counts beside a node's own features.
@@ -28,9 +29,9 @@ def diffuse(edges: Incidence, x: Tensor, hops: int, weight: Tensor | None = None
         return x
     scale = _longest(x)
     neighbours = edges.adjacency(x.new_ones(edges.edges.shape[-1]) if weight is None else weight)
-    x = x / scale
+    x = buffered(x).div_(scale)
     for _ in range(hops):
-        x = _unit_rows(x + neighbours(x))
+        x = _unit_rows(neighbours(x).add_(x))
     return x * scale
 
 
@@ -56,7 +57,7 @@ def pass_messages(
     if not hops:
         return x, edges.distances(x)
     scale = _longest(x)
-    x = x / scale
+    x = buffered(x).div_(scale)
     ones = x.new_ones(edges.edges.shape[-1])
     gain = damping * (ones if weight is None else weight)
     # Each pair holds what the low ends send, and what the high ends send.
@@ -64,7 +65,7 @@ def pass_messages(
     squares = [edges.at(end, x.square().sum(1)) for end in (0, 1)]
     for _ in range(hops):
         heard = [_scaled(messages[1 - end], gain) for end in (0, 1)]
-        total = x + _delivered(edges, heard[0], 0) + _delivered(edges, heard[1], 1)
+        total = buffered(x).add_(_delivered(edges, heard[0], 0)).add_(_delivered(edges, heard[1], 1))
         power, echoes = total.square().sum(1), [gain.square() * square for square in reversed(squares)]
         for end in (0, 1):
             whole = [_Term(ones, total, end)]
@@ -118,4 +119,4 @@ def _longest(x: Tensor) -> Tensor:
 
 
 def _unit_rows(x: Tensor) -> Tensor:
-    return x * x.square().sum(1, keepdim=True).clamp(min=_SHORTEST**2).rsqrt()
+    return buffered(x).mul_(x.square().sum(1, keepdim=True).clamp(min=_SHORTEST**2).rsqrt())

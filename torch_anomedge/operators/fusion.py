@@ -28,8 +28,8 @@ class Fused:
             self._compiled = self._function
             cause = str(error).strip().partition("\n")[0]
             warnings.warn(
-                f"torch.compile failed ({cause}), so the solve goes on without it. Install a C++ compiler, or "
-                "Triton for a GPU, or leave fuse unset.",
+                f"torch.compile failed ({cause}), so the solve goes on without it. Install a C++ compiler, "
+                "or Triton for a GPU, or leave fuse unset.",
                 RuntimeWarning,
                 stacklevel=2,
             )

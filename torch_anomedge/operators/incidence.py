@@ -6,6 +6,7 @@ from functools import cached_property
 import torch
 from torch import Tensor
 
+from torch_anomedge.operators.buffers import take_rows
 from torch_anomedge.operators.sparse import Pattern, Product
 
 
@@ -58,7 +59,7 @@ class Incidence:
 
     def at(self, end: int, values: Tensor) -> Tensor:
         """For each edge, the value of its low (0) or high (1) end."""
-        return values.flatten().index_select(0, self.ends[end]).view(*self._batch, -1)
+        return take_rows(values.flatten(), self.ends[end]).view(*self._batch, -1)
 
     def onto(self, end: int, values: Tensor) -> Tensor:
         """For each node, the sum of the values of the edges whose low (0) or high (1) end it is."""
@@ -78,13 +79,13 @@ class Incidence:
         pattern, values = self._upper, weight.flatten()
         if end:
             pattern, order = self._lower
-            values = values.index_select(0, order)
+            values = take_rows(values, order)
         return lambda x: pattern.multiply(values, x.flatten(0, -2)).view(x.shape)
 
     def adjacency(self, weight: Tensor) -> Product:
         """Multiplication by the symmetric matrix that has `weight` on the edges."""
         down, up = self.towards(0, weight), self.towards(1, weight)
-        return lambda x: down(x) + up(x)
+        return lambda x: down(x).add_(up(x))
 
     def products(self, low: Tensor, high: Tensor) -> Tensor:
         """For each edge, the inner product of its low end's row of `low` and its high end's of `high`."""

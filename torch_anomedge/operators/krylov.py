@@ -6,6 +6,7 @@ Right-hand sides and probes have shape (..., N, k), and each of the k columns is
 import torch
 from torch import Tensor
 
+from torch_anomedge.operators.buffers import buffered, new_buffer
 from torch_anomedge.operators.sparse import Product
 
 
@@ -14,11 +15,14 @@ def conjugate_gradients(
     product: Product, diagonal: Tensor, target: Tensor, steps: int, start: Tensor | None = None
 ) -> Tensor:
     """The Z with product(Z) ≈ `target` after `steps` steps, preconditioned by the (..., N) `diagonal`."""
-    solution = torch.zeros_like(target) if start is None else start.clone()
-    residual = target.clone() if start is None else target - product(start)
+    solution, residual = buffered(target if start is None else start), buffered(target)
+    if start is None:
+        solution.zero_()
+    else:
+        residual.sub_(product(solution))
     inverse = diagonal.reciprocal()[..., None]
-    direction = residual * inverse
-    size, scaled = _dots(residual, direction), torch.empty_like(direction)
+    direction = buffered(residual).mul_(inverse)
+    size, scaled = _dots(residual, direction), new_buffer(target, *target.shape)
     for _ in range(steps):
         image = product(direction)
         length = _ratio(size, _dots(direction, image))
@@ -42,7 +46,7 @@ def lanczos_logdet(product: Product, diagonal: Tensor, probes: Tensor, steps: in
     entries: list[Tensor] = []
     links: list[Tensor] = []
     for _ in range(steps):
-        image = product(vector * scale).mul_(scale).addcmul_(before, -link)
+        image = product(buffered(vector).mul_(scale)).mul_(scale).addcmul_(before, -link)
         entry = _dots(vector, image)
         # A probe that has run out of directions adds entries of 1, whose logarithm is nothing.
         entries.append(torch.where(link > 0 if links else mass > 0, entry, 1))
@@ -57,7 +61,7 @@ def lanczos_logdet(product: Product, diagonal: Tensor, probes: Tensor, steps: in
 
 
 def _dots(left: Tensor, right: Tensor) -> Tensor:
-    return (left * right).sum(-2, keepdim=True)
+    return torch.mul(left, right, out=new_buffer(left, *left.shape)).sum(-2, keepdim=True)
 
 
 def _ratio(top: Tensor, bottom: Tensor) -> Tensor:

@@ -11,6 +11,7 @@ from typing import NamedTuple
 import torch
 from torch import Tensor
 
+from torch_anomedge.operators.buffers import buffered, take_rows
 from torch_anomedge.operators.fusion import Fused
 from torch_anomedge.operators.sparse import Pattern
 
@@ -188,7 +189,7 @@ class SparseBlock:
 
     def add_transposed(self, total: Tensor, dense: Tensor) -> None:
         """total += Zᵀ @ dense."""
-        values = self.values.index_select(0, self.source.order)
+        values = take_rows(self.values, self.source.order)
         total += self.source.transposed.multiply(values, dense.flatten(0, 1)).view_as(total)
         total.baddbmm_(self.v, self.u.mT @ dense, alpha=-1)
 
@@ -226,11 +227,13 @@ class SparseResidual:
 
     def blocks(self, u: Tensor, v: Tensor) -> Iterator[SparseBlock]:
         model = self.pattern.sample(u.flatten(0, 1), v.flatten(0, 1))
-        yield SparseBlock(slice(None), self, (self.values - model).clamp_(-1, 1).add_(model), u, v)
+        yield SparseBlock(
+            slice(None), self, buffered(self.values).sub_(model).clamp_(-1, 1).add_(model), u, v
+        )
 
     def norms(self, u: Tensor, v: Tensor) -> Norms:
         model = self.pattern.sample(u.flatten(0, 1), v.flatten(0, 1))
-        size = (self.values - model).abs_()
+        size = buffered(self.values).sub_(model).abs_()
         clipped = size.clamp(max=1)
         outliers = self._sums(size.sub_(clipped))
         elsewhere = (((u.mT @ u) * (v.mT @ v)).sum((1, 2)) - self._sums(model.square_())).clamp(min=0)

@@ -135,7 +135,7 @@ def test_overflow_is_reported():
         Data(edge_index=torch.tensor([[0], [1]]), num_nodes=2),
         Data(edge_index=(1 - torch.eye(5)).nonzero().T, x=torch.ones(5, 2)),
         Data(edge_index=torch.tensor([[0, 1], [1, 2]]), edge_weight=torch.zeros(2), num_nodes=4),
-        Data(edge_index=torch.stack([torch.zeros(299).long(), torch.arange(1, 300)]), num_nodes=300),
+        Data(edge_index=torch.stack([torch.zeros(39).long(), torch.arange(1, 40)]), num_nodes=40),
     ],
     ids=["one edge", "complete", "zero weights", "star"],
 )

@@ -11,6 +11,7 @@ from torch.nn.functional import pad
 
 from torch_anomedge.graph.undirected import Graph
 from torch_anomedge.objectives.decomposition import FactorizedObjective
+from torch_anomedge.operators.buffers import buffered
 from torch_anomedge.runtime.context import Runtime
 from torch_anomedge.solvers.als.problem import Factors, Problem
 from torch_anomedge.solvers.als.scores import read_factors
@@ -106,9 +107,9 @@ class _Batch:
             seed: Runtime(seed).random("als", like.device).normal(n, self.rank, dtype=like.dtype)
             for seed in {member.seed for member in self.members}
         }
-        basis = torch.stack([draws[member.seed] for member in self.members])
+        basis = buffered(torch.stack([draws[member.seed] for member in self.members]))
         del draws
-        u, v = torch.zeros_like(basis[:, self.shard.rows]), torch.zeros_like(basis)
+        u, v = (buffered(part).zero_() for part in (basis[:, self.shard.rows], basis))
         resumed = []
         for number, member in enumerate(self.members):
             if member.start is not None:

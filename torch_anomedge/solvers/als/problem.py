@@ -8,6 +8,7 @@ import torch
 from torch import Tensor
 
 from torch_anomedge.objectives.base import trace
+from torch_anomedge.operators.buffers import buffered, new_buffer
 from torch_anomedge.operators.residual import (
     TILE_ELEMENTS,
     Entries,
@@ -103,22 +104,23 @@ class Problem:
         """
         (u, v), shard = factors, self.shard
         inverse = self._inverse(v.mT @ v)
-        force = (u * -self.shrinkage).baddbmm_(self.x, self._feature_force(v[:, shard.rows]))
-        force_on_v, parts = torch.zeros_like(v), []
+        force = buffered(u).mul_(-self.shrinkage).baddbmm_(self.x, self._feature_force(v[:, shard.rows]))
+        force_on_v, parts = new_buffer(v, *v.shape).zero_(), []
         # A row of the new U needs only that row of Z, so one pass over Z serves both updates.
         for z in self.residual.blocks(u, v):
-            parts.append(torch.baddbmm(u[:, z.rows], z.multiply(v).add_(force[:, z.rows]), inverse))
+            parts.append(buffered(u[:, z.rows]).baddbmm_(z.multiply(v).add_(force[:, z.rows]), inverse))
             z.add_transposed(force_on_v, parts[-1])
         new_u = torch.cat(parts, dim=1) if len(parts) > 1 else parts[0]
         force_on_v[:, shard.rows].baddbmm_(self.x, self._feature_force(new_u))
-        force = shard.sum(force_on_v).baddbmm_(v, shard.sum((u - new_u).mT @ new_u))
+        force = shard.sum(force_on_v).baddbmm_(v, shard.sum(buffered(u).sub_(new_u).mT @ new_u))
         force = force.addcmul_(v, self.shrinkage, value=-1)
-        return Factors(new_u, torch.baddbmm(v, force, self._inverse(shard.sum(new_u.mT @ new_u))))
+        return Factors(new_u, buffered(v).baddbmm_(force, self._inverse(shard.sum(new_u.mT @ new_u))))
 
     def multiply(self, factors: Factors, dense: Tensor) -> Tensor:
         """The own rows of M @ dense, with S at its best for `factors`."""
         u, v = factors
-        product = torch.cat([z.multiply(dense) for z in self.residual.blocks(u, v)], dim=1)
+        parts = [z.multiply(dense) for z in self.residual.blocks(u, v)]
+        product = torch.cat(parts, dim=1) if len(parts) > 1 else parts[0]
         return product.baddbmm_(u, v.mT @ dense).baddbmm_(
             self.x, self._feature_force(dense[:, self.shard.rows])
         )
@@ -128,7 +130,8 @@ class Problem:
         (u, v), shard = factors, self.shard
         own_v, old_v = v[:, shard.rows], previous.v[:, shard.rows]
         fit, outliers = shard.sum(torch.stack(self.residual.norms(u, v)))
-        grams = torch.stack([m.mT @ m for m in (u, own_v, u - previous.u, own_v - old_v)])
+        steps = buffered(u).sub_(previous.u), buffered(own_v).sub_(old_v)
+        grams = torch.stack([m.mT @ m for m in (u, own_v, *steps)])
         uu, vv, step_u, step_v = shard.sum(grams)
         xu, xv = shard.sum(torch.stack([self.x.mT @ u, self.x.mT @ own_v]))
         shrinkage = self.shrinkage.flatten()

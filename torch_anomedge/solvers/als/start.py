@@ -3,6 +3,7 @@
 import torch
 from torch import Tensor
 
+from torch_anomedge.operators.buffers import buffered
 from torch_anomedge.solvers.als.problem import Factors, Problem
 
 _POWER_STEPS = 2
@@ -21,11 +22,11 @@ def spectral_start(problem: Problem, around: Factors, basis: Tensor) -> Factors:
     """
     shard = problem.shard
     for _ in range(_POWER_STEPS):
-        basis = torch.linalg.qr(shard.gather(problem.multiply(around, basis))).Q
+        basis = buffered(torch.linalg.qr(shard.gather(problem.multiply(around, basis))).Q)
     image = problem.multiply(around, basis)
     # Overflow is for the first check to report; here it must not make `eigh` raise.
     squares, axes = torch.linalg.eigh(shard.sum(image.mT @ image).double().nan_to_num(0, 0, 0))
     floor = torch.finfo(basis.dtype).eps * squares[:, -1:] + torch.finfo(basis.dtype).tiny
     singular, axes = torch.maximum(squares, floor).sqrt().to(basis.dtype)[:, None], axes.to(basis.dtype)
     root = torch.maximum(singular - problem.shrinkage, _LEAST_SHARE * singular).sqrt()
-    return Factors(image @ (axes * (root / singular)), basis @ (axes * root))
+    return Factors(buffered(image @ (axes * (root / singular))), buffered(basis @ (axes * root)))
