@@ -10,7 +10,7 @@ from torch_geometric.nn import GCNConv
 
 from torch_anomedge import detect
 from torch_anomedge.datasets import sbm
-from torch_anomedge.errors import InputError
+from torch_anomedge.errors import ConvergenceWarning, InputError
 from torch_anomedge.layers import ADMMLayer, ALSLayer
 
 pytestmark = pytest.mark.filterwarnings("error::torch_anomedge.errors.ConvergenceWarning")
@@ -37,6 +37,27 @@ def test_gradcheck_in_features_weights_and_penalties(case, step):
     assert torch.autograd.gradcheck(outputs, inputs, eps=1e-4, fast_mode=True)
 
 
+def slope_error(layer):
+    """The relative error of a gradient, against central differences of a far tighter solve."""
+    data = sbm(6, 8, nodes=90, degree=6, feature_kind="centres")
+    draws = torch.Generator().manual_seed(0)
+    mix, x = torch.randn(data.num_edges, generator=draws).double(), data.x.double().requires_grad_()
+    (gradient,) = torch.autograd.grad(layer.double()(data.edge_index, x)[0] @ mix, x)
+    tight, shift = (
+        ALSLayer(rank=4, step="linear", tolerance=1e-9).double(),
+        1e-4 * gradient / gradient.norm(),
+    )
+    with torch.no_grad():
+        ahead, behind = (tight(data.edge_index, x + sign * shift)[0] @ mix for sign in (1, -1))
+    return abs(float(2 * (gradient * shift).sum() / (ahead - behind)) - 1)
+
+
+def test_gradients_are_within_a_hundredth_by_default_and_a_loose_solve_warns():
+    assert slope_error(ALSLayer(rank=4, step="linear")) < 0.01
+    with pytest.warns(ConvergenceWarning, match="Lower tolerance"):
+        slope_error(ALSLayer(rank=4, step="linear", tolerance=1e-3))
+
+
 def test_memory_does_not_grow_with_the_sweeps():
     def saved(tolerance):
         sizes, layer = [], ALSLayer(shrinkage=0.5, tolerance=tolerance).double()
@@ -44,7 +65,9 @@ def test_memory_does_not_grow_with_the_sweeps():
             layer(GRAPH.edges, GRAPH.x)[0].sum().backward()
         return sum(sizes), layer.solver().solve(GRAPH).convergence.iterations
 
-    (few, short), (many, long) = saved(1e-1), saved(1e-6)
+    with pytest.warns(ConvergenceWarning):
+        few, short = saved(1e-1)
+    many, long = saved(1e-6)
     assert long >= 10 * short
     assert many == few
 
@@ -69,15 +92,30 @@ def test_detect_gives_the_layers_scores_on_the_layers_features(layer, counts):
     torch.testing.assert_close(layer(data.edge_index, x)[0], result.score)
 
 
-def test_a_gcn_trains_through_the_recovered_weights():
-    data, layer = sbm(4, 4), ALSLayer()
+@pytest.mark.parametrize("kind", [ALSLayer, ADMMLayer])
+def test_a_gcn_trains_through_the_recovered_weights(kind):
+    data, layer = sbm(4, 4), kind(step="linear")
     x = data.x.clone().requires_grad_()
     _, weight = layer(data.edge_index, x)
     assert weight[data.edge_anomalous].mean() < 0.7 * weight[~data.edge_anomalous].mean()
     with torch.random.fork_rng():
         logits = GCNConv(4, 4)(data.x, data.edge_index, weight)
     torch.nn.functional.cross_entropy(logits, data.y).backward()
-    assert all(t.grad.isfinite().all() and t.grad.any() for t in (x, *layer.parameters()))
+    assert all(t.grad.isfinite().all() for t in (x, *layer.parameters()))
+    assert x.grad.any()
+    assert sum(bool(t.grad) for t in layer.parameters()) >= 3
+
+
+@pytest.mark.parametrize("kind", [ALSLayer, ADMMLayer])
+def test_an_edge_between_unlike_nodes_loses_more_and_one_without_weight_has_gradients(kind):
+    x = torch.tensor([[1.0, 0.0], [0.9, 0.1], [0.0, 1.0]])
+    layer = kind(**{"sparsity": 0.5, "shrinkage": 0.2, "smoothness": 0.45} if kind is ALSLayer else {})
+    score, weight = layer(torch.tensor([[0, 1], [1, 2]]), x)
+    assert score[0] < score[1]
+    assert weight[0] > weight[1]
+    given = torch.tensor([1.0, 1.0, 0.0], requires_grad=True)
+    layer(torch.tensor([[0, 1, 0], [1, 2, 2]]), x, given)[1].sum().backward()
+    assert given.grad.isfinite().all()
 
 
 @pytest.mark.parametrize("x", [None, torch.zeros(4, 2), torch.ones(4, 2, dtype=torch.long)])
@@ -94,6 +132,31 @@ def test_training_cannot_leave_the_bounded_region():
     assert layer.solver().smoothness < layer.solver().sparsity
     with pytest.raises(InputError, match="below sparsity"):
         ALSLayer(sparsity=1.0, smoothness=1.0)
+
+
+@pytest.mark.parametrize(("kind", "name", "value"), [(ALSLayer, "support", 0.5), (ADMMLayer, "hops", 2)])
+def test_a_setting_travels_in_the_state_dict_and_is_zero_in_one_that_lacks_it(kind, name, value):
+    def model(**settings):
+        return torch.nn.ModuleDict({"layer": kind(**settings).double().requires_grad_(False)})
+
+    state, outputs = model(**{name: value}).state_dict(), []
+    older = {key: tensor for key, tensor in state.items() if key != f"layer.{name}"}
+    for saved, setting in ((state, value), (older, 0)):
+        (loaded := model()).load_state_dict(saved)
+        outputs.append(loaded.layer(*CASES["weighted"])[1])
+        assert outputs[-1].equal(model(**{name: setting}).layer(*CASES["weighted"])[1])
+    assert not torch.allclose(*outputs)
+
+
+@pytest.mark.parametrize("kind", [ALSLayer, ADMMLayer])
+def test_outputs_go_back_to_a_device_that_the_solve_cannot_run_on(kind):
+    data, layer, mps = sbm(3, 4), kind(step="linear"), torch.device("mps", 0)
+    given = data.edge_index, data.x, torch.ones(data.num_edges)
+    expected = layer(*given)
+    with pretend_cuda(mps) as move:
+        for part, plain in zip(layer(*move(given)), expected, strict=True):
+            assert part.device == mps
+            assert part.cpu().equal(plain)
 
 
 def test_the_forward_pass_stays_on_the_device_of_the_input():

@@ -1,6 +1,7 @@
 """What the layers have in common: learnt penalties, and the way from columns to edges and back."""
 
 import math
+import warnings
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
 from dataclasses import replace
@@ -11,9 +12,10 @@ from torch import Tensor, nn
 from torch.nn.functional import normalize
 from torch_geometric.data import Data
 
-from torch_anomedge.errors import InputError
+from torch_anomedge.errors import ConvergenceWarning, InputError
 from torch_anomedge.graph.canonical import as_graph
 from torch_anomedge.graph.undirected import Graph
+from torch_anomedge.layers.fixed_point import Step, fixed_point
 from torch_anomedge.runtime.devices import full_precision
 from torch_anomedge.solvers.base import Solver
 
@@ -78,26 +80,51 @@ class SolverLayer(nn.Module, ABC, Generic[SolverT]):
         The features are dense or absent, and the penalties have the graph's dtype and device.
         """
 
+    def _fixed_point(self, step: Step, point: Sequence[Tensor], **options: int) -> tuple[Tensor, ...]:
+        """`fixed_point`, with a backward pass that stops where the solver does."""
+        limits: dict[str, Any] = {key: getattr(self._solver, key) for key in ("tolerance", "max_iterations")}
+        return fixed_point(step, point, **limits, **options)
+
+    def _warn_of_rough_gradients(self) -> None:
+        warnings.warn(
+            f"With tolerance {self._solver.settings()['tolerance']:g}, {type(self).__name__} may stop too "
+            "far from its solution, and gradients may be off by more than 1%. Lower tolerance.",
+            ConvergenceWarning,
+            stacklevel=1,
+        )
+
     @full_precision()
     def forward(
         self, edge_index: Tensor, x: Tensor | None = None, edge_weight: Tensor | None = None
     ) -> tuple[Tensor, Tensor]:
-        """The score and the recovered weight of each column of `edge_index`.
+        """The score and the recovered weight of each column of `edge_index`, on its device.
 
-        Copies of an edge agree. A self-loop keeps its weight, and has the lowest score of any edge.
+        A higher score is more anomalous. Copies of an edge agree. A self-loop keeps its weight, and has the
+        lowest score of any edge.
         """
         graph = as_graph(Data(x=x, edge_index=edge_index, edge_weight=edge_weight))
-        column = graph.column_edge
+        column, home = graph.column_edge, getattr(edge_index, "device", "cpu")
         assert column is not None
         given = graph.weight.new_ones(len(column)) if edge_weight is None else edge_weight.flatten()
         given = given.to(graph.weight)
         if graph.num_edges == 0:
-            return torch.zeros_like(given), given
+            return torch.zeros_like(given).to(home), given.to(home)
         if graph.x is not None:
             graph = graph.with_features(self.features(graph.x))
         score, weight = self._solve(graph, {k: v.to(graph.weight) for k, v in self.penalties().items()})
         loop = column < 0
-        return torch.where(loop, score.min(), score[column]), torch.where(loop, given, weight[column])
+        score, weight = (
+            torch.where(loop, score.min(), score[column]),
+            torch.where(loop, given, weight[column]),
+        )
+        return score.to(home), weight.to(home)
+
+    def _load_from_state_dict(self, state_dict: dict[str, Any], prefix: str, *rest: Any) -> None:
+        # A layer that was trained before a setting existed ran as it does with that setting at 0.
+        if any(key.startswith(f"{prefix}log_penalties.") for key in state_dict):
+            for name, value in self.named_buffers(recurse=False):
+                state_dict.setdefault(prefix + name, torch.zeros_like(value))
+        super()._load_from_state_dict(state_dict, prefix, *rest)
 
     def extra_repr(self) -> str:
         return ", ".join(f"{name}={value.item():.3g}" for name, value in self.penalties().items())
