@@ -6,7 +6,7 @@ from torch_geometric.transforms import AddSelfLoops, ToSparseTensor, ToUndirecte
 from torch_geometric.utils import to_dense_adj
 
 from torch_anomedge import recover
-from torch_anomedge.errors import InputError
+from torch_anomedge.errors import InputError, InputWarning
 
 pytestmark = [
     pytest.mark.filterwarnings("ignore::torch_anomedge.errors.ReliabilityWarning"),
@@ -57,6 +57,13 @@ def test_the_adjacency_of_a_batch_is_rebuilt():
     assert nominal.adj_t.to_dense().equal(
         to_dense_adj(nominal.edge_index, edge_attr=nominal.edge_weight)[0].T
     )
+
+
+def test_a_matrix_that_a_batch_loses_is_named():
+    batch = Batch.from_data_list(graphs())
+    batch.norm_adj = torch.eye(batch.num_nodes)
+    with pytest.warns(InputWarning, match="norm_adj describes"):
+        assert "norm_adj" not in recover(batch, **RULE)
 
 
 @pytest.mark.filterwarnings("ignore:Unable to accurately infer")

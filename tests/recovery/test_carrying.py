@@ -2,7 +2,7 @@ import pytest
 import torch
 from support.graph_makers import noisy_blocks
 from torch_geometric import EdgeIndex
-from torch_geometric.transforms import ToSparseTensor
+from torch_geometric.transforms import AddLaplacianEigenvectorPE, ToSparseTensor
 from torch_geometric.utils import to_dense_adj, to_scipy_sparse_matrix, to_torch_coo_tensor
 
 from torch_anomedge import recover
@@ -61,6 +61,11 @@ def test_a_matrix_that_cannot_be_rebuilt_is_dropped_with_a_warning(data, key):
     with pytest.warns(InputWarning, match=f"{key} describes the graph's old edges"):
         assert key not in changed(data)
     assert key in data
+
+
+def test_a_positional_encoding_stays_with_the_nodes(data):
+    data = AddLaplacianEigenvectorPE(2)(data)
+    assert changed(data).laplacian_eigenvector_pe is data.laplacian_eigenvector_pe
 
 
 def test_an_added_edge_has_no_real_edges_id(data):

@@ -8,6 +8,9 @@ from torch_geometric.data import Batch, InMemoryDataset
 from torch_geometric.loader import DataLoader
 from torch_geometric.transforms import AddSelfLoops, Compose, NormalizeFeatures
 
+from benchmarks.peak_memory import peak_bytes
+from torch_anomedge import detect, recover
+from torch_anomedge.operators import buffers
 from torch_anomedge.solvers import Auto
 from torch_anomedge.transforms import Purify
 
@@ -39,6 +42,20 @@ def test_planted_edges_go_and_neighbours_come():
     assert (data.y[pure.edge_index[0]] == data.y[pure.edge_index[1]]).float().mean() > 0.99
     assert pure.edge_added.any()
     assert "edge_added" not in data
+
+
+def test_pruning_holds_little_beside_its_output_and_blocks_change_nothing(monkeypatch):
+    data = noisy_blocks(nodes=1000, degree=40)
+    data.edge_index = data.edge_index[:, 50:]
+    result = detect(data, "cosine")
+
+    def prune():
+        return recover(data, result=result, threshold="auto", add_edges=False)
+
+    whole = prune()
+    monkeypatch.setitem(buffers._BLOCK_ELEMENTS, "cpu", 8000)
+    assert prune().edge_index.equal(whole.edge_index)
+    assert peak_bytes(prune, "cpu") < 2.2 * data.edge_index.nbytes
 
 
 def test_labels_change_nothing():

@@ -8,7 +8,7 @@ import torch
 from torch import Tensor
 
 from torch_anomedge.graph.sides import find_sides
-from torch_anomedge.operators.buffers import new_buffer
+from torch_anomedge.operators.buffers import new_buffer, row_blocks
 from torch_anomedge.operators.sparse import Pattern
 
 __all__ = ["Graph"]
@@ -119,8 +119,15 @@ class Graph:
             return index.equal(self.edges)
         if len(edge) != index.shape[1]:
             return False
-        proper, ends = edge >= 0, (torch.minimum(*index), torch.maximum(*index))
-        return all(end[proper].equal(own[edge[proper]]) for end, own in zip(ends, self.edges, strict=True))
+        if self.num_edges == 0:
+            return True
+        # In blocks, or the ends of every column would be copied several times over.
+        for part in row_blocks(len(edge), 2, edge):
+            own, ends = edge[part], index[:, part]
+            low, high = self.edges[:, own]
+            if ((own >= 0) & ((low != torch.minimum(*ends)) | (high != torch.maximum(*ends)))).any():
+                return False
+        return True
 
     def select(self, keep: Tensor) -> "Graph":
         """The graph with only the edges where the mask `keep` is true."""

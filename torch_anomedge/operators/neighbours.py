@@ -6,6 +6,8 @@ from collections.abc import Callable
 import torch
 from torch import Tensor
 
+from torch_anomedge.operators.buffers import row_blocks
+
 EXACT_POINTS = 8192
 _LEAF = 256
 _TREES = 4
@@ -31,12 +33,21 @@ def nearest_neighbours(
     count = min(count, n - 1)
     if n <= max(EXACT_POINTS, 4 * count):
         return _exact(points, count)
-    found = [_search_tree(points, count, permutation(n)) for _ in range(_TREES)]
-    index, order = torch.cat([index for _, index in found], dim=1).sort(dim=1)
-    similarity = torch.cat([similarity for similarity, _ in found], dim=1).gather(1, order)
-    similarity[:, 1:].masked_fill_(index[:, 1:] == index[:, :-1], -torch.inf)
-    best = similarity.topk(count, dim=1)
-    return best.values, index.gather(1, best.indices)
+    similarity, index = _search_tree(points, count, permutation(n))
+    for _ in range(_TREES - 1):
+        _merge(similarity, index, *_search_tree(points, count, permutation(n)))
+    return similarity, index
+
+
+def _merge(similarity: Tensor, index: Tensor, other_similarity: Tensor, other_index: Tensor) -> None:
+    """Overwrite the first answer with the best distinct neighbours of the two."""
+    count = index.shape[1]
+    for rows in row_blocks(len(index), 2 * count, index):
+        both, order = torch.cat([index[rows], other_index[rows]], dim=1).sort(dim=1)
+        values = torch.cat([similarity[rows], other_similarity[rows]], dim=1).gather(1, order)
+        values[:, 1:].masked_fill_(both[:, 1:] == both[:, :-1], -torch.inf)
+        best = values.topk(count, dim=1)
+        similarity[rows], index[rows] = best.values, both.gather(1, best.indices)
 
 
 def _exact(points: Tensor, count: int) -> tuple[Tensor, Tensor]:
@@ -47,6 +58,17 @@ def _exact(points: Tensor, count: int) -> tuple[Tensor, Tensor]:
         similarity.diagonal(start).fill_(-torch.inf)
         found.append(similarity.topk(count, dim=1))
     return torch.cat([best.values for best in found]), torch.cat([best.indices for best in found])
+
+
+def _heights(points: Tensor, members: Tensor, direction: Tensor) -> Tensor:
+    """How far each of the (groups, size) `members` lies along its group's direction."""
+    (groups, size), width = members.shape, points.shape[1]
+    heights = points.new_empty(groups, size)
+    # In blocks, or all the points would be copied at each level.
+    for some in row_blocks(groups, size * width, points):
+        for part in row_blocks(size, width, points):
+            heights[some, part] = torch.bmm(points[members[some, part]], direction[some, :, None])[:, :, 0]
+    return heights
 
 
 def _search_tree(points: Tensor, count: int, shuffled: Tensor) -> tuple[Tensor, Tensor]:
@@ -61,7 +83,7 @@ def _search_tree(points: Tensor, count: int, shuffled: Tensor) -> tuple[Tensor, 
         poles = members.gather(1, draw[members].topk(2, dim=1).indices)
         draw = draw.roll(1)
         direction = points[poles[:, 0]] - points[poles[:, 1]]
-        members = members.gather(1, torch.bmm(points[members], direction[:, :, None])[:, :, 0].argsort(dim=1))
+        members = members.gather(1, _heights(points, members, direction).argsort(dim=1))
 
     similarity, index = points.new_empty(n, count), shuffled.new_empty(n, count)
     for leaves in members.view(-1, size).split(max(1, _TILE_ELEMENTS[points.device.type] // size**2)):

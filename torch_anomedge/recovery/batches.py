@@ -15,7 +15,7 @@ from torch_geometric.data import Batch
 from torch_anomedge.errors import InputError
 from torch_anomedge.recovery.attributes import NODE_NAMES, edge_keys_of, length
 from torch_anomedge.recovery.carrying import carry
-from torch_anomedge.recovery.matrices import is_matrix, rebuilt, recipe_of
+from torch_anomedge.recovery.matrices import is_matrix, rebuilt, recipe_of, warn_dropped
 
 _REMEDY = "Recover the graphs before they are batched, or pass Data(**batch.to_dict()) to take them as one."
 
@@ -128,7 +128,9 @@ class _Record:
     def put_back(self, store: Any, whole: dict[str, Any]) -> None:
         store.update(whole)
         for key, (matrix, recipe) in self.matrices.items():
-            if recipe is not None:
+            if recipe is None:
+                warn_dropped(key)
+            else:
                 store[key] = rebuilt(recipe, matrix, store.edge_index, _weights(store)[recipe.key])
 
     def _first_nodes(self, starts: list[Tensor | None], count: int) -> Tensor:

@@ -4,7 +4,6 @@ Whatever has a value for each column follows its column. A matrix of the edges i
 warning where its making cannot be told. Counts of the edges, and PyG's records of their order, are dropped.
 """
 
-import warnings
 from collections.abc import Collection, Mapping
 from typing import Any
 
@@ -13,10 +12,9 @@ import torch
 from torch import Tensor
 from torch_geometric import EdgeIndex
 
-from torch_anomedge.errors import InputWarning
 from torch_anomedge.graph.conversion import as_tensor
 from torch_anomedge.recovery.attributes import COUNTS, NODE_NAMES, dimension
-from torch_anomedge.recovery.matrices import is_matrix, rebuilt, recipe_of
+from torch_anomedge.recovery.matrices import is_matrix, rebuilt, recipe_of, warn_dropped
 
 # The last word of an attribute that points to an edge elsewhere, as `e_id` and the readers' `edge_row` do.
 _IDS = "id", "ids", "eid", "row"
@@ -63,12 +61,7 @@ def carry(
             store[key] = rebuilt(recipe, matrices[key], index, _values(store, keys, index)[recipe.key])
         elif is_matrix(key, matrices[key]):
             del store[key]
-            warnings.warn(
-                f"{key} describes the graph's old edges and cannot be rebuilt, so it was dropped. Make it "
-                "after the graph is recovered.",
-                InputWarning,
-                stacklevel=4,
-            )
+            warn_dropped(key)
     for key in COUNTS & set(store):
         del store[key]
     # What `put_edge_index` recorded of the edges' order and layouts.
@@ -96,6 +89,8 @@ def _select(values: Any, dim: int, columns: Tensor, added: int, blank: float) ->
         # PyG's Index would go on claiming the old order.
         values = values.as_tensor() if hasattr(values, "as_tensor") else values
         kept = values.index_select(dim, columns.to(values.device))
+        if not added:
+            return kept
         shape = [added if d == dim % kept.ndim else size for d, size in enumerate(kept.shape)]
         padding = torch.zeros(shape, dtype=kept.dtype, device=kept.device, layout=kept.layout)
         holds = kept.is_floating_point() or (kept.is_signed() and blank == -1)

@@ -9,6 +9,7 @@ from torch_geometric.data import Data
 from torch_anomedge.errors import InputError
 from torch_anomedge.graph.conversion import as_tensor
 from torch_anomedge.graph.undirected import Graph, key_pairs, pair_keys
+from torch_anomedge.operators.buffers import row_blocks
 from torch_anomedge.recovery.hidden_edges import likely_pairs
 from torch_anomedge.recovery.neighbours import neighbour_pairs, useful_neighbours
 from torch_anomedge.result import Result
@@ -43,6 +44,34 @@ class Additions:
     probability: Tensor | None
 
 
+@dataclass(frozen=True)
+class Edits:
+    """All that is needed to write the new graph. It holds no part of the result, which can then be freed.
+
+    Attributes:
+        keep: The mask of the columns that stay.
+        weight: Each column's new weight, NaN where it keeps its own; None if all do.
+        one_way: The columns that stay and need a reverse.
+        checked: Whether the rows' direction, time, type or values were checked.
+    """
+
+    keep: Tensor
+    weight: Tensor | None
+    one_way: Tensor
+    added: Additions
+    num_nodes: int
+    checked: bool
+
+    @classmethod
+    @torch.no_grad()
+    def of(cls, result: Result, policy: Policy, index: Tensor, twin: Tensor | None, plain: bool) -> "Edits":
+        """For the columns `index`. See `rows_kept` for `twin`, and `additions` for `plain`."""
+        keep, weight = rows_kept(result, policy, twin)
+        one_way = _without_reverse(result.graph, index, keep) if plain else index.new_zeros(0)
+        added = additions(result, policy, keep, plain)
+        return cls(keep, weight, one_way, added, result.graph.num_nodes, bool(result.use))
+
+
 def columns_of(data: Data, result: Result) -> Tensor:
     """The `edge_index` of `data`, where the result is, once it is clear that the result was made for it."""
     graph = result.graph
@@ -57,7 +86,22 @@ def edges_kept(graph: Graph, keep: Tensor) -> Tensor:
     """(E,) the mask of the edges that have a column in the mask `keep`."""
     assert graph.column_edge is not None
     # A self-loop has edge −1, which is the place put last.
-    return keep.new_zeros(graph.num_edges + 1).index_put_((graph.column_edge[keep],), keep.new_ones(()))[:-1]
+    kept = keep.new_zeros(graph.num_edges + 1)
+    for part in row_blocks(len(keep), 2, keep):
+        kept.index_put_((graph.column_edge[part][keep[part]],), keep.new_ones(()))
+    return kept[:-1]
+
+
+def _without_reverse(graph: Graph, index: Tensor, keep: Tensor) -> Tensor:
+    """The columns that stay, of the edges that then run one way only."""
+    upward = index[0] < index[1]
+    one_way = edges_kept(graph, keep & upward) ^ edges_kept(graph, keep & ~upward)
+    return (keep & _by_column(graph, one_way)).nonzero()[:, 0]
+
+
+def _by_column(graph: Graph, mask: Tensor) -> Tensor:
+    """The mask of the columns whose edge is in `mask`. No self-loop is."""
+    return torch.cat([mask, mask.new_zeros(1)])[graph.column_edge]
 
 
 def rows_kept(result: Result, policy: Policy, twin: Tensor | None) -> tuple[Tensor, Tensor | None]:
@@ -84,7 +128,7 @@ def rows_kept(result: Result, policy: Policy, twin: Tensor | None) -> tuple[Tens
         for columns, stays in ((verdicts.fine, True), (verdicts.bad, False)):
             judged = torch.zeros_like(keep).index_fill_(0, columns.to(graph.device), True)
             if not result.use:
-                judged |= torch.cat([edges_kept(graph, judged), judged.new_zeros(1)])[edge]
+                judged |= _by_column(graph, edges_kept(graph, judged))
             keep = torch.where(judged if twin is None else judged | judged[twin], stays, keep)
     return keep, weight
 
@@ -151,12 +195,12 @@ def _under(result: Result, threshold: float | str) -> Tensor:
     keep = result.probability.to(graph.device) <= (
         _low_threshold(result.share) if threshold == "auto" else float(threshold)
     )
-    if threshold == "auto" and not keep[graph.column_edge >= 0].any():
+    if threshold == "auto" and not (keep & (graph.column_edge >= 0)).any():
         # A threshold that no edge passes tells none apart.
         keep = ~result.flagged.to(graph.device)
     if graph.x is None and not result.use:
         # Without features, a node that lost every edge would have nothing left to be known by.
-        keep |= torch.cat([_best_edges(graph, result.edge_score), keep.new_zeros(1)])[graph.column_edge]
+        keep |= _by_column(graph, _best_edges(graph, result.edge_score))
     return keep
 
 
@@ -172,5 +216,6 @@ def _low_threshold(share: float) -> float:
 def _best_edges(graph: Graph, score: Tensor) -> Tensor:
     """The mask of the edges that are the least anomalous of one of their ends."""
     best = score.new_full((graph.num_nodes,), torch.inf)
-    best.scatter_reduce_(0, graph.edges.flatten(), score.repeat(2), "amin")
-    return (score == best[graph.edges]).any(0)
+    for end in graph.edges:
+        best.scatter_reduce_(0, end, score, "amin")
+    return (score == best[graph.edges[0]]) | (score == best[graph.edges[1]])

@@ -1,12 +1,17 @@
 """Matrices that restate a graph's edges, such as `adj_t`: find out how one was made, and make it again."""
 
+import warnings
 from collections.abc import Iterator, Mapping
 from typing import Any, NamedTuple
 
 import torch
 from torch import Tensor
 
+from torch_anomedge.errors import InputWarning
+
 _WORDS = {"adj", "adjacency", "laplacian", "incidence", "rowptr", "colptr"}
+# As in `laplacian_eigenvector_pe`, which holds features of the nodes.
+_OF_NODES = {"pe", "eigenvector", "eigenvectors"}
 
 
 class Recipe(NamedTuple):
@@ -18,7 +23,8 @@ class Recipe(NamedTuple):
 
 def is_matrix(key: str, value: Any) -> bool:
     """Whether the attribute's name or type says that it is a matrix of the graph."""
-    named = not _WORDS.isdisjoint(key.lower().split("_")) and not isinstance(value, int | float | str)
+    words = set(key.lower().split("_"))
+    named = bool(words & _WORDS) and not words & _OF_NODES and not isinstance(value, int | float | str)
     flat = getattr(value, "ndim", 2) < 2 and "ptr" not in key
     return (named and not flat) or type(value).__name__ == "SparseTensor"
 
@@ -39,6 +45,15 @@ def rebuilt(recipe: Recipe, matrix: Tensor, index: Tensor, values: Tensor) -> Te
     """A matrix of the shape, layout and type of `matrix`, for the columns `index`."""
     entries = _entries(recipe, matrix, index, values)
     return entries.to_dense() if matrix.layout == torch.strided else entries.to_sparse(layout=matrix.layout)
+
+
+def warn_dropped(key: str) -> None:
+    warnings.warn(
+        f"{key} describes the graph's old edges and cannot be rebuilt, so it was dropped. Make it after the "
+        "graph is recovered.",
+        InputWarning,
+        stacklevel=5,
+    )
 
 
 def _recipes(key: str, matrix: Tensor, index: Tensor, values: Mapping[str, Tensor]) -> Iterator[Recipe]:

@@ -27,13 +27,21 @@ def neighbour_pairs(result: Result, keep: Tensor, count: int) -> Tensor:
     """(2, P) the non-edges among each node's `count` nearest. `keep` is the mask of the edges that stay."""
     graph, runtime = result.graph, Runtime(result.seed)
     points = result.solution.embedding
-    points = normalize(_diffused(graph.select(keep), runtime) if points is None else points, dim=1)
+    points = _diffused(graph.select(keep), runtime) if points is None else _unit_rows(points)
     similarity, index = nearest_neighbours(
         points, count, runtime.random("neighbours", graph.device).permutation
     )
-    pairs = torch.stack([torch.arange(len(index), device=index.device)[:, None].expand_as(index), index])
-    pairs = key_pairs(pair_keys(pairs[:, similarity > 0], graph.num_nodes).unique(), graph.num_nodes)
+    node, place = (similarity > 0).nonzero(as_tuple=True)
+    keys = pair_keys(torch.stack([node, index[node, place]]), graph.num_nodes)
+    del points, similarity, index, node, place
+    pairs = key_pairs(keys.unique(), graph.num_nodes)
     return pairs[:, ~graph.contains(pairs)]
+
+
+def _unit_rows(points: Tensor) -> Tensor:
+    """No copy is made of rows that have unit length already, as those of `auto` do."""
+    length = torch.linalg.vector_norm(points, dim=1)
+    return points if (((length - 1).abs() < 1e-5) | (length == 0)).all() else normalize(points, dim=1)
 
 
 def _diffused(graph: Graph, runtime: Runtime) -> Tensor:

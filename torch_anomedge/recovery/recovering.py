@@ -1,12 +1,12 @@
 """`recover`: the way from a caller's graph to the graph as it should be."""
 
 from collections.abc import Collection
-from dataclasses import asdict
+from dataclasses import asdict, replace
 from numbers import Integral, Real
 from typing import Any
 
-import torch
-from torch_geometric.data import Batch, HeteroData, TemporalData
+from torch import Tensor
+from torch_geometric.data import Batch, Data, HeteroData, TemporalData
 
 from torch_anomedge.detection import detect
 from torch_anomedge.errors import InputError
@@ -15,7 +15,7 @@ from torch_anomedge.graph.heterogeneous import node_counts, relation_sizes
 from torch_anomedge.graph.networks import with_row_attributes
 from torch_anomedge.graph.undirected import Graph
 from torch_anomedge.recovery.batches import each_graph
-from torch_anomedge.recovery.edits import Policy, additions, columns_of, rows_kept
+from torch_anomedge.recovery.edits import Edits, Policy, columns_of, rows_kept
 from torch_anomedge.recovery.rewriting import pruned_events, pruned_relations, rewritten
 from torch_anomedge.recovery.twins import relation_twins, twins
 from torch_anomedge.result import Result
@@ -57,13 +57,13 @@ def recover(
         solver: As for `detect`.
         seed: As for `detect`.
         x: As for `detect`.
-        add_edges: If False, only remove.
-        threshold: Remove the edges whose probability is over this, in place of the flagged ones. "auto"
-            suits a GNN: it is 0.035, or up to 0.5 if much of the graph looks random. In a graph without
-            features or checks, each node still keeps its best edge.
-        neighbours: In place of the likely pairs, link each node to this many nearest ones in the fitted
-            model. "auto" suits a GNN: it is 7, or none in a graph that is bipartite, is dense and has no
-            features, or gets no reverses.
+        add_edges: Add likely missing edges to the recovered graph. If False, edges are only removed.
+        threshold: Remove the edges whose probability is over this. Unset, the flagged edges are removed.
+            "auto" suits training a GNN: it is 0.035, or up to 0.5 if much of the graph looks random. In a
+            graph without features or checks, each node still keeps its best edge.
+        neighbours: Link each node to this many of the nodes most like it in the fitted model. Unset, only
+            likely missing edges are added. "auto" suits training a GNN: it is 7, or 0 in a graph that is
+            bipartite, is dense and has no features, or whose direction, time or types were checked.
         edge_keys: The names of the edge attributes, where lengths and names cannot tell.
         result: What `detect` returned for `data`, to save running it again.
         **options: Further arguments of `detect`; beside `result`, only `count`, `share` or `fdr`.
@@ -93,17 +93,19 @@ def recover(
         whole = data if typed else as_data(data, x)
         return each_graph(whole, lambda graph: recover(graph, solver, seed, **options), edge_keys)
     if result is None:
-        result = detect(data, solver, seed, x=x, **options)
+        result = _without_reasons(detect(data, solver, seed, x=x, **options))
     elif unused := sorted(set(options) - {"count", "share", "fdr"}):
         raise InputError(
             f"{unused[0]} has no effect on a finished result. Leave it out, or leave result out."
         )
     elif options:
         result = result.flag(**options)
-    with full_precision():
-        return (
-            _pruned(data, result, policy, edge_keys) if typed else _edited(data, x, result, policy, edge_keys)
-        )
+    if typed:
+        return _pruned(data, result, policy, edge_keys)
+    data, index, edits = _decided(data, x, result, policy)
+    # Unless the caller holds it, the result makes room for the new graph.
+    del result
+    return rewritten(data, index, edits, edge_keys)
 
 
 def check_edits(threshold: float | str | None, neighbours: int | str | None) -> None:
@@ -114,7 +116,16 @@ def check_edits(threshold: float | str | None, neighbours: int | str | None) -> 
         raise InputError(f"neighbours is {neighbours!r}. Give a whole number, 0 or more, or 'auto'.")
 
 
-def _edited(source: Any, x: Any, result: Result, policy: Policy, edge_keys: Collection[str] | None) -> Any:
+def _without_reasons(result: Result) -> Result:
+    """They are most of a result's memory, and nothing here reads them."""
+    solution = result.solution
+    lean = replace(solution, reasons={}, evidence={}, laplacian=None)
+    return replace(result, solution=lean) if solution.stored_laplacian is None else result
+
+
+@full_precision()
+def _decided(source: Any, x: Any, result: Result, policy: Policy) -> tuple[Data, Tensor, Edits]:
+    """The graph as a `Data`, its columns where the result is, and what is to change."""
     data, rows = as_data(source, x), result.rows if result.use else None
     if rows is not None and is_networkx(source):
         data = with_row_attributes(data, source)
@@ -123,10 +134,11 @@ def _edited(source: Any, x: Any, result: Result, policy: Policy, edge_keys: Coll
     plain = rows is None or (
         rows.time is None and rows.edge_type is None and (twin is not None or "direction" not in rows.use)
     )
-    with torch.no_grad():
-        keep, weight = rows_kept(result, policy, None if twin is None else twin.to(index.device))
-        added = additions(result, policy, keep, plain)
-    return rewritten(data, index, result, keep, weight, added, plain, edge_keys)
+    return (
+        data,
+        index,
+        Edits.of(result, policy, index, None if twin is None else twin.to(index.device), plain),
+    )
 
 
 def _pruned(data: Any, result: Result, policy: Policy, edge_keys: Collection[str] | None) -> Any:

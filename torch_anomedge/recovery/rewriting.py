@@ -11,57 +11,59 @@ from torch_anomedge.errors import InputError
 from torch_anomedge.graph.conversion import as_tensor
 from torch_anomedge.recovery.attributes import edge_keys_of
 from torch_anomedge.recovery.carrying import carry
-from torch_anomedge.recovery.edits import Additions
-from torch_anomedge.result import Result
+from torch_anomedge.recovery.edits import Edits
 
 # What a row's description holds where nothing is known. A zero would be a real time, type or category.
 _UNKNOWN = {"time": torch.nan, "edge_type": -1, "edge_attr": torch.nan}
 
 
-def rewritten(
-    data: Data,
-    index: Tensor,
-    result: Result,
-    keep: Tensor,
-    new_weight: Tensor | None,
-    added: Additions,
-    plain: bool,
-    edge_keys: Collection[str] | None,
-) -> Data:
-    """The columns that stay; then, in a plain graph, the reverses that they lack; then the added pairs."""
-    graph = result.graph
-    (kept,) = keep.nonzero(as_tuple=True)
-    one_way = _without_reverse(index, kept, result) if plain else kept[:0]
-    columns, count = torch.cat([kept, one_way]), 2 * added.pairs.shape[1]
-    weight = graph.weight.new_ones(len(keep))
-    if data.edge_weight is not None:
-        weight = as_tensor(data.edge_weight, "edge_weight").reshape(-1).to(weight)
-    if new_weight is not None:
-        weight = torch.where(new_weight.isnan(), weight, new_weight)
-    fresh = {
-        "edge_weight": torch.cat([weight[columns], added.weight.repeat(2)]),
-        "edge_added": torch.arange(len(columns) + count, device=graph.device) >= len(columns),
-    }
-    if added.probability is not None:
-        fresh["edge_missing_probability"] = torch.cat(
-            [weight.new_zeros(len(columns)), added.probability.repeat(2)]
-        )
+def rewritten(data: Data, index: Tensor, edits: Edits, edge_keys: Collection[str] | None) -> Data:
+    """The columns of `index` that stay; then the reverses that they lack; then the added pairs."""
+    columns = torch.cat([edits.keep.nonzero()[:, 0], edits.one_way])
     home = getattr(data.edge_index, "device", "cpu")
-    parts = index[:, kept], index[:, one_way].flip(0), added.pairs, added.pairs.flip(0)
-
+    fresh = {key: values.to(home) for key, values in _fresh_attributes(data, edits, columns).items()}
     nominal = copy.copy(data)
     del nominal.edge_missing_probability
     carry(
         nominal._store,
-        edge_keys_of(nominal._store, len(keep), graph.num_nodes, edge_keys),
+        edge_keys_of(nominal._store, len(edits.keep), edits.num_nodes, edge_keys),
         columns,
-        torch.cat(parts, dim=1).to(home),
-        {key: values.to(home) for key, values in fresh.items()},
-        _UNKNOWN if result.use or "tables" in data else None,
+        _new_index(index, edits, columns).to(home),
+        fresh,
+        _UNKNOWN if edits.checked or "tables" in data else None,
     )
     if nominal.x is None:
-        nominal.num_nodes = graph.num_nodes
+        nominal.num_nodes = edits.num_nodes
     return nominal
+
+
+def _new_index(index: Tensor, edits: Edits, columns: Tensor) -> Tensor:
+    """Filled in place, since it is the largest tensor of the output."""
+    pairs, kept = edits.added.pairs, len(columns) - len(edits.one_way)
+    new = index.new_empty(2, len(columns) + 2 * pairs.shape[1])
+    for end in (0, 1):
+        staying, reverses, *added = new[end].split([kept, len(edits.one_way), *[pairs.shape[1]] * 2])
+        torch.index_select(index[end], 0, columns[:kept], out=staying)
+        torch.index_select(index[1 - end], 0, edits.one_way, out=reverses)
+        added[0].copy_(pairs[end])
+        added[1].copy_(pairs[1 - end])
+    return new
+
+
+def _fresh_attributes(data: Data, edits: Edits, columns: Tensor) -> dict[str, Tensor]:
+    added = edits.added
+    weight = added.weight.new_ones(1).expand(len(edits.keep))
+    if data.edge_weight is not None:
+        weight = as_tensor(data.edge_weight, "edge_weight").reshape(-1).to(weight)
+    if edits.weight is not None:
+        weight = torch.where(edits.weight.isnan(), weight, edits.weight)
+    values = {
+        "edge_weight": (weight[columns], added.weight),
+        "edge_added": (edits.keep.new_zeros(len(columns)), edits.keep.new_ones(len(added.weight))),
+    }
+    if added.probability is not None:
+        values["edge_missing_probability"] = weight.new_zeros(len(columns)), added.probability
+    return {key: torch.cat([old, new, new]) for key, (old, new) in values.items()}
 
 
 def pruned_relations(
@@ -99,11 +101,3 @@ def pruned_events(events: TemporalData, keep: Tensor, edge_keys: Collection[str]
 def _prune(store: object, keys: list[str], keep: Tensor) -> None:
     (kept,) = keep.nonzero(as_tuple=True)
     carry(store, keys, kept, fresh={"edge_added": keep.new_zeros(len(kept))})
-
-
-def _without_reverse(index: Tensor, kept: Tensor, result: Result) -> Tensor:
-    assert result.graph.column_edge is not None
-    edge, upward = result.graph.column_edge[kept], (index[0] < index[1])[kept].long()
-    listed = torch.zeros(result.graph.num_edges + 1, 2, dtype=torch.bool, device=index.device)
-    listed.index_put_((edge, upward), listed.new_ones(()))
-    return kept[(edge >= 0) & ~listed[edge, 1 - upward]]
