@@ -1,6 +1,7 @@
 """The test accuracy of a plain GCN after each defence, and the time of ours beside Pro-GNN's.
 
-Parts: accuracy, time.
+Parts: accuracy, layers, time. Name graphs or defences beside a part to run only those, as in
+only=[accuracy,cora,Purify] or only=[layers,ADMMLayer].
 """
 
 import copy
@@ -8,7 +9,7 @@ from collections.abc import Callable
 from types import SimpleNamespace
 
 import torch
-from gcn_training import HIDDEN, gcn_accuracies
+from gcn_training import HIDDEN, Through, gcn_accuracies
 from harness import Options, parse_options, publish, seconds
 from matplotlib.figure import Figure
 from peers import deeprobust_defense, quiet
@@ -16,6 +17,8 @@ from torch_geometric.data import Data
 from torch_geometric.utils import to_dense_adj
 
 from torch_anomedge import datasets, detect
+from torch_anomedge.features import scale_features
+from torch_anomedge.layers import ADMMLayer, ALSLayer
 from torch_anomedge.transforms import Purify
 
 GRAPHS = [("cora", rate) for rate in (0, 0.05, 0.1, 0.15, 0.2, 0.25)]
@@ -52,21 +55,26 @@ DEFENCES: dict[str, Callable[[Data], Data | None]] = {
 }
 
 
+def cell(accuracies: torch.Tensor) -> str:
+    return f"{100 * accuracies.mean():.1f} ± {100 * accuracies.std():.1f}"
+
+
 def accuracy(options: Options) -> None:
     graphs, seeds, epochs = (GRAPHS[-1:], 2, 5) if options.quick else (GRAPHS, SEEDS, 200)
     rows, means = [], {}
-    for name, rate in graphs:
+    wanted = options.among({name for name, _ in graphs})
+    for name, rate in (graph for graph in graphs if graph[0] in wanted):
         data = datasets.metattack(name, rate).to(options.device)
         rows.append({"graph, Metattack rate": f"{name.title()}, {rate:.0%}"})
-        for defence, defend in DEFENCES.items():
+        for defence in options.among(DEFENCES):
             with quiet():
-                defended = defend(data)
+                defended = DEFENCES[defence](data)
             if defended is None:
                 rows[-1][defence] = "no features"
                 continue
-            found = 100 * gcn_accuracies(defended, seeds, epochs)
-            rows[-1][defence] = f"{found.mean():.1f} ± {found.std():.1f}"
-            means.setdefault(name, {}).setdefault(defence, []).append((100 * rate, float(found.mean())))
+            found = gcn_accuracies(defended, seeds, epochs)
+            rows[-1][defence] = cell(found)
+            means.setdefault(name, {}).setdefault(defence, []).append((100 * rate, 100 * float(found.mean())))
     figure = Figure(figsize=(11, 3.4))
     for axes, (name, lines) in zip(
         figure.subplots(1, len(means), squeeze=False)[0], means.items(), strict=True
@@ -82,6 +90,31 @@ def accuracy(options: Options) -> None:
     figure.axes[0].set_ylabel("test accuracy, %")
     figure.axes[0].legend()
     publish("gcn_accuracy", rows, figure, options)
+
+
+def layers(options: Options) -> None:
+    """A GCN behind each default layer, by the labels whose loss trains the layer's penalties."""
+    rates, seeds, epochs = ((0.25,), 2, 10) if options.quick else ((0, 0.25), SEEDS, 200)
+    kinds = {kind.__name__: kind for kind in (ALSLayer, ADMMLayer)}
+    labels = ("validation",) if options.quick else options.among(("validation", "training", "none"))
+    cases = [("no layer", "")] + [(name, label) for name in options.among(kinds) for label in labels]
+    rows = [{"layer": name, "labels that train it": label} for name, label in cases]
+    figure = Figure(figsize=(9, 1 + 0.3 * len(rows)))
+    for rate, axes in zip(rates, figure.subplots(1, len(rates), sharey=True, squeeze=False)[0], strict=True):
+        data = datasets.metattack("cora", rate).to(options.device)
+        x, masks = scale_features(data.x), {"training": data.train_mask, "validation": data.val_mask}
+        for row, (name, label) in zip(rows, cases, strict=True):
+            graph, through = copy.copy(data), None
+            if label in masks:
+                through = Through(kinds[name]().to(options.device), data, x, masks[label])
+            elif name in kinds:
+                with torch.no_grad():
+                    graph.edge_weight = kinds[name]()(data.edge_index, x)[1]
+            found = gcn_accuracies(graph, seeds, epochs, through)
+            row[f"Cora, Metattack {rate:.0%}"] = cell(found)
+            axes.barh(f"{name} {label}", 100 * float(found.mean()), color="C0")
+        axes.set(title=f"Cora, Metattack {rate:.0%}", xlabel="test accuracy, %")
+    publish("gcn_layers", rows, figure, options)
 
 
 def timing(options: Options) -> None:
@@ -123,6 +156,8 @@ def main() -> None:
     options = parse_options()
     if options.wants("accuracy"):
         accuracy(options)
+    if options.wants("layers"):
+        layers(options)
     if options.wants("time"):
         timing(options)
 

@@ -6,7 +6,7 @@ import platform
 import statistics
 import sys
 import time
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Collection, Mapping, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
@@ -38,6 +38,10 @@ class Options:
 
     def wants(self, part: str) -> bool:
         return not self.only or part in self.only
+
+    def among(self, names: Collection[str]) -> list[str]:
+        """Those of `names` that `only` holds, beside its parts; all of them if it holds none."""
+        return [name for name in names if name in self.only] or list(names)
 
 
 def parse_options() -> Options:

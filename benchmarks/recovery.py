@@ -1,7 +1,8 @@
 """How near the recovered graph is to the clean one, and how true the probabilities of missing pairs are.
 
 A wrong pair is an edge of the output that the clean graph lacks, or the reverse.
-Parts: citations, blocks, missing.
+Parts: citations, blocks, missing. Name graphs or solvers beside a part to run only those, as in
+only=[citations,cora,auto] or only=[blocks,admm].
 """
 
 import copy
@@ -90,7 +91,7 @@ def wrong_pairs(name: str, cases: dict[str, Case], options: Options) -> None:
         observed, clean = case()
         before, truth = keys(observed), keys(clean)
         wrong = len(lacking(before, truth)) + len(lacking(truth, before))
-        for solver in SOLVERS:
+        for solver in options.among(SOLVERS):
             result = detect(observed, solver, device=options.device)
             after = keys(recover(observed, result=result))
             removed, added = lacking(before, after), lacking(after, before)
@@ -161,10 +162,12 @@ def main() -> None:
     options = parse_options()
     warnings.simplefilter("ignore", ReliabilityWarning)
     if options.wants("citations") and not options.quick:
-        wrong_pairs("recovery_citations", CITATIONS, options)
+        names = options.among(("cora", "citeseer"))
+        cases = {label: case for label, case in CITATIONS.items() if label.split(",")[0].lower() in names}
+        wrong_pairs("recovery_citations", cases, options)
     if options.wants("blocks"):
-        sizes = (1_000,) if options.quick else (10_000, 100_000)
-        wrong_pairs("recovery_blocks", {f"Blocks, {n:,} nodes": partial(blocks, n) for n in sizes}, options)
+        nodes = 1_000 if options.quick else 100_000
+        wrong_pairs("recovery_blocks", {f"Blocks, {nodes:,} nodes": partial(blocks, nodes)}, options)
     if options.wants("missing"):
         missing(options)
 
