@@ -6,6 +6,7 @@ import pytest
 import yaml
 
 from torch_anomedge import datasets
+from torch_anomedge.cli import settings as schema
 from torch_anomedge.cli.catalogue import CONF, GROUPS, options
 from torch_anomedge.solvers import SOLVERS
 
@@ -86,6 +87,21 @@ def test_the_manuals_tables_are_those_of_the_code(checkout, manual):
     refreshed = runpy.run_path(checkout / "scripts/write_settings.py")["refreshed"]
     assert manual == refreshed(manual), "Run: python scripts/write_settings.py"
     assert refreshed(manual.replace("| `top` | `10` |", "| `top` | `7` |")) == manual
+
+
+def test_every_key_is_explained_in_its_own_words():
+    keys = schema.plain_keys()
+    for group in GROUPS:
+        for name in options(group):
+            target = yaml.safe_load((CONF / group / f"{name}.yaml").read_text())["_target_"]
+            keys |= {f"{name}: {leaf}": key for leaf, key in schema.group_keys(group, target).items()}
+    # Neither a bare symbol nor a pointer to another docstring tells a newcomer anything.
+    unexplained = {
+        name: key.meaning
+        for name, key in keys.items()
+        if len(key.meaning.split()) < 3 or re.match("As (for|in) |See ", key.meaning)
+    }
+    assert unexplained == {}
 
 
 def test_the_manual_gives_every_key_with_its_default(command, manual):
