@@ -40,8 +40,11 @@ def sections(group: str, first: list[str]) -> list[str]:
     """A section for each name that has keys, from `first` on, and then one table of those that have none."""
     lines, bare = [], []
     for name in dict.fromkeys([*first, *options(group)]):
-        preset = yaml.safe_load((CONF / group / f"{name}.yaml").read_text(encoding="utf-8"))
-        about = summary(resolve_target(group, preset["_target_"]))
+        text = (CONF / group / f"{name}.yaml").read_text(encoding="utf-8")
+        preset = yaml.safe_load(text)
+        # A file that presets another name's keys says in a comment what it is.
+        comment = " ".join(re.findall(r"^# (.*)", text, re.MULTILINE))
+        about = comment or summary(resolve_target(group, preset["_target_"]))
         keys = {
             f"{group}.{leaf}": Key(preset.get(leaf, key.default), meaning=key.meaning)
             for leaf, key in group_keys(group, preset["_target_"]).items()

@@ -40,9 +40,10 @@ def shuffled_rows(
 
 def bitcoin_otc(*, seed: int = 0) -> Data:
     """Who rated whom, and when, among 5,881 traders of Bitcoin-OTC (Kumar et al. 2016): 35,592 rows.
-
     A row is anomalous if its rating is negative, which is distrust rather than a false link. The rating
-    itself is left out. Detect with `use=["direction", "time"]`.
+    itself is left out.
+
+    Detect with `use=["direction", "time"]`.
 
     Args:
         seed: Fixes the order of the rows and the nodes.
@@ -57,8 +58,9 @@ def bitcoin_otc(*, seed: int = 0) -> Data:
 
 def darpa(*, seed: int = 0) -> Data:
     """The 4.5 million network flows of the DARPA 1998 test bed (MIT Lincoln Laboratory), by the minute.
+    A row is anomalous if it is part of a staged attack, as 60% are.
 
-    A row is anomalous if it is part of a staged attack, as 60% are. Detect with `use=["direction", "time"]`.
+    Detect with `use=["direction", "time"]`.
 
     Args:
         seed: Fixes the order of the rows and the nodes.

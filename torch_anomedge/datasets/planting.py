@@ -33,9 +33,9 @@ def plant_anomalies(
 
     Args:
         data: The graph. It is left as it is.
-        count: How many edges to plant.
-        share: Or how many, as a share of the undirected edges that `data` has.
-        kind: "uniform" joins any two nodes; "across" joins nodes whose `data.y` differ.
+        count: How many random edges to plant.
+        share: How many to plant as a share of the undirected edges, in place of `count`.
+        kind: "uniform" joins any two nodes; "across" joins nodes of different classes (`y`).
         seed: Fixes the draw.
 
     >>> path = Data(edge_index=torch.tensor([[0, 1], [1, 2]]), num_nodes=3)
