@@ -255,12 +255,13 @@ class Result:
     @cached_property
     def _cases(self) -> Cases:
         if (scores := self.row_scores) is not None:
-            found = scores.score, scores.probability, scores.evidence | scores.reasons
-        else:
-            kept = None if self.verdicts is None else self.verdicts.probability_before
-            probability = self.edge_probability if kept is None else kept
-            found = self.solution.score, probability, self.solution.evidence or self.solution.reasons
-        return Cases(self.graph, self.rows if self.use else None, *found, self.seed)
+            parts = {f"{check} check": part for check, part in scores.reasons.items() if check != "link"}
+            against = scores.evidence | parts
+            return Cases(self.graph, self.rows, scores.score, scores.probability, against, {}, self.seed)
+        found, verdicts = self.solution, self.verdicts
+        probability = self.edge_probability if verdicts is None else verdicts.probability_before
+        against = {} if found.evidence else found.reasons
+        return Cases(self.graph, None, found.score, probability, against, found.evidence, self.seed)
 
     @property
     def _review(self) -> Review:

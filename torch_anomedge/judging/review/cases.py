@@ -12,19 +12,28 @@ from torch_anomedge.errors import InputError
 from torch_anomedge.graph.rows import Rows, worst_columns
 from torch_anomedge.graph.undirected import Graph
 from torch_anomedge.judging.review.evidence import Evidence, gather_evidence
+from torch_anomedge.judging.review.learner import Learner
+from torch_anomedge.judging.review.normal_scores import normal_codes
 from torch_anomedge.runtime.context import Runtime
 
 
 @dataclass(frozen=True, eq=False)
 class Cases:
-    """The label-free `score`, `probability` and `measurements` of each case, and its columns."""
+    """The label-free `score` and `probability` of each case, and its columns.
+
+    Attributes:
+        against: Measurements that are higher for a more suspect case.
+        support: Those that are higher for a more natural one.
+    """
 
     graph: Graph
     rows: Rows | None
     score: Tensor
     probability: Tensor
-    measurements: dict[str, Tensor]
+    against: dict[str, Tensor]
+    support: dict[str, Tensor]
     seed: int
+    learner: Learner = Learner()  # noqa: RUF009 (it is frozen)
 
     def __len__(self) -> int:
         return len(self.score)
@@ -44,13 +53,21 @@ class Cases:
 
     @cached_property
     def evidence(self) -> Evidence:
-        return gather_evidence(self.graph, self.rows, self.score, self.probability, self.measurements)
+        codes = {name: normal_codes(values) for name, values in self.against.items()}
+        codes |= {name: normal_codes(values).neg_() for name, values in self.support.items()}
+        return gather_evidence(self.graph, self.rows, self.score, self.probability, codes)
 
     @cached_property
-    def orders(self) -> tuple[Tensor, Tensor]:
-        """Two fixed random orders of the cases: one to draw from all of them, one to draw from the flags."""
-        random = Runtime(self.seed).random("review", self.graph.device)
-        return random.permutation(len(self)), random.permutation(len(self))
+    def order(self) -> Tensor:
+        """A fixed random order of the cases, in which they are drawn."""
+        return Runtime(self.seed).random("review", self.graph.device).permutation(len(self))
+
+    @property
+    def twin(self) -> Tensor | None:
+        """A key that rows share if they join the same nodes and scored the same; None for edges."""
+        if self.rows is None:
+            return None
+        return self.score.float().view(torch.int32) + (self.column_edge << 32)
 
     def of(self, columns: Tensor) -> Tensor:
         """The case of each column; −1 for a self-loop that is none."""

@@ -20,27 +20,32 @@ class Estimate:
         low: The lower end of the 95% interval.
         high: Its upper end.
         sample: How many random rows the interval rests on; 0 if every row has a verdict, so that it is exact.
+        partial: Whether the random rows may come from only some of the rows: those in `among`, those that
+            were not skipped, or those of an earlier export. The interval then holds for those alone.
     """
 
     value: float
     low: float
     high: float
     sample: int
+    partial: bool = False
 
     def __str__(self) -> str:
         if not self.sample:
             return f"{_percent(self.value)} (all of them have a verdict)"
         interval = f"95% interval {_percent(self.low)} to {_percent(self.high)}"
-        return f"about {_percent(self.value)} ({interval}, from {counted(self.sample, 'random row')})"
+        caveat = "; not every row could be drawn, and the rest may differ" * self.partial
+        return f"about {_percent(self.value)} ({interval}, from {counted(self.sample, 'random row')}{caveat})"
 
 
-def estimate(known: Tensor, unknown: Tensor, sample: Tensor) -> Estimate | None:
+def estimate(known: Tensor, unknown: Tensor, sample: Tensor, partial: bool = False) -> Estimate | None:
     """The share of bad rows in a set, or None if nothing measures it.
 
     Args:
         known: Whether each judged row of the set is bad.
         unknown: The probability of each of its other rows.
         sample: Whether each row that was drawn at random from those others is bad.
+        partial: See `Estimate`.
     """
     total, bad = len(known) + len(unknown), int(known.sum())
     if not total or (len(unknown) and not len(sample)):
@@ -52,7 +57,7 @@ def estimate(known: Tensor, unknown: Tensor, sample: Tensor) -> Estimate | None:
     # The count of bad rows is whole, which matters when few rows are left.
     counts = guess * len(unknown), math.floor(low * len(unknown)), math.ceil(high * len(unknown))
     value, low, high = ((bad + count) / total for count in counts)
-    return Estimate(value, low, high, len(sample))
+    return Estimate(value, low, high, len(sample), partial)
 
 
 def wilson_interval(hits: int, trials: int) -> tuple[float, float]:

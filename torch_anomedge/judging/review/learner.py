@@ -1,9 +1,7 @@
-"""A Bayesian probit model of the verdicts, fitted by expectation propagation.
+"""Learn from verdicts under two priors, and weigh the two by how well each foretold the verdicts.
 
-A case is bad if  start + wᵀ·evidence + the effects of its groups + noise > 0.  `start` is the label-free
-belief. The weights w and the effects (one for each node, say) have normal priors around zero, so with no
-verdicts the model says what `start` says. This is a Gaussian process with a linear kernel plus a term for
-each group that two cases share. It is fitted in terms of the weights, so the cost is linear in the verdicts.
+One prior takes the label-free probabilities for nearly right. The other trusts only their order, and that
+loosely. So a few verdicts that agree with the first result change little, and a few against it change much.
 """
 
 import math
@@ -12,97 +10,103 @@ from dataclasses import dataclass
 import torch
 from torch import Tensor
 
-# The chance that a verdict is a slip. It bounds what one verdict against all the evidence can do.
-_SLIP = 0.02
-_SWEEPS = 40
-_DAMPING = 0.4
-_CHUNK = 1 << 15
+from torch_anomedge.judging.review.evidence import FIRST, Evidence
+from torch_anomedge.judging.review.posterior import fit_posterior
 
 
-@dataclass(frozen=True, eq=False)
-class Design:
-    """What the model knows of n cases.
+@dataclass(frozen=True)
+class Prior:
+    """What is believed before any verdict, on the probit scale.
 
     Attributes:
-        start: (n,) the prior mean.
-        evidence: (d, n) measurements, each scaled so that its weight has a standard normal prior.
-        groups: (k, n) the effects that act on each case, as places in `spread`.
-        spread: The prior variance of each effect.
+        chance: The chance that this is the right prior.
+        mean: The expected weight of each row of `Evidence.first`.
+        deviation: The standard deviation of each of those weights.
+        pieces: The variance that all the pieces of evidence add together. Their signs are free.
+        node: The variance of each node's effect.
+        category: That of each type's, category's, period's or pair's effect.
     """
 
-    start: Tensor
-    evidence: Tensor
-    groups: Tensor
-    spread: Tensor
+    chance: float
+    mean: tuple[float, float, float, float]
+    deviation: tuple[float, float, float, float]
+    pieces: float
+    node: float
+    category: float
+
+
+@dataclass(frozen=True)
+class Learner:
+    """The learner's constants; one set serves every graph. `slip` is the chance that a verdict is wrong."""
+
+    trusting: Prior = Prior(0.5, (-0.3, 0.3, 0.0, 1.2), (0.5, 0.3, 0.0, 0.2), 0.4, 0.3, 0.2)
+    wary: Prior = Prior(0.5, (-2.5, 1.2, -0.9, 0.0), (0.8, 0.4, 0.0, 0.0), 1.5, 0.6, 0.3)
+    slip: float = 0.02
 
 
 @dataclass(frozen=True, eq=False)
-class Posterior:
-    """The fitted model.
+class Model:
+    """What was learnt. Φ of a case's `probit` is the chance that it is bad.
 
     Attributes:
-        weight: (d,) the mean of the weights.
-        covariance: (d, d) their covariance.
-        effect: The mean of each effect.
-        spread: The variance of each effect.
-        held_out: The probit of each judged case, from all verdicts but its own.
+        weight: (4 + d,) the weight of each row of `Evidence.at`.
+        moved: (4 + d,) how far the verdicts moved the weights.
+        covariance: (4 + d, 4 + d) how unsure the weights still are.
+        groups: For each grouping, the groups that have a verdict.
+        effects: For each grouping, the effects of those groups.
+        clarity: Each of those effects over its standard deviation.
+        held_out: (m,) the probit of each judged case, from all verdicts but its own.
     """
 
     weight: Tensor
+    moved: Tensor
     covariance: Tensor
-    effect: Tensor
-    spread: Tensor
+    groups: tuple[Tensor, ...]
+    effects: tuple[Tensor, ...]
+    clarity: tuple[Tensor, ...]
     held_out: Tensor
 
-    def probit(self, design: Design) -> Tensor:
-        """(n,) z such that Φ(z) is the chance that the case is bad."""
-        weight, covariance = self.weight.to(design.evidence), self.covariance.to(design.evidence)
-        mean = design.start + weight @ design.evidence
-        # In chunks, the product stays in the cache.
-        parts = design.evidence.split(_CHUNK, dim=1)
-        variance = torch.cat([(covariance @ part).mul_(part).sum(0) for part in parts])
-        for group in design.groups:
-            mean += self.effect.index_select(0, group)
-            variance += self.spread.index_select(0, group)
-        return mean * variance.add_(1).rsqrt_()
+    def probit(self, evidence: Evidence) -> Tensor:
+        """(n,) for all the cases."""
+        total = evidence.weighed(self.weight)
+        for grouping, groups, effects in zip(evidence.groupings, self.groups, self.effects, strict=True):
+            table = total.new_zeros(grouping.size).index_put_((groups,), effects.float())
+            for member in grouping.member:
+                total += table.index_select(0, member)
+        return total
 
 
-def fit(design: Design, cases: Tensor, bad: Tensor) -> Posterior:
-    """The posterior after the verdicts `bad` (a mask) on `cases`.
+def learn(evidence: Evidence, cases: Tensor, bad: Tensor, learner: Learner) -> Model:
+    """The model after the verdicts `bad` (a mask) on `cases`."""
+    x, sample = evidence.at(cases), evidence.sample
+    groups, places = zip(
+        *(grouping.member[:, cases].long().unique(return_inverse=True) for grouping in evidence.groupings),
+        strict=True,
+    )
+    sizes = [len(touched) for touched in groups]
+    members = torch.cat([place + sum(sizes[:number]) for number, place in enumerate(places)])
+    moments = sample @ sample.T / sample.shape[1]
+    power = moments.diagonal()[len(FIRST) :]
 
-    Each verdict sends a normal message to the weights and to each of its effects. A sweep sets every message
-    so that the posterior has the mean and variance that it would have with that verdict's true likelihood.
-    """
-    evidence, start = design.evidence[:, cases].double(), design.start[cases].double()
-    touched, groups = design.groups[:, cases].unique(return_inverse=True)
-    prior, sign = 1 / design.spread[touched].double(), 2 * bad.double() - 1
-    identity = torch.eye(len(evidence), dtype=start.dtype, device=start.device)
-    # Row 0 holds the messages to wᵀ·evidence, and the others those to the effects.
-    precision, shift = start.new_zeros(2, 1 + len(groups), len(cases))
-    for _ in range(_SWEEPS):
-        covariance = torch.linalg.inv_ex(identity + (evidence * precision[0]) @ evidence.T).inverse
-        weight = covariance @ (evidence @ shift[0])
-        spread = 1 / prior.index_add(0, groups.flatten(), precision[1:].flatten())
-        effect = spread * torch.zeros_like(prior).index_add(0, groups.flatten(), shift[1:].flatten())
-        mean = torch.cat([(weight @ evidence)[None], effect[groups]])
-        variance = torch.cat([((covariance @ evidence) * evidence).sum(0, keepdim=True), spread[groups]])
-        # Take each verdict's own message out.
-        rest = 1 - variance * precision
-        mean, variance = (mean - variance * shift) / rest, variance / rest
-        scale = (1 + variance.sum(0)).rsqrt()
-        held_out = (start + mean.sum(0)) * scale
-        slope, bend = _derivatives(sign * held_out)
-        slope, bend = slope * sign * scale, bend * scale**2
-        rest = 1 - variance * bend
-        precision = precision.lerp(bend / rest, _DAMPING)
-        shift = shift.lerp((slope + mean * bend) / rest, _DAMPING)
-    effects = torch.zeros_like(design.spread).index_put_((touched,), effect.to(design.spread))
-    spreads = design.spread.index_put((touched,), spread.to(design.spread))
-    return Posterior(weight, covariance, effects, spreads, held_out)
+    odds, answers = [], []
+    for prior in (learner.trusting, learner.wary):
+        mean = torch.cat([x.new_tensor(prior.mean), torch.zeros_like(power)])
+        each = (prior.pieces / power.sum().clamp(min=1)).sqrt().expand_as(power)
+        deviation = torch.cat([x.new_tensor(prior.deviation), each])
+        variances = [getattr(prior, grouping.kind) for grouping in evidence.groupings]
+        spread = torch.cat([x.new_full((size,), v) for size, v in zip(sizes, variances, strict=True)])
+        fitted = fit_posterior(mean @ x, deviation[:, None] * x, members, spread, bad, learner.slip)
+        moved, covariance = deviation * fitted.weight, fitted.covariance * deviation.outer(deviation)
+        # All cases share the mean uncertainty. Their own would cost d times more, and gain nothing.
+        unknown = sum(v * len(place) for v, place in zip(variances, places, strict=True))
+        scale = (1 + unknown + (covariance * moments).sum()).rsqrt()
+        linear = mean + moved, moved, fitted.effect, fitted.held_out
+        answers.append([*(scale * part for part in linear), scale**2 * covariance, scale**2 * fitted.spread])
+        odds.append(fitted.log_likelihood + math.log(prior.chance))
 
-
-def _derivatives(z: Tensor) -> tuple[Tensor, Tensor]:
-    """The slope of the log-likelihood of a verdict that agrees by `z`, and minus its curvature."""
-    density = (-(z**2) / 2).exp() / math.sqrt(2 * math.pi)
-    slope = density / (torch.special.ndtr(z) + _SLIP / (1 - 2 * _SLIP))
-    return slope, (slope * (slope + z)).clamp(min=0)
+    say = torch.stack(odds).softmax(0)
+    weight, moved, effect, held_out, covariance, spread = (
+        say[0] * one + say[1] * other for one, other in zip(*answers, strict=True)
+    )
+    clarity = effect / spread.sqrt()
+    return Model(weight, moved, covariance, groups, effect.split(sizes), clarity.split(sizes), held_out)

@@ -12,14 +12,17 @@ from torch import Tensor
 from torch_anomedge.errors import InputError
 from torch_anomedge.judging.review.cases import Cases
 from torch_anomedge.judging.review.intervals import estimate
-from torch_anomedge.judging.review.learner import fit
+from torch_anomedge.judging.review.learner import learn
 from torch_anomedge.judging.review.lessons import describe
 from torch_anomedge.judging.review.proposals import FLAGGED, RANDOM, Proposer
+from torch_anomedge.judging.review.rescaling import Rescaling
 from torch_anomedge.judging.review.verdicts import Verdicts
 from torch_anomedge.runtime.devices import full_precision
 
 # Only a verdict makes a case certain.
 _SUREST = 1e-4
+# A sample stands for all cases only if this share of the draws was answered.
+_MOST_ANSWERED = 0.75
 
 
 @dataclass(frozen=True, eq=False)
@@ -35,7 +38,8 @@ class Review:
         """See `Result.propose`."""
         if not isinstance(count, Integral) or count < 0:
             raise InputError(f"count is {count!r}. Give a whole number of rows, 0 or more.")
-        cases, proposer, column = self.cases, self._proposer, self.cases.column
+        cases, column = self.cases, self.cases.column
+        proposer = replace(self._proposer, twin=cases.twin)
         if among is not None:
             allowed = cases.read_columns(among, "among")
             allowed = allowed[cases.of(allowed) >= 0]
@@ -57,24 +61,26 @@ class Review:
         draws = self._draws(new & ~(old_bad | old_fine), drawn)
         draws = draws if before is None else before.drawn | draws
 
-        design = cases.evidence.design
-        posterior = fit(design, judged, is_bad[judged])
-        probit = posterior.probit(design).to(cases.score.dtype)
-        probability = torch.special.ndtr(probit).clamp_(_SUREST, 1 - _SUREST)
-        probability.masked_fill_(is_bad, 1).masked_fill_(is_fine, 0)
+        evidence, outcome = cases.evidence, is_bad[judged]
+        model = learn(evidence, judged, outcome, cases.learner)
+        probit = model.probit(evidence)
+        probability = torch.special.ndtr(probit).to(cases.score.dtype).clamp_(_SUREST, 1 - _SUREST)
+        probability[judged] = outcome.to(probability)
+        rescaled = Rescaling(probit, cases.score)
+        score = rescaled(probit)
         # Judged cases go to the two ends of the ranking, and keep their order there.
-        lowest, highest = probit.aminmax()
-        step = 0.1 + 0.1 * probit[judged].sigmoid()
-        probit[judged] = torch.where(is_bad[judged], highest + step, lowest - 0.3 + step)
-        held_out = posterior.held_out[torch.searchsorted(judged, self._cases_of(draws))]
+        lowest, highest = score.aminmax()
+        step = rescaled.unit * (1 + probit[judged].sigmoid())
+        score[judged] = torch.where(outcome, highest + step, lowest - 3 * rescaled.unit + step)
+        held_out = model.held_out[torch.searchsorted(judged, self._cases_of(draws))]
         return Verdicts(
-            bad=cases.column[is_bad].sort().values,
-            fine=cases.column[is_fine].sort().values,
+            bad=cases.column[judged[outcome]].sort().values,
+            fine=cases.column[judged[~outcome]].sort().values,
             drawn=draws,
-            learnt=describe(cases.evidence, posterior),
-            score=self._as_score(probit),
+            learnt=describe(evidence, model, judged, outcome, "edge" if cases.rows is None else "row"),
+            score=score,
             probability=probability,
-            held_out=self._as_score(held_out.to(probit.dtype)),
+            held_out=rescaled(held_out.float()),
             probability_before=cases.probability,
             share_before=self.share if before is None else before.share_before,
         )
@@ -84,17 +90,28 @@ class Review:
         verdicts, (is_bad, is_fine) = self.verdicts, self._marks
         assert verdicts is not None
         flagged, judged = (flagged | is_bad) & ~is_fine, is_bad | is_fine
-        outcome = is_bad[self._cases_of(verdicts.drawn)]
+        drawn = self._cases_of(verdicts.drawn)
+        outcome = is_bad[drawn]
         from_all = outcome.new_tensor([how == RANDOM for how in verdicts.drawn.values()])
         # A random row stands for the rows that are still open only if it scores as they do: not above them
         # all, where every row has since been judged. Its own verdict must have no say in that.
         highest = verdicts.score.masked_fill(judged, -torch.inf).max()
         bar = verdicts.score.masked_fill(judged | ~flagged, torch.inf).min()
         like_open = verdicts.held_out <= highest
-        share = estimate(is_bad[judged], verdicts.probability[~judged], outcome[from_all & like_open])
         like_flagged = like_open & (verdicts.held_out >= bar)
-        precision = estimate(is_bad[is_bad], verdicts.probability[flagged & ~judged], outcome[like_flagged])
+        partial = self._passed_over(drawn[from_all], judged)
+        known, probability = is_bad[judged], verdicts.probability
+        share = estimate(known, probability[~judged], outcome[from_all & like_open], partial)
+        precision = estimate(known[known], probability[flagged & ~judged], outcome[like_flagged], partial)
         return flagged, replace(verdicts, share=share, precision=precision)
+
+    def _passed_over(self, drawn: Tensor, judged: Tensor) -> bool:
+        """Whether the draws left out many cases: by `among`, by skipping, or in a shorter export."""
+        if not len(drawn):
+            return False
+        order = self.cases.order
+        last = torch.zeros_like(judged).index_fill_(0, drawn, True).index_select(0, order).nonzero().max()
+        return bool(judged[order[: int(last) + 1]].double().mean() < _MOST_ANSWERED)
 
     @cached_property
     def _marks(self) -> tuple[Tensor, Tensor]:
@@ -106,7 +123,7 @@ class Review:
     @property
     def _proposer(self) -> Proposer:
         score, judged = (self.verdicts or self.cases).score, torch.logical_or(*self._marks)
-        return Proposer(score, self.flagged, ~judged, self.cases.orders, int(judged.sum()))
+        return Proposer(score, self.flagged, ~judged, self.cases.order, judged.nonzero()[:, 0])
 
     def _read(self, bad: Any, fine: Any) -> tuple[Tensor, Tensor]:
         cases = self.cases
@@ -141,10 +158,3 @@ class Review:
 
     def _cases_of(self, drawn: Mapping[int, str]) -> Tensor:
         return self.cases.of(self.cases.read_columns(list(drawn), "drawn"))
-
-    def _as_score(self, probit: Tensor) -> Tensor:
-        """`probit` on the scale of the label-free score, so that the reasons stay comparable."""
-        deviation, mean = torch.std_mean(self.cases.score, correction=0)
-        start_deviation, start_mean = torch.std_mean(self.cases.evidence.design.start, correction=0)
-        varies = (deviation > 1e-3 * mean.abs()) & (start_deviation > 0)
-        return mean + (probit - start_mean) * torch.where(varies, deviation / start_deviation, 1 + mean.abs())

@@ -1,32 +1,54 @@
 """Put any measurement on one scale, without sorting it."""
 
+import math
+
 import torch
 from torch import Tensor
 
+#: Normal scores are kept in one byte, as multiples of this.
+STEP = 1 / 32
 _SAMPLE = 8192
+_HALF_WAY = 1 << 15
 
 
-def normal_scores(values: Tensor) -> Tensor:
-    """(n,) the standard normal quantile of each value's rank, in float32. Ties share one; NaN gets 0.
-
-    Ranks are those in an even sample. Each value is rounded to half precision, around the sample's median,
-    and its 16 bits index a table: many times faster than a search.
-
-    >>> normal_scores(torch.tensor([5.0, torch.nan, 1e9, -2.0])).double().round(decimals=2).tolist()
-    [0.0, 0.0, 0.97, -0.97]
-    """
-    values = values if values.dtype == torch.float64 else values.float()
+def even_sample(values: Tensor, size: int = _SAMPLE) -> Tensor:
+    """About `size` evenly spaced entries along the last dimension."""
     # An odd step, lest the sample hold only one direction of each edge.
-    sample = values[:: len(values) // _SAMPLE | 1]
-    sample = sample[sample.isfinite()]
-    if not len(sample):
-        return torch.zeros_like(values, dtype=torch.float32)
-    centre = sample.median()
+    return values[..., :: values.shape[-1] // size | 1]
+
+
+def standardised(values: Tensor) -> Tensor:
+    """`values` less their median, over their typical distance from it, and far out on a logarithmic scale."""
+    values = values if values.dtype == torch.float64 else values.float()
+    sample = even_sample(values).nan_to_num(torch.nan, torch.nan, torch.nan)
+    centre = sample.nanmedian()
     distance = (sample - centre).abs()
     unit = torch.where(distance > 0, distance, torch.nan).nanmedian().nan_to_num(1.0)
-    ordered = ((sample - centre) / unit).half().float().sort().values
-    halves = torch.arange(-(2**15), 2**15, device=values.device).short().view(torch.float16).float()
-    below, upto = (torch.searchsorted(ordered, halves, right=side) for side in (False, True))
-    rank = (below + upto).clamp(1, 2 * len(ordered) - 1) / (2 * len(ordered))
-    table = torch.where(halves.isnan(), 0, torch.special.ndtri(rank))
-    return table.index_select(0, (values - centre).div_(unit).half().view(torch.int16).int().add_(2**15))
+    plain = (values - centre).div_(unit)
+    return plain.abs().log1p_().copysign_(plain).float()
+
+
+def normal_codes(values: Tensor) -> Tensor:
+    """(n,) int8: the standard normal quantile of each value's rank, in `STEP`s. Ties share one; NaN gets 0.
+
+    Ranks are those in an even sample. Each value is rounded to half precision, and its 16 bits index a table,
+    which is many times faster than a search.
+
+    >>> (normal_codes(torch.tensor([5.0, torch.nan, 1e9, -2.0])) * STEP).tolist()
+    [0.0, 0.0, 0.96875, -0.96875]
+    """
+    halves = values if values.dtype == torch.float16 else standardised(values).half()
+    bits = halves.view(torch.int16).int().bitwise_and_(0xFFFF)
+    sample = even_sample(bits)
+    counts = bits.new_zeros(2 * _HALF_WAY).index_add_(0, sample, torch.ones_like(sample))
+    # Row 0 has the positive values by size and row 1 the negative ones. Past infinity come the NaNs.
+    counts, numbers = counts.view(2, _HALF_WAY).float(), 0x7C01
+    counts[:, numbers:] = 0
+    counts[:, 0] = counts[:, 0].sum() / 2
+    nearer = counts.cumsum(1) - counts / 2
+    nearer[:, 0] = 0
+    total = counts.sum().clamp(min=1)
+    below = counts[1].sum() + torch.stack([nearer[0], -nearer[1]])
+    table = (2 * below.clamp(min=0.5).minimum(total - 0.5) / total - 1).erfinv_()
+    table[:, numbers:] = 0
+    return table.mul_(math.sqrt(2) / STEP).round_().clamp_(-127, 127).char().flatten().index_select(0, bits)

@@ -1,80 +1,96 @@
 """Which cases to ask about, and how to tell afterwards which of them were drawn at random."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import torch
 from torch import Tensor
-from torch.special import xlogy
 
 #: How a case was drawn at random: from all that have no verdict, or from the flagged ones among them.
 RANDOM, FLAGGED = "random", "flagged"
 # The turns of each ten proposals. The others go to the likeliest cases.
 _TURNS = ("", "", "", RANDOM, "", "", FLAGGED, "", RANDOM, "")
-# The log of the likelihood ratio at which verdicts are taken to follow the random order by design.
-_CONVINCING = 3.0
+# Verdicts are taken to follow the random order by design if chance would do as well less often than this.
+_BY_CHANCE = 0.01
 
 
 @dataclass(frozen=True, eq=False)
 class Proposer:
-    """Proposes among the cases where the mask `open` is true, after `judged` verdicts.
+    """Proposes among the cases where the mask `open` is true.
 
-    Random cases are taken from the front of two fixed `orders`, so the same state always proposes the same.
+    Random cases are taken from the two ends of one fixed `order`, so the same state always proposes the same.
+
+    Attributes:
+        judged: The cases that have a verdict.
+        twin: A key for each case that copies of one row share; None if there are no copies.
     """
 
     score: Tensor
     flagged: Tensor
     open: Tensor
-    orders: tuple[Tensor, Tensor]
-    judged: int
+    order: Tensor
+    judged: Tensor
+    twin: Tensor | None = None
 
     def propose(self, count: int) -> dict[int, str]:
         """At most `count` cases, in the order to ask them, with how each was drawn."""
         left = self.open.clone()
-        turns = [_TURNS[(self.judged + place) % len(_TURNS)] for place in range(min(count, int(left.sum())))]
+        turns = self._turns(min(count, int(left.sum())))
+        queues = {}
         # The draws come first: what is left after the likeliest are gone is no fair sample.
-        random = _take(self.orders[0], left, left, turns.count(RANDOM))
-        flagged = _take(self.orders[1], left & self.flagged, left, turns.count(FLAGGED))
-        wanted = len(turns) - len(random) - len(flagged)
-        queues = {RANDOM: random[::-1], FLAGGED: flagged[::-1], "": self._likeliest(left, wanted)[::-1]}
+        for how in (RANDOM, FLAGGED):
+            taken = self._queue(how, left)[: turns.count(how)]
+            left[taken], queues[how] = False, taken.tolist()[::-1]
+        queues[""] = self._likeliest(left, len(turns) - sum(map(len, queues.values())))[::-1]
         hows = (turn if queues[turn] else "" for turn in turns)
         return {queues[how].pop(): how for how in hows}
 
     def recognise(self, answered: Tensor) -> dict[int, str]:
-        """How the open cases in the mask `answered` were drawn, if they were proposed.
+        """Which of the open cases in the mask `answered` were drawn at random, and how.
 
-        The caller may have limited the proposals, or answered only some. The random ones still stand far
-        nearer to the front of their order than chance would put them.
+        Those that were stand at the front of their queue. If the caller limited the proposals, or answered
+        only some, they still stand far nearer to it than chance would put them.
         """
-        count = int(answered.sum())
-        if not count:
-            return {}
-        proposed = self.propose(count)
-        if answered[list(proposed)].all():
-            return proposed
-        queue = self.orders[0][self.open[self.orders[0]]]
-        places = answered[queue].nonzero()[:, 0]
-        early = torch.arange(1, count + 1, device=places.device).double()
-        expected, late = (places + 1).double() * count / len(queue), count - early
-        ratio = xlogy(early, early / expected) + xlogy(late, late / (count - expected).clamp(min=1e-9))
-        best, last = torch.where(early > expected, ratio, 0).max(0)
-        if best < _CONVINCING:
-            return {}
-        random = queue[places[: int(last) + 1]].tolist()
-        limited = replace(self, open=answered).propose(count)
-        agrees = random == [case for case, how in limited.items() if how == RANDOM]
-        return limited if agrees else dict.fromkeys(random, RANDOM)
+        turns, left = self._turns(int(answered.sum())), self.open.clone()
+        found = {}
+        for how in (RANDOM, FLAGGED):
+            queue = self._queue(how, left)
+            places = answered[queue].nonzero()[:, 0]
+            expected = (places + 1).double() * len(places) / max(1, len(queue))
+            count = torch.arange(1, len(places) + 1, device=places.device)
+            early = (places < count) | (torch.special.gammainc(count.double(), expected) < _BY_CHANCE)
+            drawn = (
+                int((count * early)[: max(turns.count(how), _TURNS.count(how))].max()) if len(places) else 0
+            )
+            taken = queue[places[:drawn]]
+            left[taken] = False
+            found |= dict.fromkeys(taken.tolist(), how)
+        return found
+
+    def _turns(self, count: int) -> list[str]:
+        return [_TURNS[(len(self.judged) + place) % len(_TURNS)] for place in range(count)]
+
+    def _queue(self, how: str, left: Tensor) -> Tensor:
+        order, allowed = (self.order, left) if how == RANDOM else (self.order.flip(0), left & self.flagged)
+        return order.masked_select(allowed.index_select(0, order))
 
     def _likeliest(self, left: Tensor, count: int) -> list[int]:
+        """The highest scores. A copy of a row that was asked about would teach nothing, so it comes last."""
         if not count:
             return []
-        score = self.score.masked_fill(~left, -torch.inf)
-        # Ties fall in a random order, since that of the input may follow the truth.
-        near = self.orders[1][(left & (score >= score.topk(count).values[-1]))[self.orders[1]]]
-        return near[score[near].argsort(descending=True, stable=True)[:count]].tolist()
-
-
-def _take(order: Tensor, allowed: Tensor, left: Tensor, count: int) -> list[int]:
-    """The first `count` of `order` that are `allowed`. They are struck from `left`."""
-    taken = order[allowed[order]][:count] if count else order[:0]
-    left[taken] = False
-    return taken.tolist()
+        # Ties fall in a random order, since that of the input may follow the truth. It is not that of the
+        # draws, which could then not be told from these.
+        queue = self._queue(RANDOM, left)
+        queue = queue.roll(len(queue) // 2)
+        score, pool = self.score[queue], count
+        while True:
+            near = score >= score.topk(min(pool, len(queue))).values[-1]
+            best = queue[near][score[near].argsort(descending=True, stable=True)]
+            if self.twin is None:
+                return best[:count].tolist()
+            keys, key = self.twin[torch.cat([self.judged, best])].unique(return_inverse=True)
+            place = torch.arange(len(key), device=key.device)
+            first = torch.full_like(keys, len(key)).scatter_reduce_(0, key, place, "amin")
+            new = (first[key] == place)[len(self.judged) :]
+            if new.sum() >= count or len(best) == len(queue):
+                return torch.cat([best[new], best[~new]])[:count].tolist()
+            pool = 8 * len(best)

@@ -48,7 +48,9 @@ class Verdicts:
     @property
     def expected_share(self) -> float:
         """The best guess at the share of bad rows, even where no interval can be given."""
-        return float(self.probability.mean()) if self.share is None else self.share.value
+        return (
+            float(self.probability.mean()) if self.share is None or self.share.partial else self.share.value
+        )
 
     def summary(self) -> list[str]:
         """The count of verdicts and the two estimates, in sentences."""

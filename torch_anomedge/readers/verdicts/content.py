@@ -39,7 +39,7 @@ class Content:
 
 def content_of(data: Any, result: Result | None) -> Content:
     """The content of `data`, as far as `result` was made from it. One of the two may be None."""
-    rows = None if result is None else result.rows
+    rows = result.rows if result is not None and result.use else None
     if data is None and result is not None:
         index = _index_of(result)
     else:
