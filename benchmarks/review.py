@@ -37,7 +37,7 @@ def subject(name: str, seed: int, device: str) -> Subject:
     if name in REAL:
         data, use = REAL[name].load(seed=seed), REAL[name].use
     else:
-        data, use = PUBLIC[name](seed) if name in PUBLIC else sbm(seed=seed), None
+        data, use = PUBLIC[name](seed) if name in PUBLIC else sbm(anomalies=0.2, seed=seed), None
     result = detect(data, seed=seed, use=use, device=device)
     return Subject(result, data.edge_anomalous.to(device), labelled(data).to(device))
 
@@ -143,7 +143,7 @@ def timing(options: Options) -> None:
         result.flagged.sum().item()
         return result, time.perf_counter() - start
 
-    size = 2_000 if options.quick else 1_000_000
+    size = 5_000 if options.quick else 1_000_000
     edges = large_sbm(size)
     once = edges.edge_index[0] < edges.edge_index[1]
     moments = 3e7 * torch.rand(

@@ -84,7 +84,7 @@ class Evidence:
 def gather_evidence(
     graph: Graph, rows: Rows | None, score: Tensor, probability: Tensor, codes: dict[str, Tensor]
 ) -> Evidence:
-    """The evidence on each row of `rows`, or without them on each edge of `graph`, besides the pieces `codes`."""
+    """The pieces `codes`, and all else on each of `rows`, or without them on each edge of `graph`."""
     # The second term keeps the order of scores that share a code.
     plain = standardised(score)
     rank = (0.02 * plain.clamp(-50, 50)).add_(normal_codes(plain.half()), alpha=STEP)

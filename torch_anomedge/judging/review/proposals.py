@@ -10,7 +10,7 @@ RANDOM, FLAGGED = "random", "flagged"
 # The turns of each ten proposals. The others go to the likeliest cases.
 _TURNS = ("", "", "", RANDOM, "", "", FLAGGED, "", RANDOM, "")
 # Verdicts are taken to follow the random order by design if chance would do as well less often than this.
-_BY_CHANCE = 0.01
+_BY_CHANCE = 0.001
 
 
 @dataclass(frozen=True, eq=False)

@@ -27,7 +27,7 @@ class Rescaling:
         right = torch.searchsorted(knots, grid).clamp_(max=len(knots) - 1)
         left = (right - 1).clamp_(min=0)
         part = ((grid - knots[left]) / (knots[right] - knots[left]).clamp(min=1e-30)).clamp_(0, 1)
-        spread = values.std(correction=0).maximum(0.01 * values.abs().mean())
+        spread = even_sample(score).std(correction=0).maximum(0.01 * values.abs().mean())
         self.unit = _SLOPE * torch.where(spread > 0, spread, 1)
         self._table = values[left].lerp(values[right], part.to(values)) + self.unit * (grid - knots.median())
 

@@ -1,0 +1,31 @@
+import pytest
+import torch
+from scipy.stats import binomtest
+
+from torch_anomedge.judging.review.intervals import estimate, wilson_interval
+
+
+def verdicts(bad, fine):
+    return torch.arange(bad + fine) < bad
+
+
+@pytest.mark.parametrize(("hits", "trials"), [(0, 1), (0, 20), (3, 20), (20, 20), (400, 1000)])
+def test_the_interval_equals_scipys(hits, trials):
+    oracle = binomtest(hits, trials).proportion_ci(method="wilson")
+    assert wilson_interval(hits, trials) == pytest.approx(tuple(oracle), abs=1e-4)
+
+
+def test_judged_rows_count_as_they_are_and_only_the_rest_is_estimated():
+    found = estimate(verdicts(50, 50), torch.full((100,), 0.1), verdicts(2, 18))
+    assert (found.value, found.low, found.high) == pytest.approx((0.3, 0.26, 0.405))
+    assert str(found) == "about 30% (95% interval 26% to 40%, from 20 random rows)"
+
+
+def test_the_model_cannot_take_the_estimate_outside_the_interval():
+    found = estimate(verdicts(0, 20), torch.full((1000,), 0.9), verdicts(0, 20))
+    assert found.low <= found.value <= found.high < 0.17
+
+
+def test_nothing_is_claimed_without_a_sample_and_nothing_is_unsure_without_open_rows():
+    assert estimate(verdicts(9, 0), torch.ones(5), verdicts(0, 0)) is None
+    assert str(estimate(verdicts(1, 3), torch.ones(0), verdicts(0, 0))) == "25% (all of them have a verdict)"
