@@ -94,18 +94,15 @@ def _summary(runs: Runs) -> Row:
 
 
 def rivals() -> Iterator[tuple[str, Learner]]:
-    """The default constants, and each of the main ones halved and doubled."""
+    """The default constants, each of the main ones halved and doubled, and each prior without the others."""
     yield "default", (default := Learner())
     for factor in (0.5, 2):
         for name in ("pieces", "node", "category"):
-            wary, trusting = (
-                replace(prior, **{name: factor * getattr(prior, name)})
-                for prior in (default.wary, default.trusting)
-            )
-            yield f"{name} × {factor}", replace(default, wary=wary, trusting=trusting)
-        wary = replace(default.wary, mean=tuple(factor * mean for mean in default.wary.mean))
-        yield f"first score × {factor}", replace(default, wary=wary)
+            priors = (replace(prior, **{name: factor * getattr(prior, name)}) for prior in default.priors)
+            yield f"{name} × {factor}", replace(default, priors=tuple(priors))
         yield f"slip × {factor}", replace(default, slip=factor * default.slip)
+    for number, prior in enumerate(default.priors, 1):
+        yield f"prior {number} alone", replace(default, priors=(prior,))
 
 
 def constants(graphs: tuple[str, ...], options: Options) -> None:

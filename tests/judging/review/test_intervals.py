@@ -26,6 +26,11 @@ def test_the_model_cannot_take_the_estimate_outside_the_interval():
     assert found.low <= found.value <= found.high < 0.17
 
 
+def test_a_wide_interval_comes_without_a_best_guess():
+    found = estimate(verdicts(0, 1), torch.full((999,), 0.25), verdicts(0, 1))
+    assert str(found) == "anywhere from 0% to 79% (95% interval, from 1 random row)"
+
+
 def test_nothing_is_claimed_without_a_sample_and_nothing_is_unsure_without_open_rows():
     assert estimate(verdicts(9, 0), torch.ones(5), verdicts(0, 0)) is None
     assert str(estimate(verdicts(1, 3), torch.ones(0), verdicts(0, 0))) == "25% (all of them have a verdict)"

@@ -97,6 +97,14 @@ def test_copies_of_a_row_are_asked_about_last():
     assert len(result.to_review(2000)) == 1500
 
 
+def test_one_type_does_not_take_all_the_likely_proposals():
+    data, result = ledger(600)
+    learnt = answer(result, data.edge_type == 2, 1, 40)
+    likely = [column for column, how in learnt.propose(60).items() if not how]
+    assert (data.edge_type[learnt.score.masked_fill(~open_rows(learnt), -9).topk(42).indices] == 2).sum() > 35
+    assert 5 < (data.edge_type[likely] == 2).sum() < 25
+
+
 def test_one_verdict_that_agrees_changes_little():
     _, result = blocks()
     ranking = result.ranking()
@@ -220,7 +228,10 @@ def test_a_loaded_result_goes_on_as_the_saved_one_would(make, tmp_path):
         result.save(tmp_path / name)
         result, loaded = (answer(each, truth, 1) for each in (result, load_result(tmp_path / name)))
         torch.testing.assert_close(loaded.probability, result.probability)
-        assert (loaded.verdicts.drawn, loaded.verdicts.share) == (result.verdicts.drawn, result.verdicts.share)
+        assert (loaded.verdicts.drawn, loaded.verdicts.share) == (
+            result.verdicts.drawn,
+            result.verdicts.share,
+        )
 
 
 @pytest.mark.parametrize("use", [None, "direction"])

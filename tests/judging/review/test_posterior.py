@@ -17,14 +17,14 @@ def test_the_posterior_and_the_likelihood_equal_those_from_importance_sampling(s
     start, x, slip = normal(10, seed=seed) / 2, normal(2, 10, seed=seed + 10), 0.02
     groups = torch.randint(6, (1, 10), generator=generator(seed))
     prior, bad = torch.full((6,), 0.5).double(), normal(10, seed=seed + 20) + x[0] > 0
-    found = fit_posterior(start, x, groups, prior, bad, slip)
+    found = fit_posterior(start[None], x[None], groups, prior[None], bad, slip)
 
     weights, effects = normal(100_000, 2, seed=5), normal(100_000, 6, seed=6) * prior.sqrt()
     total = start + weights @ x + effects[:, groups[0]]
     chance = (slip + (1 - 2 * slip) * torch.special.ndtr(torch.where(bad, total, -total))).prod(1)
     share = chance / chance.sum()
-    torch.testing.assert_close(found.weight, share @ weights, atol=0.08, rtol=0)
-    torch.testing.assert_close(found.effect, share @ effects, atol=0.08, rtol=0)
+    torch.testing.assert_close(found.weight[0], share @ weights, atol=0.08, rtol=0)
+    torch.testing.assert_close(found.effect[0], share @ effects, atol=0.08, rtol=0)
     assert float(found.log_likelihood) == pytest.approx(float(chance.mean().log()), abs=0.3)
 
 
@@ -32,8 +32,8 @@ def test_thousands_of_verdicts_give_back_the_weights_that_made_them():
     x, true = normal(3, 5000), torch.tensor([1.0, -0.5, 0.0]).double()
     bad = true @ x - 1 + normal(5000, seed=1) > 0
     groups, prior = torch.arange(5000)[None] % 50, torch.full((50,), 0.01).double()
-    found = fit_posterior(-torch.ones(5000).double(), x, groups, prior, bad, 0.001)
-    torch.testing.assert_close(found.weight, true, atol=0.08, rtol=0)
+    found = fit_posterior(-torch.ones(1, 5000).double(), x[None], groups, prior[None], bad, 0.001)
+    torch.testing.assert_close(found.weight[0], true, atol=0.08, rtol=0)
 
 
 @pytest.mark.parametrize(

@@ -69,6 +69,12 @@ class Cases:
             return None
         return self.score.float().view(torch.int32) + (self.column_edge << 32)
 
+    @property
+    def kind(self) -> Tensor | None:
+        """Each row's type, if the rows have any."""
+        rows = self.rows
+        return None if rows is None or rows.edge_type is None else rows.edge_type.values[rows.past :].long()
+
     def of(self, columns: Tensor) -> Tensor:
         """The case of each column; −1 for a self-loop that is none."""
         return self.column_edge[columns] if self.rows is None else columns

@@ -9,6 +9,8 @@ from torch_anomedge.runtime.phrases import counted
 
 # The normal quantile of a two-sided 95% interval.
 _Z = 1.96
+# Within an interval that is wider than this, a best guess would be read as a finding.
+_VAGUE = 0.5
 
 
 @dataclass(frozen=True)
@@ -33,9 +35,12 @@ class Estimate:
     def __str__(self) -> str:
         if not self.sample:
             return f"{_percent(self.value)} (all of them have a verdict)"
-        interval = f"95% interval {_percent(self.low)} to {_percent(self.high)}"
-        caveat = "; not every row could be drawn, and the rest may differ" * self.partial
-        return f"about {_percent(self.value)} ({interval}, from {counted(self.sample, 'random row')}{caveat})"
+        ends = f"{_percent(self.low)} to {_percent(self.high)}"
+        source = f"from {counted(self.sample, 'random row')}"
+        source += "; not every row could be drawn, and the rest may differ" * self.partial
+        if self.high - self.low > _VAGUE:
+            return f"anywhere from {ends} (95% interval, {source})"
+        return f"about {_percent(self.value)} (95% interval {ends}, {source})"
 
 
 def estimate(known: Tensor, unknown: Tensor, sample: Tensor, partial: bool = False) -> Estimate | None:

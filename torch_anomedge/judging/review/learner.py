@@ -1,14 +1,14 @@
-"""Learn from verdicts under two priors, and weigh the two by how well each foretold the verdicts.
+"""Learn from verdicts under several priors, and weigh those by how well each foretold the verdicts.
 
-One prior takes the label-free probabilities for nearly right. The other trusts only their order, and that
-loosely. So a few verdicts that agree with the first result change little, and a few against it change much.
+The priors run from taking the label-free probabilities for right to taking the ranking for useless. So a few
+verdicts that agree with the first result change little, and a few against it change much.
 """
 
-import math
 from dataclasses import dataclass
 
 import torch
 from torch import Tensor
+from torch.nn.functional import pad
 
 from torch_anomedge.judging.review.evidence import FIRST, Evidence
 from torch_anomedge.judging.review.posterior import fit_posterior
@@ -39,8 +39,16 @@ class Prior:
 class Learner:
     """The learner's constants; one set serves every graph. `slip` is the chance that a verdict is wrong."""
 
-    trusting: Prior = Prior(0.5, (-0.3, 0.3, 0.0, 1.2), (0.5, 0.3, 0.0, 0.2), 0.4, 0.3, 0.2)
-    wary: Prior = Prior(0.5, (-2.5, 1.2, -0.9, 0.0), (0.8, 0.4, 0.0, 0.0), 1.5, 0.6, 0.3)
+    priors: tuple[Prior, ...] = (
+        # The label-free probabilities are about right.
+        Prior(0.5, (-0.3, 0.2, 0.0, 1.3), (0.4, 0.2, 0.0, 0.2), 0.4, 0.3, 0.2),
+        # The ranking is good, but where the bad cases begin is unknown.
+        Prior(0.2, (-3.5, 2.8, -2.2, 0.0), (1.6, 0.5, 0.0, 0.0), 1.5, 0.6, 0.3),
+        # The ranking is of some use.
+        Prior(0.2, (-2.8, 1.3, -1.0, 0.0), (0.7, 0.3, 0.0, 0.0), 2.0, 0.6, 0.4),
+        # The ranking says nothing.
+        Prior(0.1, (-2.0, 0.1, 0.0, 0.0), (0.7, 0.15, 0.0, 0.0), 1.5, 0.4, 0.4),
+    )
     slip: float = 0.02
 
 
@@ -88,25 +96,30 @@ def learn(evidence: Evidence, cases: Tensor, bad: Tensor, learner: Learner) -> M
     moments = sample @ sample.T / sample.shape[1]
     power = moments.diagonal()[len(FIRST) :]
 
-    odds, answers = [], []
-    for prior in (learner.trusting, learner.wary):
-        mean = torch.cat([x.new_tensor(prior.mean), torch.zeros_like(power)])
-        each = (prior.pieces / power.sum().clamp(min=1)).sqrt().expand_as(power)
-        deviation = torch.cat([x.new_tensor(prior.deviation), each])
-        variances = [getattr(prior, grouping.kind) for grouping in evidence.groupings]
-        spread = torch.cat([x.new_full((size,), v) for size, v in zip(sizes, variances, strict=True)])
-        fitted = fit_posterior(mean @ x, deviation[:, None] * x, members, spread, bad, learner.slip)
-        moved, covariance = deviation * fitted.weight, fitted.covariance * deviation.outer(deviation)
-        # All cases share the mean uncertainty. Their own would cost d times more, and gain nothing.
-        unknown = sum(v * len(place) for v, place in zip(variances, places, strict=True))
-        scale = (1 + unknown + (covariance * moments).sum()).rsqrt()
-        linear = mean + moved, moved, fitted.effect, fitted.held_out
-        answers.append([*(scale * part for part in linear), scale**2 * covariance, scale**2 * fitted.spread])
-        odds.append(fitted.log_likelihood + math.log(prior.chance))
+    priors = learner.priors
+    mean = pad(x.new_tensor([prior.mean for prior in priors]), (0, len(power)))
+    each = (x.new_tensor([[prior.pieces] for prior in priors]) / power.sum().clamp(min=1)).sqrt()
+    deviation = torch.cat([x.new_tensor([p.deviation for p in priors]), each.expand(-1, len(power))], dim=1)
+    variance = x.new_tensor([[getattr(prior, each.kind) for each in evidence.groupings] for prior in priors])
+    spread = torch.cat([variance[:, [number]].expand(-1, size) for number, size in enumerate(sizes)], dim=1)
+    fitted = fit_posterior(mean @ x, deviation[:, :, None] * x, members, spread, bad, learner.slip)
 
-    say = torch.stack(odds).softmax(0)
-    weight, moved, effect, held_out, covariance, spread = (
-        say[0] * one + say[1] * other for one, other in zip(*answers, strict=True)
+    moved, covariance = (
+        deviation * fitted.weight,
+        fitted.covariance * deviation[:, None] * deviation[:, :, None],
     )
-    clarity = effect / spread.sqrt()
-    return Model(weight, moved, covariance, groups, effect.split(sizes), clarity.split(sizes), held_out)
+    # All cases share the mean uncertainty. Their own would cost d times more, and gain nothing.
+    unknown = variance @ x.new_tensor([len(place) for place in places]) + (covariance * moments).sum((1, 2))
+    scale = (1 + unknown).rsqrt()
+    say = (fitted.log_likelihood + x.new_tensor([prior.chance for prior in priors]).log()).softmax(0)
+    first, second = say * scale, say * scale**2
+    effect = first @ fitted.effect
+    return Model(
+        weight=first @ (mean + moved),
+        moved=first @ moved,
+        covariance=torch.tensordot(second, covariance, 1),
+        groups=groups,
+        effects=effect.split(sizes),
+        clarity=(effect / (second @ fitted.spread).sqrt()).split(sizes),
+        held_out=first @ fitted.held_out,
+    )

@@ -39,7 +39,7 @@ class Review:
         if not isinstance(count, Integral) or count < 0:
             raise InputError(f"count is {count!r}. Give a whole number of rows, 0 or more.")
         cases, column = self.cases, self.cases.column
-        proposer = replace(self._proposer, twin=cases.twin)
+        proposer = replace(self._proposer, twin=cases.twin, kind=cases.kind)
         if among is not None:
             allowed = cases.read_columns(among, "among")
             allowed = allowed[cases.of(allowed) >= 0]

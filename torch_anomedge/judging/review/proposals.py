@@ -11,6 +11,8 @@ RANDOM, FLAGGED = "random", "flagged"
 _TURNS = ("", "", "", RANDOM, "", "", FLAGGED, "", RANDOM, "")
 # Verdicts are taken to follow the random order by design if chance would do as well less often than this.
 _BY_CHANCE = 0.001
+# A type may have this many verdicts beyond its share of the `_POOL` likeliest cases.
+_SPARE, _POOL = 5, 1000
 
 
 @dataclass(frozen=True, eq=False)
@@ -22,6 +24,7 @@ class Proposer:
     Attributes:
         judged: The cases that have a verdict.
         twin: A key for each case that copies of one row share; None if there are no copies.
+        kind: Each case's type, from −1; None if there are no types.
     """
 
     score: Tensor
@@ -30,6 +33,7 @@ class Proposer:
     order: Tensor
     judged: Tensor
     twin: Tensor | None = None
+    kind: Tensor | None = None
 
     def propose(self, count: int) -> dict[int, str]:
         """At most `count` cases, in the order to ask them, with how each was drawn."""
@@ -74,23 +78,38 @@ class Proposer:
         return order.masked_select(allowed.index_select(0, order))
 
     def _likeliest(self, left: Tensor, count: int) -> list[int]:
-        """The highest scores. A copy of a row that was asked about would teach nothing, so it comes last."""
+        """The highest scores, but that copies of a row and an excess of one type come last."""
         if not count:
             return []
         # Ties fall in a random order, since that of the input may follow the truth. It is not that of the
         # draws, which could then not be told from these.
         queue = self._queue(RANDOM, left)
         queue = queue.roll(len(queue) // 2)
-        score, pool = self.score[queue], count
+        score, pool = self.score[queue], max(count, _POOL)
         while True:
             near = score >= score.topk(min(pool, len(queue))).values[-1]
             best = queue[near][score[near].argsort(descending=True, stable=True)]
-            if self.twin is None:
-                return best[:count].tolist()
-            keys, key = self.twin[torch.cat([self.judged, best])].unique(return_inverse=True)
-            place = torch.arange(len(key), device=key.device)
-            first = torch.full_like(keys, len(key)).scatter_reduce_(0, key, place, "amin")
-            new = (first[key] == place)[len(self.judged) :]
+            new = (
+                torch.ones_like(best, dtype=torch.bool)
+                if self.twin is None
+                else self._earlier(self.twin, best) == 0
+            )
             if new.sum() >= count or len(best) == len(queue):
-                return torch.cat([best[new], best[~new]])[:count].tolist()
+                return torch.cat([self._varied(best[new], count), best[~new]])[:count].tolist()
             pool = 8 * len(best)
+
+    def _varied(self, best: Tensor, count: int) -> Tensor:
+        """Verdicts that all fall on one type teach nothing of the others, so each type has a quota."""
+        if self.kind is None or not len(best):
+            return best
+        kind = self.kind[best] + 1
+        share = kind[:_POOL].bincount(minlength=int(kind.max()) + 1) / len(kind[:_POOL])
+        quota = _SPARE + (len(self.judged) + count) * share[kind]
+        over = self._earlier(self.kind, best) >= quota
+        return torch.cat([best[~over], best[over]])
+
+    def _earlier(self, keys: Tensor, cases: Tensor) -> Tensor:
+        """For each of `cases`, how many with its key were judged or stand before it."""
+        ordered, order = keys[torch.cat([self.judged, cases])].sort(stable=True)
+        earlier = torch.arange(len(order), device=order.device) - torch.searchsorted(ordered, ordered)
+        return torch.empty_like(order).scatter_(0, order, earlier)[len(self.judged) :]
