@@ -172,8 +172,9 @@ class Result:
     def to_review(self, count: int = 10, *, among: Any = None) -> Tensor:
         """The next `count` columns that are worth a verdict, or as many as are left.
 
-        Of each ten, seven are the likeliest to be bad, two are drawn at random from all rows, and one at
-        random from the flagged ones. Without checks, each undirected edge is proposed once.
+        Of each ten, six are the likeliest to be bad, one is the nearest to even odds, two are drawn at random
+        from all rows, and one at random from the flagged ones.
+        Without checks, each undirected edge is proposed once.
 
         Args:
             among: A mask or a list of the columns to choose from.
@@ -183,7 +184,7 @@ class Result:
         )
 
     def propose(self, count: int = 10, *, among: Any = None) -> dict[int, str]:
-        """`to_review`, with how each column was drawn: "random", "flagged", or "" for a likely one."""
+        """`to_review`, with how each column was drawn: "random", "flagged", or "" if not at random."""
         return self._review.propose(count, among)
 
     def review(self, *, bad: Any = (), fine: Any = (), drawn: Mapping[int, str] | None = None) -> "Result":

@@ -41,13 +41,11 @@ class Learner:
 
     priors: tuple[Prior, ...] = (
         # The label-free probabilities are about right.
-        Prior(0.5, (-0.3, 0.2, 0.0, 1.3), (0.4, 0.2, 0.0, 0.2), 0.4, 0.3, 0.2),
-        # The ranking is good, but where the bad cases begin is unknown.
-        Prior(0.2, (-3.5, 2.8, -2.2, 0.0), (1.6, 0.5, 0.0, 0.0), 1.5, 0.6, 0.3),
-        # The ranking is of some use.
-        Prior(0.2, (-2.8, 1.3, -1.0, 0.0), (0.7, 0.3, 0.0, 0.0), 2.0, 0.6, 0.4),
+        Prior(0.45, (-0.2, 0.2, 0.0, 1.3), (0.4, 0.2, 0.3, 0.2), 0.4, 0.3, 0.3),
+        # The ranking is good, though not at its very top, but where the bad cases begin is unknown.
+        Prior(0.5, (-3.8, 2.8, -2.6, 0.0), (1.6, 0.3, 1.2, 0.0), 1.5, 0.6, 1.5),
         # The ranking says nothing.
-        Prior(0.1, (-2.0, 0.1, 0.0, 0.0), (0.7, 0.15, 0.0, 0.0), 1.5, 0.4, 0.4),
+        Prior(0.05, (-2.2, 0.1, 0.0, 0.0), (0.7, 0.15, 0.0, 0.0), 1.5, 0.4, 0.4),
     )
     slip: float = 0.02
 

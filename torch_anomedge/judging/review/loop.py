@@ -122,8 +122,10 @@ class Review:
 
     @property
     def _proposer(self) -> Proposer:
-        score, judged = (self.verdicts or self.cases).score, torch.logical_or(*self._marks)
-        return Proposer(score, self.flagged, ~judged, self.cases.order, judged.nonzero()[:, 0])
+        now, judged = self.verdicts or self.cases, torch.logical_or(*self._marks)
+        return Proposer(
+            now.score, now.probability, self.flagged, ~judged, self.cases.order, judged.nonzero()[:, 0]
+        )
 
     def _read(self, bad: Any, fine: Any) -> tuple[Tensor, Tensor]:
         cases = self.cases

@@ -7,8 +7,10 @@ from torch import Tensor
 
 #: How a case was drawn at random: from all that have no verdict, or from the flagged ones among them.
 RANDOM, FLAGGED = "random", "flagged"
+# The case nearest to even odds. Where the likeliest are all but sure, only it shows where the bad ones end.
+_BORDERLINE = "borderline"
 # The turns of each ten proposals. The others go to the likeliest cases.
-_TURNS = ("", "", "", RANDOM, "", "", FLAGGED, "", RANDOM, "")
+_TURNS = ("", "", "", RANDOM, "", "", FLAGGED, "", RANDOM, _BORDERLINE)
 # Verdicts are taken to follow the random order by design if chance would do as well less often than this.
 _BY_CHANCE = 0.001
 # A type may have this many verdicts beyond its share of the `_POOL` likeliest cases.
@@ -28,6 +30,7 @@ class Proposer:
     """
 
     score: Tensor
+    probability: Tensor
     flagged: Tensor
     open: Tensor
     order: Tensor
@@ -44,9 +47,13 @@ class Proposer:
         for how in (RANDOM, FLAGGED):
             taken = self._queue(how, left)[: turns.count(how)]
             left[taken], queues[how] = False, taken.tolist()[::-1]
+        # With none above even odds, the nearest is the likeliest.
+        wanted = min(turns.count(_BORDERLINE), int((left & (self.probability > 0.5)).sum()))
+        taken = (self.probability - 0.5).abs_().masked_fill_(~left, 1).topk(wanted, largest=False).indices
+        left[taken], queues[_BORDERLINE] = False, taken.tolist()
         queues[""] = self._likeliest(left, len(turns) - sum(map(len, queues.values())))[::-1]
         hows = (turn if queues[turn] else "" for turn in turns)
-        return {queues[how].pop(): how for how in hows}
+        return {queues[how].pop(): how.removeprefix(_BORDERLINE) for how in hows}
 
     def recognise(self, answered: Tensor) -> dict[int, str]:
         """Which of the open cases in the mask `answered` were drawn at random, and how.
