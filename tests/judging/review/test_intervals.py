@@ -28,7 +28,7 @@ def test_the_model_cannot_take_the_estimate_outside_the_interval():
 
 def test_a_wide_interval_comes_without_a_best_guess():
     found = estimate(verdicts(0, 1), torch.full((999,), 0.25), verdicts(0, 1))
-    assert str(found) == "anywhere from 0% to 79% (95% interval, from 1 random row)"
+    assert str(found) == "not well known yet (95% interval 0% to 79%, from 1 random row)"
 
 
 def test_nothing_is_claimed_without_a_sample_and_nothing_is_unsure_without_open_rows():

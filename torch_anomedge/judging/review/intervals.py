@@ -38,9 +38,8 @@ class Estimate:
         ends = f"{_percent(self.low)} to {_percent(self.high)}"
         source = f"from {counted(self.sample, 'random row')}"
         source += "; not every row could be drawn, and the rest may differ" * self.partial
-        if self.high - self.low > _VAGUE:
-            return f"anywhere from {ends} (95% interval, {source})"
-        return f"about {_percent(self.value)} (95% interval {ends}, {source})"
+        guess = "not well known yet" if self.high - self.low > _VAGUE else f"about {_percent(self.value)}"
+        return f"{guess} (95% interval {ends}, {source})"
 
 
 def estimate(known: Tensor, unknown: Tensor, sample: Tensor, partial: bool = False) -> Estimate | None:

@@ -22,6 +22,7 @@ SUBJECTS = {
     # The other checks.
     "direction": "with an unusual direction",
     "against_the_flow": "that run against the usual direction",
+    "one_off": "with an end that is in hardly any other row",
     "unanswered": "that got no row in return",
     "time": "with an unusual time",
     "pair_burst": "in a burst between their two ends",
@@ -32,6 +33,7 @@ SUBJECTS = {
     "inactive_ends": "whose ends do little else at the time",
     "dormant_end": "with an end that had long been silent",
     "odd_hour": "at an unusual hour",
+    "far_hour": "at an unusual time of day",
     "odd_weekday": "on an unusual day of the week",
     "type": "with an unusual type",
     "odd_kinds": "between kinds of node that their type seldom joins",
