@@ -134,7 +134,7 @@ def _of_the_ends(ends: Tensor, nodes: int, rank: Tensor, directed: bool) -> dict
     }
     if directed:
         found["sending"] = at(count[0].log1p() - count[1].log1p())
-    codes = {}
+    codes: dict[str, Tensor] = {}
     for name, values in found.items():
         a, b = values.half()
         sides = {"source": a, "target": b} if directed else {"ends": a.minimum(b), "end": a.maximum(b)}

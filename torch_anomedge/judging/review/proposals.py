@@ -62,7 +62,7 @@ class Proposer:
         only some, they still stand far nearer to it than chance would put them.
         """
         turns, left = self._turns(int(answered.sum())), self.open.clone()
-        found = {}
+        found: dict[int, str] = {}
         for how in (RANDOM, FLAGGED):
             queue = self._queue(how, left)
             places = answered[queue].nonzero()[:, 0]
