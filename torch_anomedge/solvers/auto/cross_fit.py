@@ -17,7 +17,7 @@ from torch_anomedge.solvers.auto.folds import Round
 from torch_anomedge.solvers.auto.mixture import DecoyMixture
 from torch_anomedge.solvers.solution import Convergence, Solution, Trial
 
-_DECOYS_AN_EDGE = 3
+_DECOYS_AN_EDGE = 6
 _DECOYS = 4_500, 30_000
 # The few weights of the combination are known well enough from this many edges.
 _EDGES_FITTED = 40_000
@@ -28,6 +28,8 @@ _LEAST_WEIGHT = {"smoothness": 0.2}
 _HALF_TRUST = -0.7, 1.5
 # Past so many edges the evidence is most of the memory, and is held in half precision throughout.
 _HALF_PRECISION_EDGES = 2_000_000
+# Past so many edges a round is costly, and none follows one that moved the mean edge's trust by less than this.
+_EARLY_STOP_EDGES, _SETTLED = 500_000, 0.05
 
 
 class CrossFit:
@@ -70,15 +72,17 @@ class CrossFit:
             latest = self._trust(combination, values)
             changes.append(trust.sub_(latest).abs_().mean())
             trust = latest
+            if number and self.count > _EARLY_STOP_EDGES and changes[-1] < _SETTLED:
+                break
 
-        history = {"iteration": [n + 1.0 for n in range(rounds)], "change": torch.stack(changes).tolist()}
+        history = {"iteration": [n + 1.0 for n in range(number + 1)], "change": torch.stack(changes).tolist()}
         random = self.runtime.random("final", trust.device)
         embedding = embed(self.links, trust.mul_(self.strength), self.rank, self.smoothness, random)
         del self.links, self.strength, trust, latest
         embedding = self.numbering.by_node(embedding)
         solution = self._answer(combination, values, decoy_score)
         return replace(
-            solution, convergence=Convergence(iterations=rounds, history=history), embedding=embedding
+            solution, convergence=Convergence(iterations=number + 1, history=history), embedding=embedding
         )
 
     def _weigh(self, values: dict[str, Tensor], first: bool, rough: bool) -> tuple[Combination, Tensor]:

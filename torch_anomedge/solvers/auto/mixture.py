@@ -13,8 +13,9 @@ from torch_anomedge.runtime.context import Random
 from torch_anomedge.solvers.auto.combination import weighted_quantile
 
 _FIRST_SHARES = 0.4, 0.4, 0.2
-# Edges that look worse than this quantile of the decoys are taken for anomalies.
-_SUSPECT_LEVEL = 0.6
+# Between these quantiles of the decoys' scores, an edge goes from not suspect to fully so. A sharp bar would
+# let the few edges beside it, and so the seed, sway the shares.
+_SUSPECT_LEVELS = 0.45, 0.75
 _PRIOR_COUNT = 2.0
 _EM_STEPS = 30
 
@@ -35,6 +36,7 @@ class DecoyMixture:
             first, second = (self._degree[graph.sides == side].mean() for side in (1, -1))
             self._mean = torch.where(graph.sides > 0, first, second)
         self.shares = self._degree.new_tensor(_FIRST_SHARES)
+        self._levels = self._degree.new_tensor(_SUSPECT_LEVELS)
         likelihood = self._likelihood(self.pairs, own_edge=0)
         # Column k weights all the decoys so that they stand for a sample of kind k.
         as_kind = likelihood / likelihood.mean(1, keepdim=True)
@@ -57,11 +59,14 @@ class DecoyMixture:
         As far as the scores are `blind`, the suspects are true edges, which favour busy nodes too. The
         decoys then stay uniform.
         """
-        bar = weighted_quantile(decoy_score, self.weight, _SUSPECT_LEVEL)
+        low, high = weighted_quantile(decoy_score, self.weight, self._levels)
+        suspect, passes = (
+            ((score - low) / (high - low).clamp(min=1e-6)).clamp(0, 1).double()
+            for score in (edge_score, decoy_score)
+        )
         # Kinds differ in how often they pass the bar, which would otherwise bias their shares.
-        passing = ((decoy_score > bar).double() @ self._as_kind).clamp(min=1e-3)
+        passing = (passes @ self._as_kind).clamp(min=1e-3)
         likelihood = self._likelihood(edges, own_edge=1) / passing
-        suspect = (edge_score > bar).double()
         seen = torch.full_like(passing, 1 / 3)
         for _ in range(_EM_STEPS):
             seen = seen * ((suspect / (likelihood @ seen)) @ likelihood) + _PRIOR_COUNT

@@ -97,10 +97,10 @@ class Hearsay:
         removed = pairs.at(self._echo).sum(0) - pairs.weight * pairs.dot(self.said, self.said)
         return pairs.dot(self.total, self.total) - pairs.weight * removed
 
-    def cosine(self, pairs: Pairs, product: Tensor | None = None) -> Tensor:
-        """(P,) the cosine between what the two ends hear. `product` is theirs, if at hand."""
+    def cosine(self, pairs: Pairs) -> Tensor:
+        """(P,) the cosine between what the two ends hear."""
         first, second = self.inverse_length(pairs)
-        return (self.product(pairs) if product is None else product) * first * second
+        return self.product(pairs) * first * second
 
 
 def row_products(first: Tensor, second: Tensor) -> Tensor:

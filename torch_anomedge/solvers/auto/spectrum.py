@@ -15,7 +15,8 @@ def leading_subspace(matrix: Adjacency, sign: int, width: int, passes: int, rand
     """(N, width) an orthonormal basis that nearly holds the leading eigenvectors of `sign` · `matrix`.
 
     Subspace iteration, with a Chebyshev filter that damps the eigenvalues from −1 to 0: plain powers would
-    favour the large negative ones too, which describe who is *not* alike.
+    favour the large negative ones too, which describe who is *not* alike. Later passes damp all that lies
+    below the subspace found so far.
     """
     n, like = matrix.pattern.width, matrix.values
     if width >= n:
@@ -23,8 +24,12 @@ def leading_subspace(matrix: Adjacency, sign: int, width: int, passes: int, rand
     basis = new_buffer(like, n, width)
     for part in basis.split(_ROWS_DRAWN):
         part.copy_(random.normal(*part.shape, dtype=like.dtype))
-    for _ in range(passes):
-        basis = _orthonormalise(_filter(matrix, sign, basis))
+    cut = like.new_zeros(())
+    for done in range(passes):
+        if done:
+            # The last column is what the others leave over, so its eigenvalue is about the least one wanted.
+            cut = (sign * projected(matrix, basis[:, -1:])[0, 0]).clamp(min=0).to(like.dtype)
+        basis = _orthonormalise(_filter(matrix, sign, cut, basis))
     return basis
 
 
@@ -33,12 +38,16 @@ def projected(matrix: Adjacency, table: Tensor) -> Tensor:
     return torch.stack([table[rows].T @ block for rows, block in matrix.blocks(table)]).double().sum(0)
 
 
-def _filter(matrix: Adjacency, sign: int, basis: Tensor) -> Tensor:
-    """T(2 · sign · matrix + I) @ basis for the Chebyshev polynomial T. It overwrites `basis`."""
+def _filter(matrix: Adjacency, sign: int, cut: Tensor, basis: Tensor) -> Tensor:
+    """A Chebyshev polynomial of sign · matrix, small from −1 to `cut`, times `basis`, which is used up."""
+    stretched, shift = (
+        Adjacency(matrix.pattern, matrix.values * (2 * sign / (1 + cut))),
+        (1 - cut) / (1 + cut),
+    )
     previous, current = new_buffer(basis, *basis.shape), basis
     for degree in range(_DEGREE):
-        for rows, block in matrix.blocks(current):
-            step = torch.add(current[rows], block, alpha=2 * sign, out=block if degree else previous[rows])
+        for rows, block in stretched.blocks(current):
+            step = torch.addcmul(block, current[rows], shift, out=block if degree else previous[rows])
             if degree:
                 # The recurrence 2 · step − previous, in one pass.
                 previous[rows].lerp_(step, 2)

@@ -10,7 +10,7 @@ from torch_anomedge.solvers.auto.model import LowRank, Model
 from torch_anomedge.solvers.auto.pairs import Fold, Hearsay, Measured, Pairs
 
 _COARSE_RANK = 2
-_MIDDLE_RANK = 8
+_MIDDLE_RANK = 16
 _MOST_NEIGHBOURS = 64
 # An end counts as having no other edge until the others' weights add up to about one over this.
 _SOLE_SHARPNESS = 5
@@ -62,26 +62,21 @@ def community_evidence(
         # Entries of a low-rank fit are near 1/N, and heavy-tailed.
         return (product * first * second * adjacency.pattern.width).asinh_()
 
-    def broadest(pairs: Pairs) -> dict[str, Tensor]:
-        product = leading.product(pairs)
-        return {"fit_2": entry(product, pairs)} | (
-            {} if rough else {"angle_2": leading.cosine(pairs, product)}
-        )
-
-    def narrowed(width: int) -> Hearsay:
-        return Hearsay(total[:, :width].clone(), said[:, :width].clone())
+    def angle(name: str, width: int, *, last: bool = False) -> Measured:
+        # The last eigenvectors fade out, as it is chance which of them the cut keeps.
+        left_out = fit.values[width] if width < len(fit.values) else fit.next_value
+        fade = (1 - left_out / fit.values[:width].clamp(min=1e-12)).clamp_(min=1e-6).sqrt_()
+        heard = Hearsay(*(t.mul_(fade) if last else t[:, :width] * fade for t in (total, said)))
+        return fold.measure(lambda pairs: {name: heard.cosine(pairs)})
 
     fit = model.low_rank(min(rank, _COARSE_RANK) if rough else rank)
     total, said = hear_factor(adjacency, x, fit, model.scale)
-    leading = narrowed(_COARSE_RANK)
-    yield from fold.measure(broadest)
+    leading = Hearsay(total[:, :_COARSE_RANK].clone(), said[:, :_COARSE_RANK].clone())
+    yield from fold.measure(lambda pairs: {"fit_2": entry(leading.product(pairs), pairs)})
     if rough:
         return
-    middle = narrowed(_MIDDLE_RANK)
-    # The last eigenvectors fade out, as it is chance which of them the cut keeps.
-    fade = (1 - fit.next_value / fit.values.clamp(min=1e-12)).clamp_(min=1e-6).sqrt_()
-    whole = Hearsay(total.mul_(fade), said.mul_(fade))
-    yield from fold.measure(lambda pairs: {"angle_8": middle.cosine(pairs), "angle_all": whole.cosine(pairs)})
+    yield from angle("angle_16", _MIDDLE_RANK)
+    yield from angle("angle_all", rank, last=True)
     opposed = Hearsay(*hear_factor(adjacency, None, model.opposition(rank), model.scale))
     yield from fold.measure(lambda pairs: {"opposition": -entry(opposed.product(pairs), pairs)})
 
