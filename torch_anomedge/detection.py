@@ -173,10 +173,8 @@ def _check_links(given: Graph, solver: Solver, runtime: Runtime, scale: bool) ->
 
     with timed("features"):
         if graph.x is not None and not solver.wants_raw_features:
-            draws = runtime.fork("features").seed
-            graph = graph.with_features(
-                features.scale_features(graph.x, seed=draws) if scale else graph.x.to_dense()
-            )
+            # The truncated SVD has one right answer, so its start is the same for every seed.
+            graph = graph.with_features(features.scale_features(graph.x) if scale else graph.x.to_dense())
     if runtime.team is not None:
         runtime.team.idle = [vars(given), vars(graph)]
     trial: Trial | None = Trial(graph.weight[:0], graph.weight[:0])

@@ -22,10 +22,12 @@ class Numbering:
     Attributes:
         node: (N,) the new number of each node, or None if nothing was renumbered.
         edge: (E,) the new place of each edge, or None.
+        order: (N,) the original number of each renumbered node, or None.
     """
 
     node: Tensor | None = None
     edge: Tensor | None = None
+    order: Tensor | None = None
 
     def by_node(self, values: Tensor) -> Tensor:
         """`values`, with a row for each renumbered node, in the order of the original nodes."""
@@ -50,7 +52,7 @@ def renumber(graph: Graph, random: Random) -> tuple[Graph, Numbering]:
     edges = key_pairs(keys, n)
     del keys
     x = None if graph.x is None else take_rows(graph.x, order)
-    return Graph(edges, graph.weight[edge_order], n, x), Numbering(node, _inverse(edge_order))
+    return Graph(edges, graph.weight[edge_order], n, x), Numbering(node, _inverse(edge_order), order)
 
 
 def _communities(graph: Graph, random: Random) -> Tensor:

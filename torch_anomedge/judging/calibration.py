@@ -21,6 +21,8 @@ _FULL_POWER = 0.72
 _GRID, _REACH = 129, 3.2
 _BANDWIDTH = 0.25
 _KNOTS = 1024
+# Work on the edges is done this many at a time, and the share is known well enough from so many quantiles.
+_MANY = 1 << 20
 # Misfits beyond a gap in the scores are at most this share of the edges.
 _FEW = 0.01
 # Nominal edges thin out towards the decoys' scores, but some remain. Their density in the decoys' upper
@@ -53,15 +55,16 @@ def calibrate(score: Tensor, trial: Trial, *, tree_like: bool = False) -> Calibr
         return Calibration(
             torch.zeros_like(score), Trial(score, score[:0]), 0.0, 0.5, (doubt,) * bool(len(score))
         )
-    edges = trial.edge_score.sort().values
+    ordered, order = score.sort()
+    own_scale = trial.edge_score is score
+    edges = ordered if own_scale else trial.edge_score.sort().values
     decoys = trial.decoy_score.sort().values
     separation = float(_rank(decoys, edges).mean())
     # To a score with no power every edge looks like a decoy, which is no reason to flag any.
     luck = 0.3 / len(score) ** 0.5
     power = min(1.0, max(0.0, (separation - luck - 0.5) / (_FULL_POWER - 0.5)))
-    share = power * _share(edges, decoys)
-    ordered, order = score.sort()
-    at = edges[(_own_rank(ordered) * len(edges)).long()]
+    share = power * _share(_thinned(edges, _MANY), decoys)
+    at = ordered if own_scale else edges[(_own_rank(ordered) * len(edges)).long()]
     posterior = _posterior(at, edges, decoys, share)
     if power == 1:
         apart = at >= _beyond_gap(edges, decoys)
@@ -128,7 +131,8 @@ def _posterior(at: Tensor, edges: Tensor, decoys: Tensor, share: Tensor) -> Tens
     ratio = _isotonic(density(decoys), density(edges) + 1e-12)
     # The fewer the anomalous edges that were seen, the less sure any one can be.
     surest = 1 - 1 / (2 + share * len(edges)).sqrt() / 4
-    return _interpolate(at, knots, _interpolate(axis, grid, (share * ratio).clamp(max=surest)))
+    at_knots = _interpolate(axis, grid, (share * ratio).clamp(max=surest))
+    return torch.cat([_interpolate(part, knots, at_knots).to(at.dtype) for part in at.split(_MANY)])
 
 
 def _beyond_gap(edges: Tensor, decoys: Tensor) -> Tensor:
@@ -137,7 +141,7 @@ def _beyond_gap(edges: Tensor, decoys: Tensor) -> Tensor:
     The gap must be wider than chance would leave in the tail below it, and cover a good part of the way from
     the typical edge to the typical decoy. Those beyond it must have come most of that way.
     """
-    worst = edges.flip(0).double()
+    worst = edges[-int(10 * _FEW * len(edges)) - 41 :].flip(0).double()
     count = torch.arange(1, int(_FEW * len(edges)) + 1, device=edges.device)
     gap, tail = (
         worst[count - 1] - worst[count],

@@ -61,7 +61,8 @@ class Links:
         edges: (2, E) as in `Graph`, in 32 bits where they suffice.
         pattern: That of the symmetric adjacency.
         edge: (2E,) the edge that each of its entries belongs to.
-        x: (N, F) the features, or None.
+        features: (N, F) as the caller numbered the nodes, or None.
+        order: (N,) the row of `features` for each node, or None if the numbering is the caller's.
         bipartite: Whether the graph has two sides by its nature.
         signatures: (2, N) a hash of each node's set of neighbours: without the node itself, and with it.
     """
@@ -69,19 +70,25 @@ class Links:
     edges: Tensor
     pattern: Pattern
     edge: Tensor
-    x: Tensor | None
+    features: Tensor | None
+    order: Tensor | None
     bipartite: bool
     signatures: Tensor
 
     @classmethod
-    def of(cls, graph: Graph, random: Random) -> "Links":
+    def of(cls, graph: Graph, random: Random, order: Tensor | None = None) -> "Links":
         (pattern, edge), x = graph.arcs, graph.x
         if x is not None and (longest := float(torch.linalg.vector_norm(x, dim=1).max())) > _LONGEST_ROW:
             x = x * (_LONGEST_ROW / longest)
         own, (low, high) = random.integers(1 << 32, graph.num_nodes), graph.edges
         around = torch.zeros_like(own).index_add_(0, low, own[high]).index_add_(0, high, own[low])
         signatures = torch.stack([around, around + own])
-        return cls(graph.edges.to(edge.dtype), pattern, edge, x, graph.sides is not None, signatures)
+        return cls(graph.edges.to(edge.dtype), pattern, edge, x, order, graph.sides is not None, signatures)
+
+    def x(self) -> Tensor:
+        """(N, F) the features. They are put in order at each use, as a lasting copy would add to the peak."""
+        assert self.features is not None
+        return self.features if self.order is None else take_rows(self.features, self.order)
 
     def adjacency(self, weight: Tensor, keep: Tensor | None = None) -> Adjacency:
         """The adjacency with the (E,) `weight`: of all the edges, or of those where `keep` is true."""

@@ -5,6 +5,7 @@ from dataclasses import replace
 import torch
 from torch import Tensor
 
+from torch_anomedge.features import MAX_DIMENSIONS
 from torch_anomedge.graph.locality import renumber
 from torch_anomedge.graph.undirected import Graph, key_pairs, pair_keys
 from torch_anomedge.operators.buffers import new_buffer
@@ -19,6 +20,8 @@ from torch_anomedge.solvers.solution import Convergence, Solution, Trial
 
 _DECOYS_AN_EDGE = 6
 _DECOYS = 4_500, 30_000
+# The first round only sets the edges' trust for the next, which few folds do well enough.
+_ROUGH_FOLDS = 4
 # The few weights of the combination are known well enough from this many edges.
 _EDGES_FITTED = 40_000
 # Where decoys are as alike as edges, as the leaves of a star are, unlike ends should still count.
@@ -28,8 +31,20 @@ _LEAST_WEIGHT = {"smoothness": 0.2}
 _HALF_TRUST = -0.7, 1.5
 # Past so many edges the evidence is most of the memory, and is held in half precision throughout.
 _HALF_PRECISION_EDGES = 2_000_000
-# Past so many edges a round is costly, and none follows one that moved the mean edge's trust by less than this.
+# Past so many edges a round is costly, and none follows one that moved the edges' trust so little on average.
 _EARLY_STOP_EDGES, _SETTLED = 500_000, 0.05
+
+
+def peak_memory(graph: Graph, rank: int) -> int:
+    """About how many bytes a solve holds at its peak, beside the graph and its scaled features."""
+    size, edges = graph.weight.element_size(), graph.num_edges
+    width = 0 if graph.x is None else graph.x.shape[1]
+    # The features may not have been scaled yet, which narrows them.
+    width, rank = min(width, MAX_DIMENSIONS), min(rank, graph.num_nodes)
+    kept = len(evidence.available(width > 0)) * (2 if edges > _HALF_PRECISION_EDGES else size)
+    # An edge has ten 32-bit indices and eight weights, and a node a row in each of about three tables.
+    tables = max(3 * width + rank, 2 * rank + width + 12)
+    return edges * (40 + 8 * size + kept) + graph.num_nodes * (40 + tables * size)
 
 
 class CrossFit:
@@ -38,8 +53,9 @@ class CrossFit:
     def __init__(self, graph: Graph, rank: int, smoothness: float, runtime: Runtime) -> None:
         self.rank, self.smoothness, self.runtime, self.count = rank, smoothness, runtime, graph.num_edges
         random = runtime.random("auto", graph.device)
-        graph, self.numbering = renumber(graph, random)
-        self.links = Links.of(graph, random)
+        x = graph.x
+        graph, self.numbering = renumber(graph.with_features(None), random)
+        self.links = Links.of(graph.with_features(x), random, self.numbering.order)
         wanted = min(max(_DECOYS_AN_EDGE * self.count, _DECOYS[0]), _DECOYS[1])
         self.mixture = DecoyMixture(graph, wanted, random)
         keys, self.decoy = pair_keys(self.mixture.pairs, graph.num_nodes).unique(return_inverse=True)
@@ -47,7 +63,7 @@ class CrossFit:
         many = self.count > 10 * _EDGES_FITTED
         drawn = random.integers(self.count, _EDGES_FITTED) if many else random.permutation(self.count)
         self.fitted = drawn[:_EDGES_FITTED]
-        self.kinds = evidence.available(graph.x is not None)
+        self.kinds = evidence.available(x is not None)
         self.coarse = torch.tensor([kind.coarse for kind in self.kinds], device=graph.device)
         self.floor = graph.weight.new_tensor([_LEAST_WEIGHT.get(kind.name, 0) for kind in self.kinds])
         # A typical edge has strength 1, as has every edge if all weigh 0. A few heavy ones must not rule.
@@ -66,7 +82,9 @@ class CrossFit:
             weight = trust.lerp(torch.ones_like(self.blind), self.blind).mul_(self.strength)
             this = Round(self.links, weight, self.decoys, self.rank, self.smoothness, number, rough)
             # Each round has new folds, so the mean over the full rounds is steadier than any one.
-            this.measure(values, 1 / max(1, number), folds, self.runtime)
+            this.measure(
+                values, 1 / max(1, number), min(folds, _ROUGH_FOLDS) if rough else folds, self.runtime
+            )
             del this, weight
             combination, decoy_score = self._weigh(values, number == 0, rough)
             latest = self._trust(combination, values)

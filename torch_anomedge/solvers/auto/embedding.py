@@ -16,21 +16,21 @@ def embed(links: Links, weight: Tensor, rank: int, smoothness: float, random: Ra
     A row holds the node's focused features, mixed with those of the nodes near it, and then its place in the
     low-rank fit.
     """
-    adjacency, x = links.adjacency(weight), links.x
+    adjacency = links.adjacency(weight)
     model = Model(links, adjacency, smoothness, random)
     fit = model.low_rank(rank)
     # The weaker eigenvectors describe single neighbourhoods, and are damped as by a longer diffusion.
     damping = (fit.values / fit.values[0].clamp(min=1e-12)).square()
-    place = to_unit_rows(hear_factor(adjacency, x, fit, model.scale)[0].mul_(damping))
-    if x is None:
+    place = to_unit_rows(hear_factor(adjacency, links, fit, model.scale)[0].mul_(damping))
+    if (x := links.features) is None:
         return place
-    axes = model.feature_axes(x)
+    axes = model.feature_axes()
     del model, fit
     embedding, width = new_buffer(x, len(x), x.shape[1] + place.shape[1]), x.shape[1]
     torch.mul(place, 0.5, out=embedding[:, width:])
     del place
     scale, kind = adjacency.scale[:, None], embedding[:, :width]
-    focused = axes.focused(x)
+    focused = axes.focused(links.x())
     kind.copy_(focused)
     near = (adjacency @ focused.mul_(scale)).mul_(scale.square())
     del focused

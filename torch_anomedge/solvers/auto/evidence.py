@@ -80,15 +80,15 @@ def measure(
         random: Starts the eigensolver.
         rough: Skip the costly pieces that are not coarse.
     """
-    adjacency, x = links.adjacency(weight), links.x
+    adjacency = links.adjacency(weight)
     yield from degree_evidence(adjacency, fold)
     yield from twin_evidence(links, fold)
     if not rough:
         yield from neighbour_evidence(adjacency, fold)
     model = Model(links, links.adjacency(weight, seen), smoothness, random)
-    yield from community_evidence(adjacency, x, model, rank, fold, rough=rough)
-    if x is not None:
-        axes = model.feature_axes(x)
+    yield from community_evidence(adjacency, links, model, rank, fold, rough=rough)
+    if links.features is not None:
+        axes = model.feature_axes()
         del model
-        yield from plain_evidence(adjacency, x, fold)
-        yield from focused_evidence(adjacency, x, axes, fold, rough=rough)
+        yield from plain_evidence(adjacency, links.x(), fold)
+        yield from focused_evidence(adjacency, links, axes, fold, rough=rough)

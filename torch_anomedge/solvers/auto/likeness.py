@@ -4,7 +4,7 @@ import torch
 from torch import Tensor
 
 from torch_anomedge.operators.buffers import new_buffer
-from torch_anomedge.solvers.auto.adjacency import Adjacency
+from torch_anomedge.solvers.auto.adjacency import Adjacency, Links
 from torch_anomedge.solvers.auto.model import FeatureAxes, to_unit_rows
 from torch_anomedge.solvers.auto.pairs import Fold, Hearsay, Measured, Pairs, row_products
 from torch_anomedge.solvers.auto.structure import other_degrees
@@ -44,13 +44,13 @@ def plain_evidence(adjacency: Adjacency, x: Tensor, fold: Fold) -> Measured:
 
 
 def focused_evidence(
-    adjacency: Adjacency, x: Tensor, axes: FeatureAxes, fold: Fold, *, rough: bool
+    adjacency: Adjacency, links: Links, axes: FeatureAxes, fold: Fold, *, rough: bool
 ) -> Measured:
     """From the focused features. `axes` has not seen the pairs."""
-    focused = axes.focused(x)
+    focused = axes.focused(links.x())
     yield from fold.measure(lambda pairs: {"focused_cosine": pairs.dot(focused, focused)})
     if not rough:
-        opposed = x @ axes.opposed
+        opposed = links.x() @ axes.opposed
         yield from fold.measure(lambda pairs: {"complement": -pairs.dot(opposed, opposed)})
         yield from _message_evidence(adjacency, focused, fold)
 

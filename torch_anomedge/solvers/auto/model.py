@@ -67,13 +67,14 @@ class Model:
         That is the paper's trade of fit against smoothness, in the directions where linked nodes are alike.
         The leading eigenpairs of Â + γXXᵀ/‖X‖₂² solve it. They are sought in the leading subspace of Â.
         """
-        return self._fit(1, rank, self._links.x if self._smoothness else None)
+        return self._fit(1, rank, smooth=self._links.features is not None and self._smoothness > 0)
 
     def opposition(self, rank: int) -> LowRank:
         """The like of `low_rank` for −Â, which holds the sides of a graph that is nearly bipartite."""
-        return self._fit(-1, min(rank, _OPPOSED_RANK), None)
+        return self._fit(-1, min(rank, _OPPOSED_RANK), smooth=False)
 
-    def feature_axes(self, x: Tensor) -> FeatureAxes:
+    def feature_axes(self) -> FeatureAxes:
+        x = self._links.x()
         agreement, axes = _spectrum(projected(self._normalised, x))
         opposed = (axes * (-agreement).clamp(min=0).sqrt())[:, :_OPPOSED_RANK]
         if self._links.bipartite:
@@ -84,14 +85,16 @@ class Model:
         focus = (axes * agreement.clamp(min=0) ** _FOCUS) @ axes.T
         return FeatureAxes(focus.to(x.dtype), opposed.to(x.dtype))
 
-    def _fit(self, sign: int, rank: int, x: Tensor | None) -> LowRank:
+    def _fit(self, sign: int, rank: int, *, smooth: bool) -> LowRank:
         passes = 2 if self._links.edges.shape[1] <= _TWO_PASSES else 1
         basis = leading_subspace(self._normalised, sign, rank + _SPARE_VECTORS, passes, self._random)
         small, pull = sign * projected(self._normalised, basis), None
-        if x is not None:
+        if smooth:
+            x = self._links.x()
             seen = (x.T @ basis).double()
             pull = seen * self._smoothness / torch.linalg.eigvalsh((x.T @ x).double())[-1].clamp(min=1e-12)
             small += seen.T @ pull
+            del x
         values, axes = torch.linalg.eigh(small)
         values = torch.cat([values.flip(0).clamp(min=0), values.new_zeros(1)]).to(basis.dtype)
         rank = min(rank, len(axes))

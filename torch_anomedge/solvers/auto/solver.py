@@ -8,31 +8,31 @@ from typing import Self, cast
 from torch_anomedge.errors import InputError
 from torch_anomedge.graph.undirected import Graph
 from torch_anomedge.runtime.context import Runtime
-from torch_anomedge.solvers.auto.cross_fit import CrossFit
+from torch_anomedge.solvers.auto.cross_fit import CrossFit, peak_memory
 from torch_anomedge.solvers.base import Job, Solver
 from torch_anomedge.solvers.solution import Solution
 
 # Each fold costs a model of the whole graph. Up to so many edges, so many folds.
-_FOLDS = (50_000, 6), (500_000, 3), (math.inf, 2)
+_FOLDS = (10_000, 10), (50_000, 6), (500_000, 3), (math.inf, 2)
 
 
 @dataclass(frozen=True, kw_only=True)
 class Auto(Solver):
-    """The default solver. It weighs several kinds of evidence on whether each edge fits the rest.
+    """The default: learn what tells this graph's edges from random pairs of nodes, and score each edge by it.
 
-    An edge in the graph vouches for itself. So the edges are split into folds, and each fold is judged,
-    together with decoys (random pairs that are not edges), by a model fitted without it. Sums over a node's
-    neighbours leave out only the edge that is being judged. A logistic model then weighs the evidence, and
-    the score is its log-odds that a pair is a decoy. Later rounds weight each edge by its chance of being
-    nominal.
+    Evidence comes from the features, the communities, common neighbours and degrees. An edge in the graph
+    would vouch for itself, so sums over a node's neighbours leave it out, and the edges are split into folds
+    that are each judged by a low-rank model fitted without them. A logistic model weighs the evidence. The
+    score is its log-odds that a pair is a decoy (a random pair that is not an edge).
 
     Args:
-        folds: How many groups the edges are judged in. More are slower, and each model then sees more of
-            the graph. Unset, 6 on small graphs and 2 on the largest.
-        rounds: How often the evidence is gathered. Later rounds give suspect edges less weight. The first
-            uses coarse evidence alone, unless it is the only one.
-        rank: The rank of its low-rank model of the graph.
-        smoothness: The weight of the node features in that model, where the graph's weight is 1.
+        folds: How many parts the edges are split into. More are slower, and vary less with the seed. Unset,
+            it is 10 up to 10,000 edges, and falls to 2 past 500,000.
+        rounds: How many times the edges are scored. Each round gives less weight to the edges that the last
+            one found suspect. Past 500,000 edges the rounds end early once those weights settle.
+        rank: How many eigenvectors the low-rank model of the graph has. Raise it if there are many more
+            communities than this.
+        smoothness: How much the features count in the low-rank model, where the links count 1.
 
     >>> from torch_anomedge import detect
     >>> from torch_anomedge.datasets import sbm
@@ -59,6 +59,9 @@ class Auto(Solver):
     def candidates(self, graph: Graph) -> list[Self]:
         affordable = next(folds for most, folds in _FOLDS if graph.num_edges <= most)
         return [replace(self, folds=self.folds or affordable)]
+
+    def memory(self, graph: Graph) -> int:
+        return peak_memory(graph, self.rank)
 
     @classmethod
     def fit(cls, jobs: Sequence[Job], runtime: Runtime) -> list[Solution]:

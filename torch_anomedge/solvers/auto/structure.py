@@ -3,7 +3,7 @@
 import torch
 from torch import Tensor
 
-from torch_anomedge.operators.buffers import new_buffer, take_rows
+from torch_anomedge.operators.buffers import row_blocks, take_rows
 from torch_anomedge.operators.overlap import row_overlap
 from torch_anomedge.solvers.auto.adjacency import Adjacency, Links
 from torch_anomedge.solvers.auto.model import LowRank, Model
@@ -53,7 +53,7 @@ def neighbour_evidence(adjacency: Adjacency, fold: Fold) -> Measured:
 
 
 def community_evidence(
-    adjacency: Adjacency, x: Tensor | None, model: Model, rank: int, fold: Fold, *, rough: bool
+    adjacency: Adjacency, links: Links, model: Model, rank: int, fold: Fold, *, rough: bool
 ) -> Measured:
     """The low-rank fits are those of `model`, which has not seen the pairs."""
 
@@ -70,18 +70,18 @@ def community_evidence(
         return fold.measure(lambda pairs: {name: heard.cosine(pairs)})
 
     fit = model.low_rank(min(rank, _COARSE_RANK) if rough else rank)
-    total, said = hear_factor(adjacency, x, fit, model.scale)
+    total, said = hear_factor(adjacency, links, fit, model.scale)
     leading = Hearsay(total[:, :_COARSE_RANK].clone(), said[:, :_COARSE_RANK].clone())
     yield from fold.measure(lambda pairs: {"fit_2": entry(leading.product(pairs), pairs)})
     if rough:
         return
     yield from angle("angle_16", _MIDDLE_RANK)
     yield from angle("angle_all", rank, last=True)
-    opposed = Hearsay(*hear_factor(adjacency, None, model.opposition(rank), model.scale))
+    opposed = Hearsay(*hear_factor(adjacency, links, model.opposition(rank), model.scale))
     yield from fold.measure(lambda pairs: {"opposition": -entry(opposed.product(pairs), pairs)})
 
 
-def hear_factor(adjacency: Adjacency, x: Tensor | None, fit: LowRank, scale: Tensor) -> tuple[Tensor, Tensor]:
+def hear_factor(adjacency: Adjacency, links: Links, fit: LowRank, scale: Tensor) -> tuple[Tensor, Tensor]:
     """The two tables of a `Hearsay`, for one more step of the power method from `fit`, which is used up.
 
     The step is taken on all of `adjacency`, so a node is placed by all its other edges, even those that the
@@ -89,7 +89,8 @@ def hear_factor(adjacency: Adjacency, x: Tensor | None, fit: LowRank, scale: Ten
     """
     said = fit.factor.mul_(adjacency.scale[:, None] / fit.values[0].clamp(min=1e-6))
     total = adjacency @ said
-    if x is not None and fit.loadings is not None:
-        own = torch.mm(x, fit.loadings / fit.values[0].clamp(min=1e-6), out=new_buffer(x, *total.shape))
-        total.addcdiv_(own, scale[:, None])
+    if fit.loadings is not None:
+        x, loadings = links.x(), fit.loadings / fit.values[0].clamp(min=1e-6)
+        for rows in row_blocks(len(x), x.shape[1], x):
+            total[rows].addcdiv_(x[rows] @ loadings, scale[rows, None])
     return total, said
