@@ -9,11 +9,13 @@ from torch_geometric.data import Data
 from torch_anomedge.errors import InputError, TooLargeError
 from torch_anomedge.graph.conversion import as_data, as_tensor
 from torch_anomedge.graph.undirected import Graph, key_pairs, pair_keys
-from torch_anomedge.runtime.devices import resolve_device, working_device
+from torch_anomedge.runtime.devices import free_memory, resolve_device, working_device
 
 __all__ = ["as_graph"]
 
 MAX_NODES = 2**31 - 1
+# What merging the copies of edges holds at its peak for each column: six 64-bit integers and two weights.
+_COLUMN_BYTES = 56
 
 
 def as_graph(
@@ -51,6 +53,7 @@ def as_graph(
         raise InputError(f"Cannot work in {dtype}. Use torch.float32 or torch.float64.")
 
     num_nodes = _count_nodes(data, index, features)
+    _check_memory(index.shape[1], target)
     index = index.to(target, torch.long)
     weight = _checked_weight(weight, index, dtype)
     proper = index[0] != index[1]
@@ -104,6 +107,16 @@ def _count_nodes(data: Data, index: Tensor, features: Tensor | None) -> int:
             "Number the nodes from 0, and give x a row for each."
         )
     return count
+
+
+def _check_memory(columns: int, device: torch.device) -> None:
+    needed = _COLUMN_BYTES * columns
+    if needed > 2**20 and needed > (free := free_memory(device)):
+        raise TooLargeError(
+            f"Sorting the {columns:,} columns of edge_index needs {needed / 2**30:,.1f} GiB, and scoring "
+            f"them more, but {device} has {free / 2**30:,.1f} GiB free. Use a part of the graph, or a device "
+            "with more memory."
+        )
 
 
 def _checked_weight(weight: Tensor | None, index: Tensor, dtype: torch.dtype) -> Tensor:

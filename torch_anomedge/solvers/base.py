@@ -36,7 +36,7 @@ class Solver(ABC):
     """A method and its settings. A subclass is a frozen dataclass; a field left at None is chosen for it.
 
     A subclass implements `fit`, which takes a whole batch. It overrides `candidates` if it has parameters
-    to choose, and `memory` if it stores anything N × N.
+    to choose, and `memory` so that a graph too large for it is refused.
     """
 
     name: ClassVar[str]
@@ -47,6 +47,7 @@ class Solver(ABC):
     makes_trial: ClassVar[bool] = False
     #: Whether `fit` takes the features as the caller gave them: unscaled, and perhaps sparse.
     wants_raw_features: ClassVar[bool] = False
+    _memory_remedy: ClassVar[str] = "Use solver=auto or solver=als, whose memory is linear in the edges."
 
     @classmethod
     @abstractmethod
@@ -84,7 +85,7 @@ class Solver(ABC):
         return None
 
     def memory(self, graph: Graph) -> int:
-        """The bytes that one job holds in N × N matrices at its peak."""
+        """About how many bytes one job holds at its peak, beside the graph; 0 if the solver does not say."""
         return 0
 
     def check_memory(self, graph: Graph) -> None:
@@ -92,8 +93,7 @@ class Solver(ABC):
         if (needed := self.memory(graph)) and needed > (free := free_memory(graph.device)):
             raise TooLargeError(
                 f"Solver {self.name!r} needs {needed / 2**30:,.1f} GiB for {graph.num_nodes:,} nodes, but "
-                f"{graph.device} has {free / 2**30:,.1f} GiB free. Use solver=auto or solver=als, whose "
-                "memory is linear in the edges."
+                f"{graph.device} has {free / 2**30:,.1f} GiB free. {self._memory_remedy}"
             )
 
     def settings(self) -> dict[str, Parameter]:

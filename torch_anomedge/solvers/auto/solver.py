@@ -42,6 +42,7 @@ class Auto(Solver):
 
     name = "auto"
     makes_trial = True
+    _memory_remedy = "Use a part of the graph or fewer features, or a device with more memory."
 
     folds: int | None = None
     rounds: int = 3
