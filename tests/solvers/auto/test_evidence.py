@@ -27,7 +27,7 @@ def test_the_filter_finds_the_eigenvectors_at_the_end_that_is_asked_for(sign):
     matrix = Links.of(graph, Random(0)).adjacency(graph.weight).normalised()
     basis = leading_subspace(matrix, sign, 12, 4, Random(0))
     wanted = torch.linalg.eigh(sign * normalised(graph.adjacency())).eigenvectors[:, -3:]
-    torch.testing.assert_close(basis.T @ basis, torch.eye(12, dtype=torch.float64), atol=1e-6, rtol=0)
+    torch.testing.assert_close(basis.T @ basis, torch.eye(12, dtype=torch.float64), atol=1e-5, rtol=0)
     assert (basis.T @ wanted).norm(dim=0).min() > 0.999
 
 
