@@ -21,6 +21,7 @@ GRAPHS = (
     "Polblogs, Metattack 25%",
     "Polblogs, random",
     "Wisconsin, random",
+    "Cora without features",
     "Grid",
     "Many small communities",
     "Power law with triangles",
@@ -48,10 +49,12 @@ def variants() -> Iterator[tuple[str, Auto, AbstractContextManager[object]]]:
 
 def main() -> None:
     options = parse_options()
-    names = ["Wisconsin, random"] if options.quick else GRAPHS
+    names = ["Wisconsin, random"] if options.quick else options.among(GRAPHS)
     graphs = [(PUBLIC | OTHER)[name](SEED) for name in names]
     precision = {}
     for name, solver, change in variants():
+        if options.quick and len(precision) == 3:
+            break
         with change:
             runs = (judge(data, solver, SEED, options.device) for data in graphs)
             precision[name] = np.array([100 * average_precision(r.edge_score, truth) for r, truth in runs])

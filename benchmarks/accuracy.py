@@ -1,8 +1,10 @@
 """How well `auto`, `als` and the peers find inserted edges, and how far the probabilities can be trusted.
 
-Parts: public, other, calibration, deeprobust.
+Parts: public, other, steadiness, calibration, deeprobust. Name solvers too, as in only=[public,auto], to run
+only those beside the peers.
 """
 
+from itertools import combinations
 from statistics import mean
 
 import numpy as np
@@ -17,15 +19,17 @@ from torch_anomedge import datasets
 from torch_anomedge.metrics import auc, average_precision, evaluate
 
 PEERS = ("jaccard", "cosine", "adamic_adar", "svd")
-SOLVERS = ("auto", "als", *PEERS)
+OURS = ("auto", "als")
 # Not the seeds that the solver was developed on.
 SEEDS = (11, 12, 13)
 
 
 def compare(name: str, graphs: dict[str, Maker], options: Options) -> None:
     rows, precisions = [], []
+    ours = options.among(OURS)
+    solvers = *ours, *PEERS
     for graph, make in graphs.items():
-        runs: dict[str, list[tuple[float, float, float]]] = {solver: [] for solver in SOLVERS}
+        runs: dict[str, list[tuple[float, float, float]]] = {solver: [] for solver in solvers}
         for seed in SEEDS[: 1 if options.quick else None]:
             data = make(seed)
             for solver, found in runs.items():
@@ -43,26 +47,42 @@ def compare(name: str, graphs: dict[str, Maker], options: Options) -> None:
         rows.append(
             {"graph": graph}
             | {solver: f"{values[0]:.1f} / {values[1]:.1f}" for solver, values in means.items()}
-            | {"error ratio": f"{(100 - means['auto'][1]) / (100 - best):.2f}"}
+            | {"error ratio": f"{(100 - means[ours[0]][1]) / (100 - best):.2f}"}
             | {
                 "seconds": " / ".join(
-                    f"{t:.2g}" for t in (means["auto"][2], means["als"][2], max(means[p][2] for p in PEERS))
+                    f"{t:.2g}" for t in (*(means[s][2] for s in ours), max(means[p][2] for p in PEERS))
                 )
             }
         )
-        precisions.append((means["auto"][1], means["als"][1], best))
+        precisions.append((*(means[solver][1] for solver in ours), best))
     figure = Figure(figsize=(7, 1 + 0.25 * len(rows)))
     axes = figure.subplots()
     for label, values, marker in zip(
-        ("auto", "als", "best peer"), zip(*precisions, strict=True), "osx", strict=True
+        (*ours, "best peer"), zip(*precisions, strict=True), "osx", strict=False
     ):
         axes.scatter(values, list(graphs), label=label, marker=marker)
     axes.set(xlabel="average precision", xlim=(0, 100))
     axes.invert_yaxis()
     axes.legend()
     publish(name, rows, figure, options)
-    print("Cells are AUC / AP. The error ratio is 100 − AP of auto over that of the best peer.")
-    print("Seconds are those of auto / als / the slowest peer.")
+    print(f"Cells are AUC / AP. The error ratio is 100 − AP of {ours[0]} over that of the best peer.")
+    print(f"Seconds are those of {' / '.join(ours)} / the slowest peer.")
+
+
+def steadiness(options: Options) -> None:
+    """How far the flags of two seeds agree on one graph: the size of their intersection over their union."""
+    names = [name for name in PUBLIC if name.startswith(("Cora", "Citeseer"))]
+    rows, means = [], []
+    for name in ["Wisconsin, random"] if options.quick else names:
+        data = PUBLIC[name](SEEDS[0])
+        flags = [judge(data, "auto", seed, options.device)[0].edge_flagged for seed in SEEDS]
+        overlaps = [float((a & b).sum() / (a | b).sum()) for a, b in combinations(flags, 2)]
+        means.append(mean(overlaps))
+        rows.append({"graph": name, "mean overlap": f"{means[-1]:.2f}", "least": f"{min(overlaps):.2f}"})
+    figure = Figure(figsize=(6, 4))
+    figure.subplots().barh([row["graph"] for row in rows], means)
+    figure.axes[0].set(xlabel="overlap of the flags of two seeds", xlim=(0, 1))
+    publish("steadiness", rows, figure, options)
 
 
 def calibration(options: Options) -> None:
@@ -131,6 +151,8 @@ def main() -> None:
     for part, graphs in (("public", PUBLIC), ("other", OTHER)):
         if options.wants(part):
             compare(f"accuracy_{part}", dict(list(graphs.items())[-1 if options.quick else 0 :]), options)
+    if options.wants("steadiness"):
+        steadiness(options)
     if options.wants("calibration"):
         calibration(options)
     if options.wants("deeprobust"):

@@ -36,7 +36,7 @@ def large_sbm(edges: int, *, device: str = "cpu", seed: int = 0) -> Data:
         feature_kind="centres",
         seed=seed,
     )
-    return _shuffled(data, seed).to(device)
+    return shuffled(data, seed).to(device)
 
 
 def blocks(nodes: int, *, device: str = "cpu", seed: int = 0) -> Data:
@@ -44,10 +44,10 @@ def blocks(nodes: int, *, device: str = "cpu", seed: int = 0) -> Data:
     shape = dict(OmegaConf.load(CONF / "dataset" / "large_sbm.yaml"))
     del shape["_target_"]
     shape.update(communities=max(2, nodes * shape["communities"] // shape["nodes"]), nodes=nodes)
-    return _shuffled(sbm(**shape, seed=seed), seed).to(device)
+    return shuffled(sbm(**shape, seed=seed), seed).to(device)
 
 
-def _shuffled(data: Data, seed: int) -> Data:
+def shuffled(data: Data, seed: int) -> Data:
     order = torch.randperm(data.num_nodes, generator=torch.Generator().manual_seed(seed))
     data.edge_index, data.x, data.y = order.argsort()[data.edge_index], data.x[order], data.y[order]
     return data

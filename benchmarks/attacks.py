@@ -1,0 +1,75 @@
+"""`auto` and `Purify` under attacks that are made afresh, one of them with knowledge of `auto`.
+
+Parts: cora, citeseer, prbcd, adaptive. Name a graph, an attack or both, as in only=[cora,adaptive].
+"""
+
+from statistics import mean
+
+import torch
+from attackers import Surrogate, adaptive, natural_pairs, prbcd
+from gcn_training import gcn_accuracies
+from harness import Options, Row, parse_options, publish
+from labelled_graphs import judge
+from matplotlib.figure import Figure
+from torch_geometric.data import Data
+
+from torch_anomedge import datasets, recover
+from torch_anomedge.metrics import auc, average_precision
+from torch_anomedge.solvers import Auto
+
+GRAPHS = "cora", "citeseer"
+ATTACKS = "prbcd", "adaptive"
+BUDGET = 0.15
+SEEDS = 0, 1, 2
+MODELS = 5
+
+
+def attacked(clean: Data, attack: str, solver: Auto, seed: int, options: Options) -> Data:
+    torch.manual_seed(seed)
+    epochs, steps = (5, 5) if options.quick else (200, 100)
+    model, budget = Surrogate(clean, epochs), int(BUDGET * clean.num_edges / 2)
+    if attack == "prbcd":
+        return prbcd(clean, model, budget, steps)
+    # The attacker has the code and the clean graph, but not the defender's seed.
+    pairs = natural_pairs(clean, judge(clean, solver, seed + 100, options.device)[0])
+    return adaptive(clean, model, pairs, budget, steps)
+
+
+def trial(clean: Data, attack: str, seed: int, options: Options) -> dict[str, float]:
+    solver, training = (Auto(folds=2, rounds=1), (1, 2)) if options.quick else (Auto(), (MODELS, 200))
+    data = attacked(clean, attack, solver, seed, options)
+    result, truth = judge(data, solver, seed, options.device)
+    purified = recover(data, result=result, threshold="auto", neighbours="auto")
+    shares = {
+        "AUC": auc(result.edge_score, truth),
+        "AP": average_precision(result.edge_score, truth),
+        "true share": truth.float().mean(),
+        "estimated": result.share,
+        "warned": bool(result.warnings),
+        "GCN, undefended": gcn_accuracies(data, *training).mean(),
+        "GCN, Purify": gcn_accuracies(purified, *training).mean(),
+    }
+    return {name: 100 * float(value) for name, value in shares.items()}
+
+
+def main() -> None:
+    options = parse_options()
+    graphs, attacks = options.among(GRAPHS), options.among(ATTACKS)
+    rows: list[Row] = []
+    for name in graphs[: 1 if options.quick else None]:
+        clean = datasets.metattack(name, 0).to(options.device)
+        for attack in attacks:
+            runs = [trial(clean, attack, seed, options) for seed in SEEDS[: 1 if options.quick else None]]
+            means = {key: mean(run[key] for run in runs) for key in runs[0]}
+            rows.append({"graph, attack": f"{name.title()}, {attack}"} | means)
+    figure = Figure(figsize=(6, 3))
+    axes = figure.subplots()
+    for key in (key for key in rows[0] if key.startswith("GCN")):
+        axes.scatter([row[key] for row in rows], [row["graph, attack"] for row in rows], label=key)
+    axes.set(xlabel="test accuracy, %")
+    axes.legend()
+    publish("attacks", rows, figure, options)
+
+
+if __name__ == "__main__":
+    main()
