@@ -1,6 +1,8 @@
 import random
 
 import networkx as nx
+import numpy as np
+import polars as pl
 import pytest
 import torch
 from support.pages import content
@@ -8,8 +10,11 @@ from support.scripted import named_path, scripted_recovery, scripted_result
 from torch.nn.functional import cosine_similarity
 from torch_geometric.data import Data
 
+from torch_anomedge import detect
+from torch_anomedge.datasets import sbm
 from torch_anomedge.report import render_report
 from torch_anomedge.report.layout import MAX_NODES
+from torch_anomedge.storage import write_outputs
 
 
 def test_long_texts_in_many_columns_stay_under_5_mb():
@@ -85,6 +90,21 @@ def test_nodes_are_coloured_by_the_column_that_the_edges_follow():
     shown = content(render_report(scripted_result(data), data))
     assert shown["grouping"] == {"name": "team", "labels": ["x", "y"]}
     assert [shown["groups"][str(node)] for node in range(6)] == [0, 0, 0, 1, 1, -1]
+
+
+@pytest.mark.filterwarnings("ignore::torch_anomedge.errors.AnomedgeWarning")
+def test_the_histogram_and_the_parts_are_those_of_the_result_and_its_table(tmp_path):
+    data = sbm(4, 10)
+    result = detect(data)
+    shown = content(render_report(result, data))
+    bounds = np.array(shown["histogram"]["bounds"])
+    for name, scores in (("edges", result.trial.edge_score), ("decoys", result.trial.decoy_score)):
+        below = [float((scores < bound).double().mean()) for bound in bounds[1:-1]]
+        assert np.cumsum(shown["histogram"][name])[:-1] == pytest.approx(below, abs=1.5 / len(scores))
+    write_outputs(tmp_path, result, data)
+    stored = pl.read_csv(tmp_path / "edges.csv").select("^reason_.*$").to_numpy()
+    assert np.array([edge["parts"] for edge in shown["edges"]]) == pytest.approx(stored, rel=1e-3)
+    assert all(part["meaning"] or part["name"] == "Baseline" for part in shown["parts"])
 
 
 def test_the_page_is_repeatable_and_leaves_the_random_state_alone():

@@ -13,7 +13,7 @@ _PARTS = {
     "link": ("Link", "the two nodes are an unusual pair in this graph"),
     "direction": ("Direction", "the row goes the unusual way, or is unanswered"),
     "time": ("Time", "the row is in a burst, or at an unusual time"),
-    "type": ("Type", "the relation does not suit the two nodes"),
+    "type": ("Type", "the relation does not suit the two nodes, or their other rows"),
     "values": ("Values", "a value is far from the usual"),
     "features": ("Own features", "the two nodes are unlike"),
     "neighbourhood_features": (

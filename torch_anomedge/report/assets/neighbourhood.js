@@ -24,7 +24,7 @@ function leaningColour(leaning) {
 function showNeighbourhood(edge) {
   byId("around").hidden = !edge.shown;
   if (!edge.shown) return;
-  const [width, height, middle] = [widthOf("neighbourhood"), 246, 113];
+  const [width, height, middle] = [widthOf("neighbourhood"), 252, 119];
   const longest = Math.max(...edge.nodes.map((node) => briefNames[node].length));
   const letters = Math.min(edge.spokes ? Math.max(longest, 14) : longest, width < 480 ? 10 : 18);
   const reach = Math.min(220, width / 2 - 10 - 7.2 * letters);
@@ -51,10 +51,15 @@ function showNeighbourhood(edge) {
     const rightwards = side > 0 !== Boolean(back);
     return names && (data.directed ? (rightwards ? [names, "→"] : ["←", names]) : [names]);
   }).filter(Boolean);
+  // A phone has no room for a long name beside its node, so it stands above the node's half of the drawing.
+  const above = width < 480 && longest > 5;
+  const endLabel = (x, y, side) => (above
+    ? { x: width / 2 + 6 * side, y: 12, "text-anchor": side < 0 ? "end" : "start" }
+    : { x, y: y + (side < 0 && longest > 5 ? -19 : 30), "text-anchor": "middle" });
   const nodes = places.map(({ x, y, side, end }, place) => {
     const name = data.names[edge.nodes[place]];
     const label = end
-      ? { x, y: y + (side < 0 && longest > 5 ? -19 : 30), "text-anchor": "middle", class: "name end" }
+      ? { ...endLabel(x, y, side), class: "name end" }
       : side
         ? { x: x + side * 11, y: y + 4, "text-anchor": side < 0 ? "end" : "start", class: "name" }
         : { x, y: y + (y < middle ? -11 : 19), "text-anchor": "middle", class: "name" };
@@ -64,7 +69,7 @@ function showNeighbourhood(edge) {
     if (relations.length) label.y -= 5;
     return [
       svg("circle", look, svg("title", {}, tip)),
-      svg("text", label, brief(edge.nodes[place], end && width >= 480 ? 22 : letters + 2 * Boolean(end))),
+      svg("text", label, brief(edge.nodes[place], end ? Math.min(20, Math.floor(width / 19)) : letters)),
       relations.length > 0 && svg("text", { ...label, y: label.y + 11, class: "spoke faint" },
         relations[0].map((words) => shorten(words, letters - 1)).join(" "), relations.length > 1 && " …"),
     ];
