@@ -74,9 +74,10 @@ def _unusual_number(name: str, events: Events, column: Column, groups: Sequence[
     found = usual_number(scaled, groups := groups[:1] if sure else groups)
     above = scaled > found.usual
     surprise = deflated(found.surprise * ~above if sure else found.surprise, events)
+    overall = thinned(values).nanmedian()
 
     def say(event: int) -> str:
-        value, usual, level = float(values[event]), float(thinned(values).nanmedian()), -1
+        value, usual, level = float(values[event]), float(overall), -1
         # The narrowest group that has something to compare with, and shows the difference.
         for place in reversed(range(len(groups))):
             others = values[groups[place].companions(event)]
