@@ -1,6 +1,5 @@
 """`explain`: the sentences of all the checks for a row, the strongest first."""
 
-import re
 from collections.abc import Sequence
 from typing import Any
 
@@ -25,8 +24,6 @@ _BRIEFLY = {
     "values": "A value is unusual.",
     "verdicts": "The verdicts have raised its score.",
 }
-# How the checks begin a clause whose subject is the row.
-_WITHOUT_SUBJECT = re.compile(r"(^|; )(?=is |goes |seldom )")
 _SLIGHT = 0.1
 
 
@@ -157,10 +154,9 @@ def _by_rank(nodes: Nodes, source: int, target: int, share: float) -> str:
 
 
 def _sentence(clause: str, nodes: Nodes, pair: tuple[int, ...]) -> str:
-    """A clause with a subject, a capital and a full stop. The user's own name for a node stays as it is."""
+    """A clause with a capital and a full stop. The user's own name for a node stays as it is."""
     names = (nodes.label(node) or nodes.id(node) for node in pair)
     named = any(clause.startswith(f"{name} " if len(name) < 20 else name[:20]) for name in names)
-    clause = _WITHOUT_SUBJECT.sub(lambda found: f"{found[1]}this row ", clause)
     clause = clause if named else clause[0].upper() + clause[1:]
     return clause if clause.endswith(".") else f"{clause}."
 

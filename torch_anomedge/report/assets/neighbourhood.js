@@ -27,7 +27,7 @@ function showNeighbourhood(edge) {
   const [width, height, middle] = [widthOf("neighbourhood"), 252, 119];
   const longest = Math.max(...edge.nodes.map((node) => briefNames[node].length));
   const letters = Math.min(edge.spokes ? Math.max(longest, 14) : longest, width < 480 ? 10 : 18);
-  const reach = Math.min(220, width / 2 - 10 - 7.2 * letters);
+  const reach = Math.min(220, width / 2 - 11 - 7.6 * letters);
   const places = placeNeighbours(edge, width, middle, reach);
   const colour = (place) =>
     data.grouping ? groupColour(edge.nodes[place]) : edge.leaning ? leaningColour(edge.leaning[place]) : NEUTRAL;
