@@ -10,6 +10,7 @@ LINK = "link"
 #: A row outside this worst share is ordinary, unless it is flagged or a check has something to say.
 NOTABLE_SHARE = 0.1
 _ALWAYS_NOTABLE = 10
+_WORST_LINKS = 0.02
 _MEDIAN_OF = 100_000
 
 
@@ -22,6 +23,17 @@ def excess(result: Result, columns: Tensor) -> dict[str, Tensor]:
     """How far each check's part in the score of each of `columns` is above that of a typical row."""
     parts = {LINK: result.score} if result.row_scores is None else result.reasons
     return {name: part[columns] - typical(part) for name, part in parts.items() if name != "baseline"}
+
+
+def among_worst_links(result: Result, columns: Tensor) -> Tensor:
+    """Whether the solver by itself puts the edge of each of `columns` among the very worst."""
+    score, column_edge = result.solution.score, result.graph.column_edge
+    edge = columns if column_edge is None else column_edge[columns]
+    if not len(score):
+        return torch.zeros_like(edge, dtype=torch.bool)
+    some = score[:: max(1, len(score) // _MEDIAN_OF)]
+    least = some.topk(max(1, int(_WORST_LINKS * len(some)))).values[-1]
+    return (edge >= 0) & (score[edge] >= least)
 
 
 def notable(result: Result, columns: Tensor) -> Tensor:

@@ -13,7 +13,7 @@ from torch_anomedge.errors import InputError
 from torch_anomedge.explanations.formatting import at_most
 from torch_anomedge.explanations.links import LinkFacts
 from torch_anomedge.explanations.nodes import Nodes, nodes_of
-from torch_anomedge.explanations.parts import LINK, NOTABLE_SHARE, excess, notable, typical
+from torch_anomedge.explanations.parts import LINK, NOTABLE_SHARE, among_worst_links, excess, notable, typical
 from torch_anomedge.graph.conversion import as_data, as_tensor
 from torch_anomedge.result import Result
 
@@ -91,7 +91,10 @@ def reasons_for(result: Result, data: Data | None, nodes: Nodes, columns: Tensor
     # A slight part would only distract from the main one.
     main = against[:, [name != "verdicts" for name in names]].amax(1, keepdim=True)
     counts = high[:, None] & (against >= _SLIGHT * main) & (against > 0)
-    linked = (counts[:, names.index(LINK)] if result.row_scores is not None else high) & (ends[0] != ends[1])
+    linked = high & (ends[0] != ends[1])
+    if result.row_scores is not None:
+        # Another check may take the credit for an odd pair, which the link's facts describe better.
+        linked &= counts[:, names.index(LINK)] | among_worst_links(result, columns).cpu()
     links = _link_sentences(result, data, nodes, columns.cpu()[linked], ends[:, linked])
     order = against.argsort(dim=1, descending=True, stable=True).tolist()
     reasons = []
