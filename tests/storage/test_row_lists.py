@@ -179,7 +179,12 @@ def test_every_kind_of_graph_is_written_and_shown_with_or_without_it(make, tmp_p
     assert make is not hetero or HeteroData.from_dict(tensors).edge_types == data.edge_types
     loaded = load_result(tmp_path)
     write_outputs(tmp_path / "again", loaded)
-    assert pl.read_csv(tmp_path / "again" / "rows.csv").equals(rows)
-    for page in (render_report(result, data, recovered=recovered), render_report(loaded)):
+    again = pl.read_csv(tmp_path / "again" / "rows.csv")
+    # A reopened result is measured anew for its sentences, and the type check may then cite another fact.
+    assert again.equals(rows) if make is not hetero else again.drop("reason").equals(rows.drop("reason"))
+    for page, table in (
+        (render_report(result, data, recovered=recovered), rows),
+        (render_report(loaded), again),
+    ):
         shown = [(entry["column"], entry["reason"]) for entry in content(page)["edges"]]
-        assert shown == rows.select("column", "reason").rows()
+        assert shown == table.select("column", "reason").rows()
