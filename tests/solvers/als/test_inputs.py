@@ -6,6 +6,7 @@ from torch_geometric.data import Data
 
 from torch_anomedge import detect
 from torch_anomedge.datasets import sbm
+from torch_anomedge.errors import TooLargeError
 from torch_anomedge.solvers import ALS
 
 pytestmark = [
@@ -58,3 +59,9 @@ def test_order_direction_and_units_change_nothing_nor_is_the_global_random_state
         )
         torch.testing.assert_close(detect(scaled, solver).score / scale, expected, atol=1e-3, rtol=0)
     assert torch.equal(torch.get_rng_state(), state)
+
+
+def test_a_graph_that_one_process_cannot_hold_is_refused(monkeypatch):
+    monkeypatch.setattr("torch_anomedge.solvers.als.solver.free_memory", lambda device: 1000)
+    with pytest.raises(TooLargeError, match=r"'als' needs .* GiB for 40 nodes at rank 32.*Lower the rank"):
+        detect(sbm(), "als")

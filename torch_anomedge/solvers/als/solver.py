@@ -5,12 +5,13 @@ from dataclasses import dataclass, replace
 from functools import cache
 from typing import Self, cast
 
-from torch_anomedge.errors import InputError
+from torch_anomedge.errors import InputError, TooLargeError
 from torch_anomedge.graph.undirected import Graph
 from torch_anomedge.operators.diffusion import diffuse
 from torch_anomedge.operators.incidence import Incidence
 from torch_anomedge.operators.residual import TILE_ELEMENTS
 from torch_anomedge.runtime.context import Runtime
+from torch_anomedge.runtime.devices import free_memory
 from torch_anomedge.runtime.scalars import plain
 from torch_anomedge.solvers.als.batch import Member, solve_members
 from torch_anomedge.solvers.als.dealing import solve_dealt
@@ -116,6 +117,8 @@ class ALS(Solver):
     def fit(cls, jobs: Sequence[Job], runtime: Runtime) -> list[Solution]:
         solver, graph = cast(ALS, jobs[0].solver), jobs[0].graph
         n, rank, step = graph.num_nodes, solver.rank_on(graph), solver.step_on(graph)
+        if runtime.team is None:
+            _check_room(graph, rank)
         ran: dict[str, Parameter] = {"rank": rank, "step": step}
         diffused = cache(_diffused)
         members = [
@@ -136,6 +139,16 @@ class ALS(Solver):
         quiet, begins = replace(runtime, progress=False), range(0, len(members), size)
         batches = (members[begin : begin + size] for begin in runtime.track(begins, "ALS batches"))
         return [solution for batch in batches for solution in solve(batch, quiet)]
+
+
+def _check_room(graph: Graph, rank: int) -> None:
+    """Refuse what one process cannot hold. `check_memory` cannot tell whether several will share the rows."""
+    needed = (8 * rank * graph.num_nodes + 18 * graph.num_edges) * graph.dtype.itemsize
+    if needed > (free := free_memory(graph.device)):
+        raise TooLargeError(
+            f"Solver 'als' needs {needed / 2**30:,.1f} GiB for {graph.num_nodes:,} nodes at rank {rank}, but "
+            f"{graph.device} has {free / 2**30:,.1f} GiB free. Lower the rank, or use several machines."
+        )
 
 
 def _diffused(graph: Graph, hops: int | None) -> Graph:
