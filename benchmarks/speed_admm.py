@@ -93,7 +93,7 @@ def against_cvxpy(options: Options) -> Iterator[Row]:
 
 
 def at_scale(options: Options) -> Iterator[Row]:
-    n, device = 150 if options.quick else 2000, options.device
+    n, device = 400 if options.quick else 2000, options.device
     data = large_sbm(n * MEAN_DEGREE // 2, device=device)
     graph = scaled(data, device)
     solver, solutions = as_written(graph), []

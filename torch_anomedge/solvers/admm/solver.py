@@ -74,6 +74,10 @@ class ADMM(GaussianSolver):
 
     name = "admm"
     matrices = 14
+    _memory_remedy = (
+        "In place of step=exact, use step=linear, solver=auto or solver=als, whose memory is linear in the "
+        "edges. With step=linear, use fewer features or hops."
+    )
 
     sparsity: float | None = None
     shrinkage: float | None = None
