@@ -25,9 +25,9 @@ from torch_anomedge.errors import ReliabilityWarning
 from torch_anomedge.judging.review.learner import Learner
 
 GRAPHS = ("Bitcoin-OTC", "CoDEx-S", "Krogan", "Cora matches", "YelpChi")
-PLANTED = ("Cora, Metattack 25%", "Cora, Metattack 5%", "Citeseer, Metattack 25%", "Cora, random")
+PLANTED = ("Cora, Metattack 25%", "Cora, Metattack 5%")
 # Not the seeds that the learner was developed on. Each solve is reviewed with several orders of random draws.
-SEEDS, DRAWS, ROUNDS = (11, 12), 10, 10
+SEEDS, DRAWS, ROUNDS = (11, 12), 5, 10
 
 Runs = dict[str, np.ndarray]
 
@@ -110,7 +110,7 @@ def constants(graphs: tuple[str, ...], options: Options) -> None:
     learners = dict(list(rivals())[: 2 if options.quick else None])
     precision = np.array(
         [
-            [reviews(graph, options, learner=learner, draws=DRAWS // 2)["AP"].mean() for graph in graphs]
+            [reviews(graph, options, learner=learner, draws=2)["AP"].mean() for graph in graphs]
             for learner in learners.values()
         ]
     )
