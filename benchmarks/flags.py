@@ -17,7 +17,7 @@ from torch_anomedge.errors import ReliabilityWarning
 
 SEEDS = (11, 12, 13)
 # How many cliques, and the least and the most nodes of one.
-CLIQUES = (40, 3, 12), (300, 2, 8), (100, 3, 30), (30, 4, 60)
+CLIQUES = (40, 3, 12), (300, 2, 8), (30, 3, 30)
 GRAPHS = [
     f"{name}, {edges}"
     for name in ("Cora", "Citeseer")
@@ -34,13 +34,16 @@ def separate_cliques(count: int, least: int, most: int, seed: int) -> Data:
 def cliques(options: Options) -> None:
     rows = []
     for count, least, most in CLIQUES[: 1 if options.quick else None]:
-        results = [
-            detect(separate_cliques(count, least, most, seed), seed=seed, device=options.device)
-            for seed in SEEDS[: 1 if options.quick else None]
-        ]
-        worst = max(float(result.edge_flagged.float().mean()) for result in results)
-        rows.append({"graph": f"{count} cliques of {least} to {most} nodes", "most flagged, %": 100 * worst})
-    _publish("flags_cliques", rows, "most flagged, %", options)
+        row = {"graph": f"{count} cliques of {least} to {most} nodes"}
+        for solver in ("auto", "als", "jaccard"):
+            results = (
+                detect(separate_cliques(count, least, most, seed), solver, seed, device=options.device)
+                for seed in SEEDS[: 1 if options.quick else None]
+            )
+            row[solver] = 100 * max(float(result.edge_flagged.float().mean()) for result in results)
+        rows.append(row)
+    _publish("flags_cliques", rows, "auto", options)
+    print("Cells are the percentage of the edges that are flagged, for the worst seed.")
 
 
 def seeds(options: Options) -> None:

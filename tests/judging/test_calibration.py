@@ -1,7 +1,7 @@
 import pytest
 import torch
 from sklearn.isotonic import isotonic_regression
-from support.graph_makers import generator
+from support.graph_makers import from_pairs, generator
 
 from torch_anomedge import detect
 from torch_anomedge.datasets import citation, plant_anomalies, pyg
@@ -52,6 +52,13 @@ def test_other_decoys_hardly_move_the_threshold():
     draws = (GAP + torch.randn(5000, generator=generator(seed)) for seed in range(1, 6))
     counts = [int((calibrate(edges, Trial(edges, decoys)).probability > 0.5).sum()) for decoys in draws]
     assert min(counts) >= 0.97 * max(counts)
+
+
+def test_separate_cliques_of_mixed_sizes_are_not_flagged():
+    sizes = torch.randint(2, 13, (40,), generator=generator())
+    clique = torch.arange(40).repeat_interleave(sizes)
+    pairs = (clique[:, None] == clique).triu(1).nonzero().tolist()
+    assert detect(from_pairs(pairs, len(clique))).edge_flagged.float().mean() < 0.002
 
 
 def test_a_score_without_power_flags_nothing():

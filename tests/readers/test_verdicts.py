@@ -89,6 +89,7 @@ def test_cells_that_a_spreadsheet_spelled_anew_still_match(read, separator, line
         "a,b,is ok\n=Bo,007,no\nZoë,007,yes\n",
         "from,to,note,my check\n=Bo,007,odd,TRUE\nZoë,007,,FALSE\n",
         "=Bo,007,1\nZoë,007,0\n",
+        "source,target,verdict\n=Bo,007,\uff42\uff41\uff44\nZoë,007,Fine.\n",
     ],
 )
 def test_any_table_of_ends_and_answers(read, text):

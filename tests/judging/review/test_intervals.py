@@ -16,21 +16,21 @@ def test_the_interval_equals_scipys(hits, trials):
 
 
 def test_judged_rows_count_as_they_are_and_only_the_rest_is_estimated():
-    found = estimate(verdicts(50, 50), torch.full((100,), 0.1), verdicts(2, 18))
+    found = estimate(verdicts(50, 50), 100, 10.0, verdicts(2, 18))
     assert (found.value, found.low, found.high) == pytest.approx((0.3, 0.26, 0.405))
     assert str(found) == "about 30% (95% interval 26% to 40%, from 20 random rows)"
 
 
 def test_the_model_cannot_take_the_estimate_outside_the_interval():
-    found = estimate(verdicts(0, 20), torch.full((1000,), 0.9), verdicts(0, 20))
+    found = estimate(verdicts(0, 20), 1000, 900.0, verdicts(0, 20))
     assert found.low <= found.value <= found.high < 0.17
 
 
 def test_a_wide_interval_comes_without_a_best_guess():
-    found = estimate(verdicts(0, 1), torch.full((999,), 0.25), verdicts(0, 1))
+    found = estimate(verdicts(0, 1), 999, 250.0, verdicts(0, 1))
     assert str(found) == "not well known yet (95% interval 0% to 79%, from 1 random row)"
 
 
 def test_nothing_is_claimed_without_a_sample_and_nothing_is_unsure_without_open_rows():
-    assert estimate(verdicts(9, 0), torch.ones(5), verdicts(0, 0)) is None
-    assert str(estimate(verdicts(1, 3), torch.ones(0), verdicts(0, 0))) == "25% (all of them have a verdict)"
+    assert estimate(verdicts(9, 0), 5, 5.0, verdicts(0, 0)) is None
+    assert str(estimate(verdicts(1, 3), 0, 0.0, verdicts(0, 0))) == "25% (all of them have a verdict)"

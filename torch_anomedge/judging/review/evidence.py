@@ -114,31 +114,32 @@ def gather_evidence(
 def _of_the_ends(ends: Tensor, nodes: int, rank: Tensor, directed: bool) -> dict[str, Tensor]:
     """How many cases each end has, how their others score, and how busy their partners are."""
 
-    def totals(values: Tensor) -> Tensor:
-        """(2, nodes) the sum of `values` at each source and each target; undirected, both at both."""
+    def totals(*values: Tensor) -> list[Tensor]:
+        """The sum of `values` at each source, and at each target; undirected, the sum of both twice."""
         both = [rank.new_zeros(nodes).scatter_add_(0, *two) for two in zip(ends, values, strict=True)]
-        return torch.stack(both) if directed else (both[0] + both[1]).expand(2, -1)
+        return both if directed else [both[0] + both[1]] * 2
 
-    def at(values: Tensor) -> Tensor:
-        return values.expand(2, -1).gather(1, ends)
+    def at(*tables: Tensor) -> list[Tensor]:
+        return [table.index_select(0, end) for table, end in zip(tables, ends, strict=True)]
 
-    count = totals(rank.new_ones(1).expand(ends.shape))
-    degree = at((count.sum(0) if directed else count[0]).log())
-    partner = (degree - (degree.mean(1, keepdim=True) if directed else degree.mean())).flip(0)
-    own = at(count)
+    def others(*values: Tensor) -> list[Tensor]:
+        """With a case's own value taken out and its count left in, a mean over few others is shrunk to 0."""
+        return [total.sub_(v).div_(n) for total, v, n in zip(at(*totals(*values)), values, own, strict=True)]
+
+    count = totals(*[torch.ones_like(rank)] * 2)
+    own, degree = at(*count), at(*[(count[0] + count[1]).log_()] * 2)
+    usual = [side.mean() for side in degree] if directed else [(degree[0].mean() + degree[1].mean()) / 2] * 2
     found = {
         "busy": degree,
-        # With its own part taken out and its own count left in, a mean over few others is shrunk to zero.
-        "suspect": at(totals(rank.expand(2, -1))).sub_(rank).div_(own),
-        "well linked": at(totals(partner)).sub_(partner).div_(own),
+        "suspect": others(rank, rank),
+        "well linked": others(degree[1] - usual[1], degree[0] - usual[0]),
     }
     if directed:
-        found["sending"] = at(count[0].log1p() - count[1].log1p())
+        found["sending"] = at(*[count[0].log1p() - count[1].log1p()] * 2)
     codes: dict[str, Tensor] = {}
-    for name, values in found.items():
-        a, b = values.half()
+    for name, (a, b) in found.items():
         sides = {"source": a, "target": b} if directed else {"ends": a.minimum(b), "end": a.maximum(b)}
-        codes |= {f"{name} {side}": normal_codes(piece) for side, piece in sides.items()}
+        codes |= {f"{name} {side}": normal_codes(piece.half()) for side, piece in sides.items()}
     return codes
 
 

@@ -42,24 +42,27 @@ class Estimate:
         return f"{guess} (95% interval {ends}, {source})"
 
 
-def estimate(known: Tensor, unknown: Tensor, sample: Tensor, partial: bool = False) -> Estimate | None:
+def estimate(
+    known: Tensor, unknown: int, expected: float, sample: Tensor, partial: bool = False
+) -> Estimate | None:
     """The share of bad rows in a set, or None if nothing measures it.
 
     Args:
         known: Whether each judged row of the set is bad.
-        unknown: The probability of each of its other rows.
+        unknown: How many other rows it has.
+        expected: The sum of their probabilities.
         sample: Whether each row that was drawn at random from those others is bad.
         partial: See `Estimate`.
     """
-    total, bad = len(known) + len(unknown), int(known.sum())
-    if not total or (len(unknown) and not len(sample)):
+    total, bad = len(known) + unknown, int(known.sum())
+    if not total or (unknown and not len(sample)):
         return None
-    if not len(unknown):
+    if not unknown:
         return Estimate(bad / total, bad / total, bad / total, 0)
     low, high = wilson_interval(int(sample.sum()), len(sample))
-    guess = min(max(float(unknown.mean()), low), high)
+    guess = min(max(expected / unknown, low), high)
     # The count of bad rows is whole, which matters when few rows are left.
-    counts = guess * len(unknown), math.floor(low * len(unknown)), math.ceil(high * len(unknown))
+    counts = guess * unknown, math.floor(low * unknown), math.ceil(high * unknown)
     value, low, high = ((bad + count) / total for count in counts)
     return Estimate(value, low, high, len(sample), partial)
 

@@ -100,18 +100,24 @@ class Review:
         like_open = verdicts.held_out <= highest
         like_flagged = like_open & (verdicts.held_out >= bar)
         partial = self._passed_over(drawn[from_all], judged)
-        known, probability = is_bad[judged], verdicts.probability
-        share = estimate(known, probability[~judged], outcome[from_all & like_open], partial)
-        precision = estimate(known[known], probability[flagged & ~judged], outcome[like_flagged], partial)
+        known, is_open = is_bad[judged], ~judged
+
+        def unknown(mask: Tensor) -> tuple[int, float]:
+            return int(mask.count_nonzero()), float((verdicts.probability * mask).sum())
+
+        share = estimate(known, *unknown(is_open), outcome[from_all & like_open], partial)
+        precision = estimate(known[known], *unknown(flagged & is_open), outcome[like_flagged], partial)
         return flagged, replace(verdicts, share=share, precision=precision)
 
     def _passed_over(self, drawn: Tensor, judged: Tensor) -> bool:
         """Whether the draws left out many cases: by `among`, by skipping, or in a shorter export."""
         if not len(drawn):
             return False
-        order = self.cases.order
-        last = torch.zeros_like(judged).index_fill_(0, drawn, True).index_select(0, order).nonzero().max()
-        return bool(judged[order[: int(last) + 1]].double().mean() < _MOST_ANSWERED)
+        order = self.cases.order[: int(int(judged.sum()) / _MOST_ANSWERED) + 1]
+        places = torch.isin(order, drawn).nonzero()[:, 0]
+        return len(places) < len(drawn) or bool(
+            judged[order[: places[-1] + 1]].double().mean() < _MOST_ANSWERED
+        )
 
     @cached_property
     def _marks(self) -> tuple[Tensor, Tensor]:

@@ -61,21 +61,15 @@ class Proposer:
         Those that were stand at the front of their queue. If the caller limited the proposals, or answered
         only some, they still stand far nearer to it than chance would put them.
         """
-        turns, left = self._turns(int(answered.sum())), self.open.clone()
-        found: dict[int, str] = {}
-        for how in (RANDOM, FLAGGED):
-            queue = self._queue(how, left)
-            places = answered[queue].nonzero()[:, 0]
-            expected = (places + 1).double() * len(places) / max(1, len(queue))
-            count = torch.arange(1, len(places) + 1, device=places.device)
-            early = (places < count) | (torch.special.gammainc(count.double(), expected) < _BY_CHANCE)
-            drawn = (
-                int((count * early)[: max(turns.count(how), _TURNS.count(how))].max()) if len(places) else 0
-            )
-            taken = queue[places[:drawn]]
-            left[taken] = False
-            found |= dict.fromkeys(taken.tolist(), how)
-        return found
+        turns = self._turns(int(answered.sum()))
+        # All three masks go into the random order in one pass.
+        state = (self.open.byte() + 2 * self.flagged.byte() + 4 * answered.byte()).index_select(0, self.order)
+        is_answered = state >= 4
+        random = _front(state & 1, is_answered, max(turns.count(RANDOM), _TURNS.count(RANDOM)))
+        waiting = ((state & 3) == 3).index_fill_(0, random, False).flip(0)
+        flagged = _front(waiting, is_answered.flip(0), max(turns.count(FLAGGED), _TURNS.count(FLAGGED)))
+        found = dict.fromkeys(self.order[random].tolist(), RANDOM)
+        return found | dict.fromkeys(self.order[-1 - flagged].tolist(), FLAGGED)
 
     def _turns(self, count: int) -> list[str]:
         return [_TURNS[(len(self.judged) + place) % len(_TURNS)] for place in range(count)]
@@ -120,3 +114,15 @@ class Proposer:
         ordered, order = keys[torch.cat([self.judged, cases])].sort(stable=True)
         earlier = torch.arange(len(order), device=order.device) - torch.searchsorted(ordered, ordered)
         return torch.empty_like(order).scatter_(0, order, earlier)[len(self.judged) :]
+
+
+def _front(waiting: Tensor, answered: Tensor, most: int) -> Tensor:
+    """The places of at most `most` answered cases that lead the queue of the `waiting` ones, or nearly do."""
+    places = answered.nonzero()[:, 0]
+    places = places[waiting[places].bool()]
+    if not len(places):
+        return places
+    before = waiting.cumsum(0, dtype=torch.int32)
+    reach, count = before[places[:most]].double(), torch.ones_like(places[:most]).cumsum(0)
+    chance = torch.special.gammainc(count.double(), reach * len(places) / before[-1])
+    return places[: int((count * ((reach == count) | (chance < _BY_CHANCE))).max())]

@@ -40,5 +40,7 @@ class Rescaling:
 
 def _quantiles(values: Tensor) -> Tensor:
     """An even sample, and each of the highest values, which are the ones that people look at."""
-    top = values.topk(min(_TOP, len(values))).values
-    return torch.cat([values.amin(0, keepdim=True), even_sample(values), top]).sort().values
+    sample = even_sample(values)
+    count = min(_TOP, len(sample))
+    top = values.masked_select(values >= sample.topk(count).values[-1]).topk(count).values
+    return torch.cat([values.amin(0, keepdim=True), sample, top]).sort().values

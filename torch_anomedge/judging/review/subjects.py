@@ -12,7 +12,7 @@ SUBJECTS = {
     "complement": "whose ends are alike where linked nodes tend to differ",
     **dict.fromkeys(("pull", "near_cosine", "far_cosine", "message_cosine"), _NEIGHBOURHOODS),
     "openness": "whose ends otherwise link only to their like",
-    **dict.fromkeys(("fit_2", "angle_2", "angle_8", "angle_all"), _COMMUNITIES),
+    **dict.fromkeys(("fit_2", "angle_2", "angle_16", "angle_all"), _COMMUNITIES),
     "opposition": "that break the graph's pattern of opposite sides",
     "adamic_adar": "whose ends share few neighbours",
     "twins": "whose ends have different neighbours",

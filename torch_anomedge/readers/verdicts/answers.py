@@ -62,8 +62,9 @@ def read_answers(table: Table, own: Collection[str]) -> Answers:
 
 
 def _answers(column: pl.Series) -> Answers:
-    text = filled(column).str.to_lowercase()
-    yes, yes_is_bad = parse_booleans(column), plain(column.name) not in _FINE_NAMES
+    # People type full stops, and keyboards for Chinese or Japanese give wide letters.
+    text = filled(column).str.normalize("NFKC").str.to_lowercase().str.replace(r"(\pL)[.!]+$", "$1")
+    yes, yes_is_bad = parse_booleans(text), plain(column.name) not in _FINE_NAMES
     # A lone f may stand for fine or for false, which differ where yes means fine.
     yes = yes.set(text.eq_missing("f") & (not yes_is_bad), None)
     words = text.replace_strict(_WORDS | {"b": True}, default=None, return_dtype=pl.Boolean)

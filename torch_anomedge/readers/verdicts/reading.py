@@ -90,7 +90,7 @@ def read_verdicts(
     drawn: dict[int, str] = {}
     applied = 0
     for row, (found, how) in enumerate(zip(_matches(table, ends, content), _draws(table), strict=True)):
-        pair = " and ".join(shown(end or "") for end in map(str, ends.row(row)))
+        pair = " and ".join(shown("" if end is None else str(end)) for end in ends.row(row))
         if isinstance(found, str):
             problems.append(f"{table.place(row)}: the verdict on {pair} matches nothing, as {found}.")
             continue
