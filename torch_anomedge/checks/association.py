@@ -14,18 +14,21 @@ _CHUNK = 1 << 18
 class Association:
     """Nodes that hold items. Each node is described by at most `width` of its own, so the cost is linear.
 
+    Items are places in `names`, whose numbers settle which of them describe a node that has more.
+
     Attributes:
         held: The given (node, item) pairs, grouped by `node * count + item`.
         holders: (count,) how many nodes hold each item.
     """
 
-    def __init__(self, node: Tensor, item: Tensor, nodes: int, count: int, width: int) -> None:
+    def __init__(self, node: Tensor, item: Tensor, nodes: int, names: Tensor, width: int) -> None:
+        count = len(names)
         self.held, self._count, self._width = Groups.by(node * count + item), count, width
         node, item = self.held.keys // count, self.held.keys % count
         self.holders = item.bincount(minlength=count)
         # An item that no other node holds predicts nothing. Of the rest, those held most often come first.
         (shared,) = (self.holders[item] > 1).nonzero(as_tuple=True)
-        rank = (15 - self.held.size[shared].clamp(max=15)) * 2**16 + hashed(item[shared]) % 2**16
+        rank = (15 - self.held.size[shared].clamp(max=15)) * 2**16 + hashed(names[item[shared]]) % 2**16
         shared = shared[(node[shared] * 2**20 + rank).argsort(stable=True)]
         start = running_total(node[shared].bincount(minlength=nodes))
         place = torch.arange(len(shared), device=node.device) - start[node[shared]]

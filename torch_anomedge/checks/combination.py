@@ -32,28 +32,39 @@ from torch_anomedge.solvers.solution import Trial
 
 _SUREST = 0.99
 _MOST_LINK_EVIDENCE = 16
-# Between the first two separations a last resort loses its say. Between the others the link check's flags
-# come to stand, in relations of which it flags no more than `_MOST_FLAGGED`.
-_LINKS_FAIL, _LINKS_HOLD = (0.78, 0.85), (0.82, 0.9)
+# Between these separations a last resort loses its say, and the link check's flags come to stand, in
+# relations of which it flags no more than `_MOST_FLAGGED`.
+_LINKS_HOLD = 0.82, 0.9
 _MOST_FLAGGED = 0.15
 # The measurements behind the sentences take some 500 bytes an event. Past this they are made again if wanted.
-_MOST_KEPT = 600_000
+_MOST_KEPT = 2_500_000
 
 
-def judge_rows(rows: Rows, link: Link, runtime: Runtime, blend: Blend | None = None) -> RowScores:
+def judge_rows(rows: Rows, link: Link, runtime: Runtime) -> RowScores:
     """Score the rows that are not history."""
     if len(rows) == rows.past:
         return _link_alone(rows, link, {})
+    return combine(*measure(rows, link, runtime), link, runtime, Blend())
+
+
+def measure(rows: Rows, link: Link, runtime: Runtime) -> tuple[Events, dict[str, list[Evidence]]]:
+    """The events, and each check's evidence on them and on decoys."""
     events, random = Events.of(rows), runtime.random("decoys", rows.index.device)
     decoyed = rows.time is not None or rows.edge_type is not None
-    found = run_checks(events, with_decoys(events, link, random) if decoyed else events.probes())
+    return events, run_checks(events, with_decoys(events, link, random) if decoyed else events.probes())
+
+
+def combine(
+    events: Events, found: dict[str, list[Evidence]], link: Link, runtime: Runtime, blend: Blend
+) -> RowScores:
+    """One verdict on each row, from the link check and what the other checks `found`."""
+    rows, random = events.rows, runtime.random("borrowing", events.row.device)
     scored = events.of_row[rows.past :]
     evidence = {
         piece.name: piece.surprise.half().index_select(0, scored)
         for pieces in found.values()
         for piece in pieces
     }
-    blend = blend or Blend()
     links = weighed(events, link, found, random, blend)
     found = {check: [_faded(piece, links) for piece in pieces] for check, pieces in found.items()}
     idle = tuple(check for check, pieces in found.items() if not any(piece.counts for piece in pieces))
@@ -71,7 +82,11 @@ def judge_rows(rows: Rows, link: Link, runtime: Runtime, blend: Blend | None = N
             # Ends that are active and well typed do not excuse a link that the link check flags.
             flagged = _standing_flags(events, own)
             parts["link"] = (flagged * _hazard(own.probability) - falsity).clamp(min=0)
-    for amount, shares in ((falsity, links.parts), _extremity(found, lean, blend)):
+    odds, surprises = _extremity(found, torch.zeros_like(lean), blend)
+    # −log of the chance that there is no extreme fault. What the link check adds to it is its own part.
+    extremity, unaided = ((odds * by.exp()).log1p().float() for by in (lean, lean.clamp(max=0)))
+    parts["link"] += extremity - unaided
+    for amount, shares in ((falsity, links.parts), (unaided, surprises)):
         whole = sum(shares.values(), torch.zeros_like(amount)).clamp(min=1e-12)
         for name, share in shares.items():
             parts[name] += amount * (share / whole)
@@ -99,7 +114,7 @@ def _faded(piece: Evidence, links: FalseLinks) -> Evidence:
     """`piece`, without a last resort's support as far as the links can be judged without it."""
     if not piece.last_resort:
         return piece
-    return replace(piece, support=piece.support * (1 - _ramp(links.separation, *_LINKS_FAIL)))
+    return replace(piece, support=piece.support * (1 - _ramp(links.separation, *_LINKS_HOLD)))
 
 
 def _standing_flags(events: Events, own: FalseLinks) -> Tensor:
@@ -132,18 +147,16 @@ def _falsity(links: FalseLinks, blend: Blend) -> tuple[Tensor, Tensor]:
 
 
 def _extremity(
-    found: dict[str, list[Evidence]], lean: Tensor, blend: Blend
+    found: dict[str, list[Evidence]], zero: Tensor, blend: Blend
 ) -> tuple[Tensor, dict[str, Tensor]]:
-    """−log of the chance that the event has no extreme fault, and each check's surprise."""
-    zero = torch.zeros_like(lean)
+    """The odds that each event has an extreme fault, and each check's surprise."""
     # The pieces of one check often see the same thing, so they add up by less than the checks do.
     shares = {
         check: sum((_excess(piece).square() for piece in pieces if piece.extreme), zero).sqrt()
         for check, pieces in found.items()
     }
     growth = (blend.slope * sum(shares.values(), zero).double()).clamp(max=500).expm1()
-    prior = lean.exp() / math.expm1(blend.slope * blend.even)
-    return (prior * growth).log1p().float(), shares
+    return growth / math.expm1(blend.slope * blend.even), shares
 
 
 def _excess(piece: Evidence) -> Tensor:

@@ -151,4 +151,6 @@ def _unanswered(events: Events, probes: Probes, arcs: Groups, answered: Tensor) 
 
     sign = ~answered * (-(1 - rate).log() * expected)[probes.relation]
     signs = (sign,) if events.rows.edge_type is not None else ()
-    return [Evidence("unanswered", surprise, say, allowance=0.0, signs=signs)]
+    # A list of facts with no times is seldom complete, so there one missing answer says little in itself.
+    allowance = by_chance(events) if signs and events.rows.time is None else 0.0
+    return [Evidence("unanswered", surprise, say, allowance, signs)]

@@ -140,8 +140,8 @@ def shifted(verdict: FalseLinks, found: dict[str, list[Evidence]]) -> FalseLinks
             # Probabilities that are in doubt are put in order, but none is raised.
             shift = log_odds - log_odds.max() if verdict.doubts else log_odds
             probability = (verdict.probability.logit() + shift).sigmoid()
-            # The check has as large a part as it added, up to a half.
-            gain = (probability / verdict.probability.clamp(min=1e-12) - 1).clamp(0, 1)
+            # The check has as large a part as it added, up to a third.
+            gain = (probability / verdict.probability.clamp(min=1e-12) - 1).clamp(0, 0.5)
             part = gain * torch.stack(list(verdict.parts.values())).sum(0) + verdict.parts.get(check, 0)
             verdict = replace(verdict, probability=probability, parts=verdict.parts | {check: part})
     return verdict

@@ -239,12 +239,15 @@ def _calendar(events: Events, clock: _Clock) -> list[Evidence]:
         return f"this row is between {first % 24:02}:00 and {last % 24:02}:59"
 
     hour = of_events(hours % 24)
-    found = [rare_category("odd_hour", events, hour, groups, lambda code: between(code, code), occasion)]
+    exact = rare_category("odd_hour", events, hour, groups, lambda code: between(code, code), occasion)
     # One node's rows are too few to fill the hours one by one.
     wide = rare_category(
         "far_hour", events, hour, groups, lambda code: between(code - NEAR, code + NEAR), occasion, cycle=24
     )
-    found.append(wide)
+    found = [
+        exact,
+        replace(wide, say=lambda event: (exact if exact.surprise[event] > RARE else wide).say(event)),
+    ]
     if days[-1] - days[0] >= 21:
         # The first day of Unix time was a Thursday.
         weekday, words = of_events((days + 3) % 7), [f"this row is on a {name}" for name in _DAYS]

@@ -39,9 +39,9 @@ def check_type(events: Events, probes: Probes) -> list[Evidence]:
     if _listed_both_ways(events, distinct):
         # Each row would vouch for its own mirror image, and the two sides of a relation mean the same.
         distinct, side = distinct[events.ends[0, distinct] <= events.ends[1, distinct]], side * 0
-    slot = 2 * probes.relation + side
+    slot, names = 2 * probes.relation + side, torch.arange(count, device=side.device)
     held = Association(
-        events.ends[:, distinct].flatten(), slot[:, distinct].flatten(), nodes, count, _SLOTS_OF_NODE
+        events.ends[:, distinct].flatten(), slot[:, distinct].flatten(), nodes, names, _SLOTS_OF_NODE
     )
     slots = _Slots(slot, count, held.held.count(probes.ends * count + slot) - probes.own, distinct)
     unsuited, telling = _unsuited(events, probes, slots, held)
@@ -80,22 +80,23 @@ def _odd_kinds(events: Events) -> Evidence:
 def _unsuited(events: Events, probes: Probes, slots: _Slots, held: Association) -> tuple[Evidence, bool]:
     """How seldom nodes with an end's other slots have this one; and whether ends predict slots at all."""
     size, nodes = len(events), events.rows.num_nodes
+    own = slots.of[:, :size]
+    usual_rows = _slot_mean(own, slots.others[:, :size].log1p(), slots.count)
 
     def misfit(ends: Tensor, slot: Tensor, others: Tensor) -> tuple[Tensor, Tensor, Tensor]:
         mean, weight, witness = (part.view(2, -1) for part in held.predict(ends.flatten(), slot.flatten()))
         chance = (mean * weight + held.holders[slot] / nodes + 1e-4) / (weight + 1.001)
-        # Each other row in the same slot is strong evidence that the slot suits the node.
-        return -(1 - (1 - chance) / (1 + others) ** 2).clamp(min=1e-5).log(), weight, witness
+        # Other rows in the same slot show that it suits the node. Where many are usual, one is not enough.
+        enough = (usual_rows[slot].expm1() / 4).clamp(0.5, 2)
+        return -chance.clamp(1e-5, 1).log() / (1 + (others / enough) ** 3), weight, witness
 
     odd, weight, witness = misfit(probes.ends, slots.of, slots.others)
     ends, real = events.ends[:, events.usual], slots.of[:, events.usual]
     retyped = scrambled(real.T).T
     changed = misfit(ends, retyped, held.held.count(ends * slots.count + retyped) - (retyped == real).long())
     telling = tells_apart(odd[:, events.usual].sum(0), changed[0].sum(0))
-    own = slots.of[:, :size]
     typical = _slot_mean(own, odd[:, :size], slots.count)
-    usual = _slot_mean(own, slots.others[:, :size].log1p(), slots.count)[slots.of]
-    few = (usual - slots.others.log1p()).clamp(min=0)
+    few = (usual_rows[slots.of] - slots.others.log1p()).clamp(min=0)
     excess = (odd[:, :size] - typical[own]).clamp(min=0) * (weight[:, :size] > 0)
     # A stray is the plainer where the slot's true holders have many rows in it.
     surprise, side = (excess + few[:, :size].minimum(excess)).max(0)
@@ -115,7 +116,7 @@ def _unsuited(events: Events, probes: Probes, slots: _Slots, held: Association) 
     signs = odd.amax(0), odd.amin(0), (odd - typical[slots.of]).amax(0), few.amax(0), few.amin(0)
     frequency = events.relation.bincount(minlength=events.num_relations)[probes.relation].log1p()
     context = (degree == 0).sum(0).float(), (weight == 0).sum(0).float(), degree.log1p().sum(0), frequency
-    allowance = by_chance(events)
+    allowance = max(RARE, by_chance(events) - 2)
     return Evidence("unsuited_relation", deflated(surprise, events), say, allowance, signs, context), True
 
 
@@ -159,7 +160,7 @@ def _contradicted(events: Events, probes: Probes, slots: _Slots, telling: bool) 
     size, nodes = len(events), events.rows.num_nodes
     facts = Groups.by(slots.of * nodes + probes.ends.flip(0))
     real = facts.of[:, slots.distinct].flatten()
-    held = Association(events.ends[:, slots.distinct].flatten(), real, nodes, len(facts), _FACTS_OF_NODE)
+    held = Association(events.ends[:, slots.distinct].flatten(), real, nodes, facts.keys, _FACTS_OF_NODE)
     mean, weight, witness = (
         part.view(2, -1) for part in held.predict(probes.ends.flatten(), facts.of.flatten())
     )

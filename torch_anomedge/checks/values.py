@@ -68,13 +68,16 @@ def _unusual(events: Events, column: Column, groups: Sequence[Groups]) -> Eviden
 def _unusual_number(name: str, events: Events, column: Column, groups: Sequence[Groups]) -> Evidence:
     values = column.values[events.row]
     unit = _unit_of_ratios(values[~values.isnan()])
-    scaled = values if unit is None else (values / unit).asinh()
+    # The squares of anything larger would overflow.
+    scaled = (values if unit is None else values / unit).clamp(-1e100, 1e100)
+    scaled = scaled if unit is None else scaled.asinh()
     # A confidence is at fault only where it is low for the whole graph.
     sure = is_confidence(events, column)
     found = usual_number(scaled, groups := groups[:1] if sure else groups)
     above = scaled > found.usual
-    surprise = deflated(found.surprise * ~above if sure else found.surprise, events)
     overall = thinned(values).nanmedian()
+    excuse = ~above if sure else _unlike_the_way_back(events, scaled, found.usual)
+    surprise = deflated(found.surprise * excuse, events)
 
     def say(event: int) -> str:
         value, usual, level = float(values[event]), float(overall), -1
@@ -85,7 +88,8 @@ def _unusual_number(name: str, events: Events, column: Column, groups: Sequence[
             if len(others) > 1 and (value > middle if above[event] else value < middle):
                 usual, level = middle, place
                 break
-        whose = f"the usual {number(usual)} for {whose_rows(events, event, level)}"
+        rows = whose_rows(events, event, level)
+        whose = f"the usual {number(usual)} for {'all ' * (rows == 'rows')}{rows}"
         relation = "above" if value > usual else "below"
         if value > 0 and usual > 0 and not 0.5 < (ratio := value / usual) < 2:
             relation = f"{ratio:,.{int(ratio < 10)}f} times" if ratio > 1 else f"{100 * ratio:.2g}% of"
@@ -93,6 +97,16 @@ def _unusual_number(name: str, events: Events, column: Column, groups: Sequence[
         return f"the {column.name} {number(value)} is {relation} {whose}"
 
     return Evidence(name, surprise, say, allowance=by_chance(events))
+
+
+def _unlike_the_way_back(events: Events, values: Tensor, usual: Tensor) -> Tensor:
+    """1, or less for a pair's only row if its value is nearer to those of the rows back than to `usual`."""
+    pair, nodes = events.pair, events.rows.num_nodes
+    back = pair.keys % nodes * nodes + pair.keys // nodes
+    known = pair.look_up(pair.total((~values.isnan()).double()), back)
+    mean = pair.each(pair.look_up(pair.total(values.nan_to_num(0)), back) / known)
+    nearer = ((values - mean) / (values - usual)).square().nan_to_num(1).clamp(max=1)
+    return nearer.where(pair.each((pair.size == 1) & (known > 1)), 1)
 
 
 def _unit_of_ratios(known: Tensor) -> Tensor | None:
