@@ -139,6 +139,25 @@ def planted_triples(name: str, *, seed: int = 0) -> Data:
     return data
 
 
+def payments(rows: int, *, seed: int = 0) -> Data:
+    """Made-up payments of any size: about 5 rows a pair and 20 a node. One in 200 is 100 times too large."""
+    generator, nodes = torch.Generator().manual_seed(seed), rows // 160 * 8 + 16
+    payer = torch.randint(nodes // 2, (rows // 5,), generator=generator)
+    # Payees are in the payer's sector, of which there are 4.
+    payee = nodes // 2 + torch.randint(nodes // 8, payer.shape, generator=generator) * 4 + payer % 4
+    pair, day, second = (torch.randint(n, (rows,), generator=generator) for n in (len(payer), 180, 36_000))
+    usual, noise = (torch.randn(size, generator=generator) for size in (nodes, rows))
+    wrong = torch.arange(rows) % 200 == 0
+    return Data(
+        x=torch.nn.functional.one_hot(torch.arange(nodes) % 4).float(),
+        edge_index=torch.stack([payer, payee])[:, pair],
+        time=(20_000 + day) * 86_400 + 28_800 + second,
+        edge_type=pair % 3,
+        edge_attr=((6 + usual[payee[pair]] + noise / 4).exp() * (1 + 99 * wrong))[:, None],
+        edge_anomalous=wrong,
+    )
+
+
 REAL = {
     "Bitcoin-OTC": Case(datasets.bitcoin_otc, ("direction", "time")),
     "CoDEx-S": Case(datasets.codex_s, ("direction", "type")),

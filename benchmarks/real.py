@@ -1,0 +1,205 @@
+"""How well the checks find real bad rows, with no labels and one set of defaults.
+
+Parts: accuracy, defaults (each graph left out in turn), speed (on DARPA), growth.
+Add graphs to `only` to run just those, as in only=[accuracy,krogan,uci_time].
+"""
+
+import warnings
+from collections import defaultdict
+from collections.abc import Callable, Iterator
+from dataclasses import asdict, dataclass, replace
+from functools import partial
+from statistics import mean
+
+import torch
+from harness import Options, Row, parse_options, publish, seconds, side_by_side
+from matplotlib.figure import Figure
+from peak_memory import peak_bytes
+from real_graphs import PLANTED_IN_TIME, PLANTED_TRIPLES, REAL, Case, labelled, payments, snapshots
+from simple_counts import simple_counts
+from torch import Tensor
+from torch_geometric.data import Data
+
+from torch_anomedge import detect
+from torch_anomedge.checks import Link
+from torch_anomedge.checks.blend import Blend
+from torch_anomedge.checks.combination import combine, measure
+from torch_anomedge.errors import ReliabilityWarning
+from torch_anomedge.graph.preparation import prepare
+from torch_anomedge.metrics import auc, average_precision, hit_at_k
+from torch_anomedge.runtime.context import Runtime
+
+# Not the seed that the checks were developed on.
+SEED = 11
+PARTS = "accuracy", "defaults", "speed", "growth"
+METRICS: dict[str, Callable[[Tensor, Tensor], float]] = {
+    "AP": average_precision,
+    "AUC": auc,
+    "precision": lambda score, truth: hit_at_k(score, truth, int(truth.sum())),
+}
+
+
+@dataclass(frozen=True)
+class Task:
+    """A graph and how it is judged: whole, or in snapshots of so many rows with the earlier as history."""
+
+    name: str
+    case: Case
+    metric: str
+    snapshot: int | None = None
+
+    def parts(self, device: str) -> Iterator[tuple[Data, Data | None]]:
+        data = self.case.load(seed=SEED).to(device)
+        return iter([(data, None)]) if self.snapshot is None else snapshots(data, self.snapshot)
+
+    def measure(self, score: Tensor, data: Data) -> float:
+        known = labelled(data)
+        return 100 * METRICS[self.metric](score[known], data.edge_anomalous[known])
+
+
+TASKS = dict(
+    zip(
+        (
+            "bitcoin",
+            "codex",
+            "krogan",
+            "cora",
+            "yelp",
+            "darpa",
+            "uci_time",
+            "bitcoin_time",
+            "wn18rr",
+            "fb15k",
+        ),
+        [
+            *(Task(name, case, "AUC" if name == "DARPA" else "AP") for name, case in REAL.items()),
+            *(Task(name, case, "AUC", size) for name, (case, size) in PLANTED_IN_TIME.items()),
+            *(Task(name, case, "precision") for name, case in PLANTED_TRIPLES.items()),
+        ],
+        strict=True,
+    )
+)
+QUICK = [
+    Task(f"{rows:,} made-up payments", Case(partial(payments, rows), ("direction", "time", "values")), "AP")
+    for rows in (1000, 1500)
+]
+
+
+def accuracy(tasks: list[Task], options: Options) -> None:
+    rows = [_accuracy(task, options.device) for task in tasks]
+    figure = Figure(figsize=(7, 1 + len(rows) / 2))
+    axes = figure.subplots()
+    for column, marker in (("checks", "o"), ("links alone", "x"), ("best count", "+")):
+        axes.plot([row[column] for row in rows], [row["graph"] for row in rows], marker, label=column)
+    axes.set(xlabel="AP, AUC or precision, %", xlim=(0, 100))
+    axes.legend()
+    publish("real", rows, figure, options)
+
+
+def _accuracy(task: Task, device: str) -> Row:
+    found, counts, flagged, bad = defaultdict(list), defaultdict(list), [], []
+    for data, history in task.parts(device):
+        result = detect(data, seed=SEED, use=task.case.use, history=history)
+        found["checks"].append(task.measure(result.score, data))
+        found["links alone"].append(task.measure(result.solution.score[result.graph.column_edge], data))
+        flagged.append(result.flagged[labelled(data)])
+        bad.append(data.edge_anomalous[labelled(data)])
+        for name, values in simple_counts(data, history):
+            counts[f"{name}, high"].append(task.measure(values, data))
+            counts[f"{name}, low"].append(task.measure(-values, data))
+    best, flags, truth = max(counts, key=lambda name: mean(counts[name])), torch.cat(flagged), torch.cat(bad)
+    return {
+        "graph": task.name,
+        "metric": task.metric,
+        **{name: mean(values) for name, values in found.items()},
+        "best count": mean(counts[best]),
+        "which": best,
+        "bad, %": 100 * float(truth.double().mean()),
+        "flagged, %": 100 * float(flags.double().mean()),
+        "flags right, %": 100 * float(truth[flags].double().mean()) if flags.any() else "",
+    }
+
+
+def defaults(tasks: list[Task], options: Options) -> None:
+    """Each graph's result with the constants that are best on average on the other graphs."""
+    blends = {"defaults": Blend()} | {
+        f"{name} × {factor:.2g}": replace(Blend(), **{name: value * factor})
+        for name, value in asdict(Blend()).items()
+        for factor in ((2.0,) if options.quick else (0.5, 2.0))
+    }
+    table = torch.tensor([_under_each(task, list(blends.values()), options.device) for task in tasks])
+    chosen = (table.sum(0) - table).argmax(1).tolist()
+    rows = [
+        {
+            "graph": task.name,
+            "defaults": values[0],
+            "chosen without it": values[choice],
+            "choice": list(blends)[choice],
+            "lowest": min(values),
+            "highest": max(values),
+        }
+        for task, values, choice in zip(tasks, table.tolist(), chosen, strict=True)
+    ]
+    figure = Figure(figsize=(7, 4))
+    figure.subplots().plot((table - table[:, :1]).T, list(blends), ".", label=[task.name for task in tasks])
+    figure.axes[0].set(xlabel="change from the defaults, points")
+    figure.legend(loc="upper left", bbox_to_anchor=(0.9, 0.9))
+    publish("real_defaults", rows, figure, options)
+
+
+def _under_each(task: Task, blends: list[Blend], device: str) -> list[float]:
+    found = []
+    for data, history in task.parts(device):
+        given = prepare(data, None, task.case.use, history, device=None, dtype=None)
+        # One solve serves every blend.
+        links = detect(given.whole, seed=SEED)
+        verdict = links.edge_probability, links.trial, links.share, links.separation, links.doubts
+        link, runtime = Link(links.graph, links.solution, *verdict), Runtime(SEED).fork("checks")
+        measured = measure(given.rows, link, runtime)
+        found.append([task.measure(combine(*measured, link, runtime, b).score, data) for b in blends])
+    return [mean(values) for values in zip(*found, strict=True)]
+
+
+def speed(options: Options) -> None:
+    task = QUICK[0] if options.quick else TASKS["darpa"]
+    ((data, _),) = task.parts(options.device)
+    keys = torch.randint(2**62, (data.num_edges,), generator=torch.Generator().manual_seed(0))
+    work = partial(detect, data, use=task.case.use)
+    rounds = 1 if options.quick else 3
+    taken, sort = side_by_side(work, keys.to(options.device).sort, device=options.device, rounds=rounds)
+    row = {"graph": task.name, "rows": data.num_edges, "seconds": taken, "sorts": taken / sort}
+    figure = Figure(figsize=(5, 2))
+    figure.subplots().barh(["torch.sort", "detect"], [sort, taken])
+    figure.axes[0].set(xlabel="seconds")
+    publish("real_speed", [row | {"peak, GiB": peak_bytes(work, options.device) / 2**30}], figure, options)
+
+
+def growth(options: Options) -> None:
+    """Time and memory of `detect` with all four checks, on made-up payments."""
+    rows = []
+    for size in (300, 1000) if options.quick else (200_000, 2_000_000):
+        work = partial(detect, payments(size).to(options.device), use="all")
+        taken = seconds(work, options.device, repeats=1 if options.quick else 2, warm_up=False)
+        rows.append({"rows": size, "seconds": taken, "peak, GiB": peak_bytes(work, options.device) / 2**30})
+    figure = Figure(figsize=(4, 3))
+    figure.subplots().loglog([row["rows"] for row in rows], [row["seconds"] for row in rows], "o-")
+    figure.axes[0].set(xlabel="rows", ylabel="seconds")
+    ratios = {"rows": "ratio"} | {key: rows[1][key] / rows[0][key] for key in ("seconds", "peak, GiB")}
+    publish("real_growth", [*rows, ratios], figure, options)
+
+
+def main() -> None:
+    options = parse_options()
+    warnings.simplefilter("ignore", ReliabilityWarning)
+    named = [TASKS[name] for name in options.only if name in TASKS]
+    tasks = QUICK if options.quick else named or list(TASKS.values())
+    parts = [part for part in PARTS if part in options.only] or (["accuracy"] if named else [])
+    for part, run in zip(
+        PARTS, (partial(accuracy, tasks), partial(defaults, tasks), speed, growth), strict=True
+    ):
+        if part in parts or not options.only:
+            run(options)
+
+
+if __name__ == "__main__":
+    main()
