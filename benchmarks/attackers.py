@@ -1,10 +1,12 @@
 """Two gradient attacks on a GCN, made to test our own detector on public citation graphs.
 
-Both know every label, aim at the test nodes, and work through a GCN trained on the clean graph.
+Both know every label, aim at the test nodes, and work through a GCN trained on the clean graph, or on what
+a defence makes of it.
 """
 
 import copy
 import warnings
+from collections.abc import Callable
 
 import torch
 from gcn_training import HIDDEN
@@ -33,11 +35,11 @@ class Surrogate(torch.nn.Module):
         optimiser, x = torch.optim.Adam(self.parameters(), lr=0.01, weight_decay=5e-4), data.x.to_sparse()
         for _ in range(epochs):
             optimiser.zero_grad()
-            logits = self(x @ self.first.weight.T, data.edge_index)
+            logits = self(x @ self.first.weight.T, data.edge_index, data.edge_weight)
             cross_entropy(logits[data.train_mask], data.y[data.train_mask]).backward()
             optimiser.step()
         self.eval().requires_grad_(False)
-        self.projected = x @ self.first.weight.T
+        self.projected, self.graph = x @ self.first.weight.T, data
 
     def forward(self, projected: Tensor, edge_index: Tensor, edge_weight: Tensor | None = None) -> Tensor:
         (source, target), weight = gcn_norm(edge_index, edge_weight, len(projected))
@@ -70,13 +72,30 @@ def natural_pairs(data: Data, clean: Result) -> Tensor:
     return pairs[:, (data.y[pairs[0]] != data.y[pairs[1]]) & ~clean.graph.contains(pairs)]
 
 
-def adaptive(data: Data, model: Surrogate, pairs: Tensor, budget: int, steps: int) -> Data:
-    """Insert the `budget` of `pairs` that do most harm, by projected gradient descent on their weights."""
-    index = torch.cat([data.edge_index, pairs, pairs.flip(0)], dim=1)
-    fixed, weight = data.x.new_ones(data.num_edges), data.x.new_zeros(pairs.shape[1])
+def kept_weight(weigh: Callable[[Data], Data], data: Data, pairs: Tensor) -> Tensor:
+    """(P,) the share of its weight that `weigh` would leave to each pair, if it alone were inserted."""
+    probed, faint = copy.copy(data), 1e-6
+    probed.edge_index = torch.cat([data.edge_index, pairs], dim=1)
+    probed.edge_weight = torch.cat([data.edge_weight, data.edge_weight.new_full(pairs.shape[1:], faint)])
+    return weigh(probed).edge_weight[data.num_edges :] / faint
+
+
+def adaptive(
+    data: Data, model: Surrogate, pairs: Tensor, budget: int, steps: int, worth: Tensor | float = 1.0
+) -> Data:
+    """Insert the `budget` of `pairs` that do most harm, by projected gradient descent on their weights.
+
+    The harm is judged on the graph that `model` was trained on, where each pair would weigh `worth`.
+    """
+    seen = model.graph
+    index = torch.cat([seen.edge_index, pairs, pairs.flip(0)], dim=1)
+    fixed = data.x.new_ones(seen.num_edges) if seen.edge_weight is None else seen.edge_weight
+    weight = data.x.new_zeros(pairs.shape[1])
     labels = data.y[data.test_mask, None]
     for step in range(steps):
-        logits = model(model.projected, index, torch.cat([fixed, weight.requires_grad_().repeat(2)]))
+        logits = model(
+            model.projected, index, torch.cat([fixed, (weight.requires_grad_() * worth).repeat(2)])
+        )
         chance = logits[data.test_mask].softmax(1)
         margin = chance.gather(1, labels)[:, 0] - chance.scatter(1, labels, 0).amax(1)
         (gradient,) = torch.autograd.grad(margin.sum(), weight)

@@ -10,6 +10,7 @@ from torch_geometric.transforms import AddSelfLoops, Compose, NormalizeFeatures
 
 from benchmarks.peak_memory import peak_bytes
 from torch_anomedge import detect, recover
+from torch_anomedge.datasets import sbm
 from torch_anomedge.operators import buffers
 from torch_anomedge.solvers import Auto
 from torch_anomedge.transforms import Purify
@@ -113,3 +114,16 @@ def test_the_example_trains_a_better_gcn():
 def test_a_graph_whose_edges_all_look_doubtful_keeps_most_of_them():
     data = noisy_blocks(nodes=400, q=0.1, noise=3.0, anomalies=0)
     assert Purify(QUICK, add_edges=False)(data).num_edges > 0.5 * data.num_edges
+
+
+@pytest.mark.filterwarnings("ignore::torch_anomedge.errors.ReliabilityWarning")
+@pytest.mark.parametrize("informative", [True, False])
+def test_neighbours_by_features_alone_are_added_only_where_features_bear_on_links(informative):
+    data = sbm(4, 16, nodes=200, degree=6, feature_kind="centres")
+    if not informative:
+        data.x = data.x[torch.randperm(200, generator=torch.Generator().manual_seed(0))]
+    solver = Auto(folds=2, rounds=1)
+    both, fitted = (
+        set(map(tuple, Purify(solver, neighbours=count)(data).edge_index.T.tolist())) for count in ("auto", 7)
+    )
+    assert both > fitted if informative else both == fitted
