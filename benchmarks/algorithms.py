@@ -27,14 +27,13 @@ from torch_anomedge import as_graph
 from torch_anomedge.datasets import sbm
 from torch_anomedge.features import scale_features
 from torch_anomedge.metrics import evaluate
-from torch_anomedge.solvers import ADMM, ALS, Solver
+from torch_anomedge.solvers import ADMM, Solver
 
 CITATIONS = "Cora, random", "Citeseer, random", "Cora, Metattack 25%", "Citeseer, Metattack 25%"
 SOLVERS: dict[str, str | Solver] = {
     "admm": "admm",
     "admm, hops=0": ADMM(hops=0),
     "als": "als",
-    "als, hops=0": ALS(hops=0),
     "cosine": "cosine",
 }
 

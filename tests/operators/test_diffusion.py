@@ -62,3 +62,12 @@ def test_rows_of_zeros_stay_finite():
     (nodes.sum() + distance.sum()).backward()
     assert not distance.any()
     assert x.grad.isfinite().all()
+
+
+def test_large_tensors_give_the_same_messages_in_blocks(monkeypatch):
+    edges = Incidence(torch.tensor([[0, 0, 1, 2], [1, 2, 2, 3]]), 4)
+    x = torch.randn(4, 3, generator=torch.Generator().manual_seed(0))
+    expected = pass_messages(edges, x, 3)
+    monkeypatch.setattr("torch_anomedge.operators.buffers.LARGE_BYTES", 0)
+    monkeypatch.setattr("torch_anomedge.operators.buffers._BLOCK_ELEMENTS", {"cpu": 9})
+    torch.testing.assert_close(pass_messages(edges, x, 3), expected)

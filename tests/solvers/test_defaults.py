@@ -11,7 +11,7 @@ from torch_anomedge import as_graph, detect, recover
 from torch_anomedge.datasets import plant_anomalies, sbm
 from torch_anomedge.errors import InputError
 from torch_anomedge.metrics import evaluate
-from torch_anomedge.solvers import ADMM, SOLVERS
+from torch_anomedge.solvers import ADMM, ALS, SOLVERS
 
 pytestmark = pytest.mark.filterwarnings("ignore::torch_anomedge.errors.ReliabilityWarning")
 
@@ -45,6 +45,12 @@ def test_decoys_diffuse_the_features_only_where_that_helps_and_is_allowed(solver
     ours, theirs = (evaluate(r.score, data.edge_anomalous)["average_precision"] for r in (diffused, raw))
     assert ours > max(0.9, theirs)
     assert detect(sbm(), solver).parameters["hops"] == 0
+
+
+def test_algorithm_1_diffuses_a_sparse_graph_only_if_told_to():
+    data = sbm(4, 32, nodes=200, degree=4, q=0, feature_kind="centres", noise=2.0)
+    assert detect(data, "als").parameters["hops"] == 0
+    assert detect(data, ALS(hops=1)).parameters["hops"] == 1
 
 
 @pytest.mark.parametrize("kind", [torch.tensor, lambda value: np.array(value)[()]], ids=["torch", "numpy"])

@@ -43,12 +43,12 @@ def choose(solver: Solver, graph: Graph, runtime: Runtime) -> Choice:
     plantings = _Plantings.of(sample, runtime)
 
     scores = runtime.spread(plantings.scores, [tried[place] for place in places], graph.device)
-    # Diffusion blurs what sets one edge apart from its neighbours, so it must win by more than luck.
+    # Diffusion blurs what sets an edge apart, so it must win by more than luck. A sample has lost many of
+    # each node's neighbours and so overrates further hops, which cost time: there, each must win again.
     luck = _LUCK / max(1, sample.num_edges) ** 0.5
-    merits = [
-        plantings.merit(score) - luck * bool(tried[place].settings().get("hops"))
-        for place, score in zip(places, scores, strict=True)
-    ]
+    hops = [int(tried[place].settings().get("hops") or 0) for place in places]
+    handicaps = [luck * (min(count, 1) if sample is graph else count) for count in hops]
+    merits = [plantings.merit(score) - handicap for score, handicap in zip(scores, handicaps, strict=True)]
     best = merits.index(max(merits))
     if plantings.merit(plantings.lowness()) >= _GIVEN_AWAY:
         # In a star, any setting that sees the degrees finds every decoy, even one that gives all the real

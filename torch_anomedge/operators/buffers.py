@@ -50,3 +50,11 @@ def take_rows(table: Tensor, index: Tensor) -> Tensor:
 def buffered(values: Tensor) -> Tensor:
     """A copy of `values` in a `new_buffer`, to be worked on in place. Gradients pass through it."""
     return new_buffer(values, *values.shape).copy_(values)
+
+
+def row_products(left: Tensor, right: Tensor) -> Tensor:
+    """The inner product of each row of `left` with that of `right`, with no large temporary result."""
+    if left.nbytes < LARGE_BYTES:
+        return torch.linalg.vecdot(left, right)
+    blocks = row_blocks(left.shape[-2], left.shape[-1], left)
+    return torch.cat([torch.linalg.vecdot(left[..., rows, :], right[..., rows, :]) for rows in blocks], -1)

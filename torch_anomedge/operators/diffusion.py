@@ -1,11 +1,12 @@
 """Spread node features along the edges, so that they carry the communities. Both ways are differentiable."""
 
+from functools import reduce
 from typing import NamedTuple
 
 import torch
 from torch import Tensor
 
-from torch_anomedge.operators.buffers import buffered
+from torch_anomedge.operators.buffers import buffered, row_products
 from torch_anomedge.operators.incidence import Incidence
 
 #: How much a message counts beside a node's own features.
@@ -62,11 +63,11 @@ def pass_messages(
     gain = damping * (ones if weight is None else weight)
     # Each pair holds what the low ends send, and what the high ends send.
     messages = [[_Term(ones, x, end)] for end in (0, 1)]
-    squares = [edges.at(end, x.square().sum(1)) for end in (0, 1)]
+    squares = [edges.at(end, row_products(x, x)) for end in (0, 1)]
     for _ in range(hops):
         heard = [_scaled(messages[1 - end], gain) for end in (0, 1)]
         total = buffered(x).add_(_delivered(edges, heard[0], 0)).add_(_delivered(edges, heard[1], 1))
-        power, echoes = total.square().sum(1), [gain.square() * square for square in reversed(squares)]
+        power, echoes = row_products(total, total), [gain.square() * square for square in reversed(squares)]
         for end in (0, 1):
             whole = [_Term(ones, total, end)]
             square = edges.at(end, power) - 2 * _inner(edges, whole, heard[end]) + echoes[end]
@@ -86,18 +87,18 @@ class _Term(NamedTuple):
 
 
 def _scaled(message: list[_Term], factor: Tensor) -> list[_Term]:
-    return [term._replace(coefficient=term.coefficient * factor) for term in message]
+    return [term._replace(coefficient=buffered(term.coefficient).mul_(factor)) for term in message]
 
 
 def _delivered(edges: Incidence, message: list[_Term], end: int) -> Tensor:
     """(N, F) the sum at each node of the messages on the edges of which it is that end."""
     first, *others = (
-        edges.onto(end, coefficient)[:, None] * vectors
+        buffered(vectors).mul_(edges.onto(end, coefficient)[:, None])
         if source == end
         else edges.towards(end, coefficient)(vectors)
         for coefficient, vectors, source in message
     )
-    return sum(others, first)
+    return reduce(Tensor.add_, others, first)
 
 
 def _inner(edges: Incidence, left: list[_Term], right: list[_Term]) -> Tensor:
@@ -106,10 +107,10 @@ def _inner(edges: Incidence, left: list[_Term], right: list[_Term]) -> Tensor:
     for a in left:
         for b in right:
             if a.end == b.end:
-                products = edges.at(a.end, torch.linalg.vecdot(a.vectors, b.vectors))
+                products = edges.at(a.end, row_products(a.vectors, b.vectors))
             else:
                 products = edges.products(*((b.vectors, a.vectors) if a.end else (a.vectors, b.vectors)))
-            total.addcmul_(a.coefficient, b.coefficient * products)
+            total.addcmul_(a.coefficient, buffered(products).mul_(b.coefficient))
     return total
 
 
@@ -119,4 +120,4 @@ def _longest(x: Tensor) -> Tensor:
 
 
 def _unit_rows(x: Tensor) -> Tensor:
-    return buffered(x).mul_(x.square().sum(1, keepdim=True).clamp(min=_SHORTEST**2).rsqrt())
+    return buffered(x).mul_(row_products(x, x)[:, None].clamp(min=_SHORTEST**2).rsqrt())

@@ -6,7 +6,7 @@ from functools import cached_property
 import torch
 from torch import Tensor
 
-from torch_anomedge.operators.buffers import take_rows
+from torch_anomedge.operators.buffers import row_products, take_rows
 from torch_anomedge.operators.sparse import Pattern, Product
 
 
@@ -93,7 +93,7 @@ class Incidence:
 
     def distances(self, x: Tensor) -> Tensor:
         """For each edge, ‖xᵢ − xⱼ‖²."""
-        return self.end_sums(x.square().sum(-1)).sub_(self.products(x, x), alpha=2).clamp(min=0)
+        return self.end_sums(row_products(x, x)).sub_(self.products(x, x), alpha=2).clamp(min=0)
 
     def matrix(self, off_diagonal: Tensor, diagonal: Tensor) -> Tensor:
         """For one graph, the symmetric coalesced COO matrix with these (E,) and (N,) entries."""

@@ -9,6 +9,7 @@ from torch import Tensor
 
 from torch_anomedge.graph.undirected import Graph
 from torch_anomedge.objectives.recovery import weigh_recovery
+from torch_anomedge.operators.buffers import row_products
 from torch_anomedge.operators.incidence import Incidence
 from torch_anomedge.operators.krylov import lanczos_logdet
 from torch_anomedge.operators.logdet import logdet
@@ -63,7 +64,7 @@ def linear_steps(graph: Graph, settings: Mapping[str, Any], seed: int = 0) -> Li
     }
     scale = number.pop("feature_weight")
     signs = random_signs(graph.num_edges + graph.num_nodes, Runtime(seed).random("probes", graph.device))
-    power = torch.linalg.vecdot(nodes, nodes)
+    power = row_products(nodes, nodes)
     return LinearSteps(
         edges.batched(), graph.weight[None], scale * distance, scale * power, signs[None], **number
     )

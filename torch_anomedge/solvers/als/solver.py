@@ -26,6 +26,9 @@ EXACT_NODES = 512
 _RANK = 32
 # What decoys try beside the recipes on the features as they are: a recipe, and how far to diffuse them.
 _DIFFUSED = ((RECIPES[0], 2),)
+# Under this mean degree, a few false edges at one node outweigh its true ones in the diffused features, and
+# so vouch for each other. Decoys, which are scattered, would not show it.
+_DIFFUSED_DEGREE = 8
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -47,7 +50,7 @@ class ALS(Solver):
             node's features within λ, or the solve may diverge. Unset, decoys choose it.
         rank: The rank of R, at most the number of nodes. Unset, it is 32, or 64 for over 32 features.
         hops: How many times each node first adds its neighbours' features to its own. Unset, decoys choose 0
-            or 2; it is 0 if the three penalties are all given.
+            or 2; it is 0 if the three penalties are all given, or the mean degree is under 8.
         step: "exact" takes time quadratic in the nodes. "linear" keeps S on the edges, and takes time linear
             in them. "auto" is exact up to 512 nodes.
         max_iterations: The most sweeps.
@@ -96,6 +99,9 @@ class ALS(Solver):
             replace(self, **units.penalties(recipe, *given)._asdict(), rank=rank, hops=hops)
             for recipe, hops in options
         ]
+
+    def sized(self, graph: Graph) -> Self:
+        return self.undiffused() if 2 * graph.num_edges < _DIFFUSED_DEGREE * graph.num_nodes else self
 
     def undiffused(self) -> Self:
         return replace(self, hops=self.hops or 0)
