@@ -51,8 +51,8 @@ def review(subject: Subject, rounds: int, seed: int, wrong: float = 0.0) -> dict
         "ECE before": calibration_error(first.probability[others], truth[others]),
         "ECE": calibration_error(result.probability[others], truth[others]),
         "true share": 100 * share,
-        "share before": 100 * first.share,
-        "share": 100 * result.share,
+        "share before": 100 * _share(first, cases, known),
+        "share": 100 * _share(result, cases, known),
         **_interval("share", verdicts.share, share),
         **_interval("precision", verdicts.precision, precision),
     }
@@ -63,6 +63,11 @@ def calibration_error(probability: Tensor, truth: Tensor) -> float:
     bins = (probability * _BINS).long().clamp(max=_BINS - 1)
     gaps = probability.new_zeros(_BINS).index_add(0, bins, probability - truth.to(probability))
     return float(gaps.abs().sum() / len(truth))
+
+
+def _share(result: Result, cases: Tensor, known: Tensor) -> float:
+    """The estimated share of bad rows among those whose truth is known."""
+    return result.share if known.all() else float(result.probability[cases].mean())
 
 
 def _interval(name: str, estimate: Estimate | None, truth: float) -> dict[str, float]:

@@ -172,7 +172,7 @@ class Result:
     def to_review(self, count: int = 10, *, among: Any = None) -> Tensor:
         """The next `count` columns that are worth a verdict, or as many as are left.
 
-        Of each ten, six are the likeliest to be bad, one is the nearest to even odds, two are drawn at random
+        Of each ten, six are the likeliest to be bad, one is a borderline case, two are drawn at random
         from all rows, and one at random from the flagged ones.
         Without checks, each undirected edge is proposed once.
 

@@ -55,7 +55,7 @@ def test_proposals_are_mostly_the_worst_edges_each_once_and_never_again():
     assert list(proposed) == result.to_review(20).tolist()
     assert len(edge[list(proposed)].unique()) == 20
     assert sorted(proposed.values()) == [""] * 14 + ["flagged"] * 2 + ["random"] * 4
-    assert set(result.ranking()[:12].edge.tolist()) <= set(edge[list(proposed)].tolist())
+    assert set(result.ranking()[:10].edge.tolist()) <= set(edge[list(proposed)].tolist())
     rest = result.review(fine=list(proposed)).to_review(10**6)
     assert sorted(edge[[*proposed, *rest.tolist()]].tolist()) == list(range(result.graph.num_edges))
 
@@ -123,6 +123,14 @@ def test_only_fine_verdicts_take_the_flags_away():
     assert learnt.flagged.sum() < 0.05 * result.flagged.sum()
     assert learnt.share < result.share / 2
     assert any("are often fine here" in lesson for lesson in learnt.verdicts.learnt)
+
+
+def test_rows_that_were_judged_bad_keep_their_order_and_one_draw_tests_the_flags():
+    _, result = blocks()
+    columns = result.flag(count=12).to_review(10)
+    learnt = result.flag(count=12).review(bad=columns)
+    assert learnt.score[columns].argsort().equal(result.score[columns].argsort())
+    assert learnt.verdicts.precision.low >= 10 / learnt.edge_flagged.sum() - 1e-6
 
 
 def test_verdicts_add_up_and_a_later_one_overrules():

@@ -63,6 +63,10 @@ class Cases:
         return Runtime(self.seed).random("review", self.graph.device).permutation(len(self))
 
     @property
+    def ends(self) -> Tensor:
+        return self.graph.edges if self.rows is None else self.rows.index[:, self.rows.past :]
+
+    @property
     def twin(self) -> Tensor | None:
         """A key that rows share if they join the same nodes and scored the same; None for edges."""
         if self.rows is None:

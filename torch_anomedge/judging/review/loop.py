@@ -11,6 +11,7 @@ from torch import Tensor
 
 from torch_anomedge.errors import InputError
 from torch_anomedge.judging.review.cases import Cases
+from torch_anomedge.judging.review.evidence import FIRST
 from torch_anomedge.judging.review.intervals import estimate
 from torch_anomedge.judging.review.learner import learn
 from torch_anomedge.judging.review.lessons import describe
@@ -68,10 +69,12 @@ class Review:
         probability[judged] = outcome.to(probability)
         rescaled = Rescaling(probit, cases.score)
         score = rescaled(probit)
-        # Judged cases go to the two ends of the ranking, and keep their order there.
+        # Judged cases go to the two ends of the ranking, in the order that they first had.
+        score[judged] = score.mean()
         lowest, highest = score.aminmax()
-        step = rescaled.unit * (1 + probit[judged].sigmoid())
-        score[judged] = torch.where(outcome, highest + step, lowest - 3 * rescaled.unit + step)
+        step = rescaled.unit * (1 + evidence.first[FIRST.index("rank"), judged].sigmoid())
+        above = cases.score[judged].maximum(highest + step)
+        score[judged] = torch.where(outcome, above, lowest - 3 * rescaled.unit + step)
         held_out = model.held_out[torch.searchsorted(judged, self._cases_of(draws))]
         return Verdicts(
             bad=cases.column[judged[outcome]].sort().values,
@@ -99,6 +102,9 @@ class Review:
         bar = verdicts.score.masked_fill(judged | ~flagged, torch.inf).min()
         like_open = verdicts.held_out <= highest
         like_flagged = like_open & (verdicts.held_out >= bar)
+        # With few flags none may be left. The last draw alone claims little, and is the nearest to the truth.
+        last = ~from_all & ((~from_all).flip(0).cumsum(0).flip(0) == 1)
+        like_flagged = torch.where(like_flagged.any(), like_flagged, last)
         partial = self._passed_over(drawn[from_all], judged)
         known, is_open = is_bad[judged], ~judged
 
@@ -130,7 +136,13 @@ class Review:
     def _proposer(self) -> Proposer:
         now, judged = self.verdicts or self.cases, torch.logical_or(*self._marks)
         return Proposer(
-            now.score, now.probability, self.flagged, ~judged, self.cases.order, judged.nonzero()[:, 0]
+            now.score,
+            now.probability,
+            self.flagged,
+            ~judged,
+            self.cases.order,
+            judged.nonzero()[:, 0],
+            self.cases.ends,
         )
 
     def _read(self, bad: Any, fine: Any) -> tuple[Tensor, Tensor]:

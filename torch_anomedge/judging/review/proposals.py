@@ -7,14 +7,14 @@ from torch import Tensor
 
 #: How a case was drawn at random: from all that have no verdict, or from the flagged ones among them.
 RANDOM, FLAGGED = "random", "flagged"
-# The case nearest to even odds. Where the likeliest are all but sure, only it shows where the bad ones end.
-_BORDERLINE = "borderline"
+# Where the likeliest cases are all but sure, only one near this probability shows where the bad ones end.
+_BORDERLINE, _DOUBTFUL = "borderline", 2 / 3
 # The turns of each ten proposals. The others go to the likeliest cases.
 _TURNS = ("", "", "", RANDOM, "", "", FLAGGED, "", RANDOM, _BORDERLINE)
 # Verdicts are taken to follow the random order by design if chance would do as well less often than this.
 _BY_CHANCE = 0.001
 # A type may have this many verdicts beyond its share of the `_POOL` likeliest cases.
-_SPARE, _POOL = 5, 1000
+_SPARE, _POOL = 8, 1000
 
 
 @dataclass(frozen=True, eq=False)
@@ -25,6 +25,7 @@ class Proposer:
 
     Attributes:
         judged: The cases that have a verdict.
+        ends: (2, n) the nodes of each case.
         twin: A key for each case that copies of one row share; None if there are no copies.
         kind: Each case's type, from −1; None if there are no types.
     """
@@ -35,6 +36,7 @@ class Proposer:
     open: Tensor
     order: Tensor
     judged: Tensor
+    ends: Tensor
     twin: Tensor | None = None
     kind: Tensor | None = None
 
@@ -47,9 +49,11 @@ class Proposer:
         for how in (RANDOM, FLAGGED):
             taken = self._queue(how, left)[: turns.count(how)]
             left[taken], queues[how] = False, taken.tolist()[::-1]
-        # With none above even odds, the nearest is the likeliest.
-        wanted = min(turns.count(_BORDERLINE), int((left & (self.probability > 0.5)).sum()))
-        taken = (self.probability - 0.5).abs_().masked_fill_(~left, 1).topk(wanted, largest=False).indices
+        # With none above it, the nearest is the likeliest.
+        wanted = min(turns.count(_BORDERLINE), int((left & (self.probability > _DOUBTFUL)).sum()))
+        taken = (
+            (self.probability - _DOUBTFUL).abs_().masked_fill_(~left, 1).topk(wanted, largest=False).indices
+        )
         left[taken], queues[_BORDERLINE] = False, taken.tolist()
         queues[""] = self._likeliest(left, len(turns) - sum(map(len, queues.values())))[::-1]
         hows = (turn if queues[turn] else "" for turn in turns)
@@ -79,7 +83,7 @@ class Proposer:
         return order.masked_select(allowed.index_select(0, order))
 
     def _likeliest(self, left: Tensor, count: int) -> list[int]:
-        """The highest scores, but that copies of a row and an excess of one type come last."""
+        """The highest scores, but that copies of a row and an excess of one type or node come last."""
         if not count:
             return []
         # Ties fall in a random order, since that of the input may follow the truth. It is not that of the
@@ -93,27 +97,35 @@ class Proposer:
             new = (
                 torch.ones_like(best, dtype=torch.bool)
                 if self.twin is None
-                else self._earlier(self.twin, best) == 0
+                else self._before(self.twin, best) == 0
             )
             if new.sum() >= count or len(best) == len(queue):
                 return torch.cat([self._varied(best[new], count), best[~new]])[:count].tolist()
             pool = 8 * len(best)
 
     def _varied(self, best: Tensor, count: int) -> Tensor:
-        """Verdicts that all fall on one type teach nothing of the others, so each type has a quota."""
-        if self.kind is None or not len(best):
-            return best
-        kind = self.kind[best] + 1
-        share = kind[:_POOL].bincount(minlength=int(kind.max()) + 1) / len(kind[:_POOL])
-        quota = _SPARE + (len(self.judged) + count) * share[kind]
-        over = self._earlier(self.kind, best) >= quota
-        return torch.cat([best[~over], best[over]])
+        """Verdicts that all fall on one type or one node teach nothing of the others.
 
-    def _earlier(self, keys: Tensor, cases: Tensor) -> Tensor:
+        So each type has a quota, and a node has one case unless its others are fairly sure too.
+        """
+        shared = _earlier(self.ends[:, best].T.flatten()).view(-1, 2).amax(1) > 0
+        later = shared & (self.probability[best] < _DOUBTFUL)
+        if self.kind is not None and len(best):
+            kind = self.kind[best] + 1
+            share = kind[:_POOL].bincount(minlength=int(kind.max()) + 1) / len(kind[:_POOL])
+            later |= self._before(self.kind, best) >= _SPARE + (len(self.judged) + count) * share[kind]
+        return torch.cat([best[~later], best[later]])
+
+    def _before(self, keys: Tensor, cases: Tensor) -> Tensor:
         """For each of `cases`, how many with its key were judged or stand before it."""
-        ordered, order = keys[torch.cat([self.judged, cases])].sort(stable=True)
-        earlier = torch.arange(len(order), device=order.device) - torch.searchsorted(ordered, ordered)
-        return torch.empty_like(order).scatter_(0, order, earlier)[len(self.judged) :]
+        return _earlier(keys[torch.cat([self.judged, cases])])[len(self.judged) :]
+
+
+def _earlier(keys: Tensor) -> Tensor:
+    """How often each key has occurred before."""
+    ordered, order = keys.sort(stable=True)
+    earlier = torch.arange(len(order), device=order.device) - torch.searchsorted(ordered, ordered)
+    return torch.empty_like(order).scatter_(0, order, earlier)
 
 
 def _front(waiting: Tensor, answered: Tensor, most: int) -> Tensor:
