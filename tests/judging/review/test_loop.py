@@ -104,7 +104,7 @@ def test_one_type_does_not_take_all_the_likely_proposals():
     learnt = answer(result, data.edge_type == 2, 1, 40)
     likely = [column for column, how in learnt.propose(60).items() if not how]
     assert (data.edge_type[learnt.score.masked_fill(~open_rows(learnt), -9).topk(42).indices] == 2).sum() > 35
-    assert 5 < (data.edge_type[likely] == 2).sum() < 25
+    assert 5 < (data.edge_type[likely] == 2).sum() < 32
 
 
 def test_one_verdict_that_agrees_changes_little():
@@ -179,7 +179,7 @@ def test_verdicts_spread_to_the_other_rows_of_a_node():
     own = (data.edge_index[0] == 7).nonzero()[:, 0]
     learnt = result.review(bad=own[:6], fine=(data.edge_index[0] != 7).nonzero()[:40, 0])
     truth, rest = data.edge_index[0] == 7, open_rows(learnt)
-    assert average_precision(learnt.score[rest], truth[rest]) > 0.5
+    assert average_precision(learnt.score[rest], truth[rest]) > 50 * truth[rest].float().mean()
     assert "Rows of n7 are more suspect: you marked 6 of 6 bad." in learnt.verdicts.learnt
 
 

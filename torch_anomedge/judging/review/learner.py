@@ -45,7 +45,7 @@ class Learner:
         # The ranking is good, though not at its very top, but where the bad cases begin is unknown.
         Prior(0.5, (-3.8, 2.8, -2.6, 0.0), (1.6, 0.3, 1.2, 0.0), 1.5, 0.6, 1.5),
         # The ranking says nothing.
-        Prior(0.05, (-2.2, 0.1, 0.0, 0.0), (0.7, 0.15, 0.0, 0.0), 1.5, 0.4, 0.4),
+        Prior(0.05, (-2.6, 0.1, 0.0, 0.0), (0.8, 0.15, 0.0, 0.0), 2.0, 0.8, 0.6),
     )
     slip: float = 0.02
 

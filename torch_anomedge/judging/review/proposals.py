@@ -109,12 +109,12 @@ class Proposer:
         So each type has a quota, and a node has one case unless its others are fairly sure too.
         """
         shared = _earlier(self.ends[:, best].T.flatten()).view(-1, 2).amax(1) > 0
-        later = shared & (self.probability[best] < _DOUBTFUL)
+        delay = (shared & (self.probability[best] < _DOUBTFUL)).int()
         if self.kind is not None and len(best):
             kind = self.kind[best] + 1
             share = kind[:_POOL].bincount(minlength=int(kind.max()) + 1) / len(kind[:_POOL])
-            later |= self._before(self.kind, best) >= _SPARE + (len(self.judged) + count) * share[kind]
-        return torch.cat([best[~later], best[later]])
+            delay += 2 * (self._before(self.kind, best) >= _SPARE + (len(self.judged) + count) * share[kind])
+        return best[delay.argsort(stable=True)]
 
     def _before(self, keys: Tensor, cases: Tensor) -> Tensor:
         """For each of `cases`, how many with its key were judged or stand before it."""
