@@ -160,11 +160,15 @@ def _under_each(task: Task, blends: list[Blend], device: str) -> list[float]:
     return [mean(values) for values in zip(*found, strict=True)]
 
 
+def _solver(options: Options) -> str:
+    return "jaccard" if options.quick else "auto"
+
+
 def speed(options: Options) -> None:
     task = QUICK[0] if options.quick else TASKS["darpa"]
     ((data, _),) = task.parts(options.device)
     keys = torch.randint(2**62, (data.num_edges,), generator=torch.Generator().manual_seed(0))
-    work = partial(detect, data, use=task.case.use)
+    work = partial(detect, data, _solver(options), use=task.case.use)
     rounds = 1 if options.quick else 3
     taken, sort = side_by_side(work, keys.to(options.device).sort, device=options.device, rounds=rounds)
     row = {"graph": task.name, "rows": data.num_edges, "seconds": taken, "sorts": taken / sort}
@@ -178,7 +182,7 @@ def growth(options: Options) -> None:
     """Time and memory of `detect` with all four checks, on made-up payments."""
     rows = []
     for size in (300, 1000) if options.quick else (200_000, 2_000_000):
-        work = partial(detect, payments(size).to(options.device), use="all")
+        work = partial(detect, payments(size).to(options.device), _solver(options), use="all")
         taken = seconds(work, options.device, repeats=1 if options.quick else 2, warm_up=False)
         rows.append({"rows": size, "seconds": taken, "peak, GiB": peak_bytes(work, options.device) / 2**30})
     figure = Figure(figsize=(4, 3))

@@ -107,6 +107,16 @@ def test_history_shows_what_one_day_cannot():
     assert "times this pair's usual" in said(result, faults(today, "amount"), "values")[0][1]
 
 
+def test_an_odd_pair_that_meets_all_the_time_is_no_false_link():
+    data = row_makers.grants()
+    (wrong,) = faults(data).nonzero(as_tuple=True)
+    again = wrong[0].repeat(180)
+    data.edge_index = torch.cat([data.edge_index, data.edge_index[:, again]], dim=1)
+    data.time = torch.cat([data.time, MONDAY + DAY * torch.arange(180.0, dtype=torch.float64)])
+    probability = detect(data, use="time").probability[wrong]
+    assert probability[0] < 0.5 < probability[1:].min()
+
+
 def test_an_hour_and_a_category_are_judged_for_their_own_source():
     draw, rows = random.Random(0), []
     for user in range(60):

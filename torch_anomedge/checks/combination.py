@@ -80,7 +80,7 @@ def combine(
         lean = blend.lean * normal_scores(own.score)
         if not any(piece.support for pieces in found.values() for piece in pieces):
             # Ends that are active and well typed do not excuse a link that the link check flags.
-            flagged = _standing_flags(events, own)
+            flagged = _standing_flags(events, own := shifted(own, found))
             parts["link"] = (flagged * _hazard(own.probability) - falsity).clamp(min=0)
     odds, surprises = _extremity(found, torch.zeros_like(lean), blend)
     # −log of the chance that there is no extreme fault. What the link check adds to it is its own part.

@@ -24,6 +24,8 @@ _ACTIVITY_REACHES = 1 / 6, 1 / 36, 1 / 216, 1 / 5000
 _SPELL, _SHARE_OF_SPELL = 1 / 216, 0.004
 # The share of false links that are taken to have rows at one time alone.
 _FALSE_ARE_LONE = 0.7
+# A pair that meets this many times as often as the median pair is hardly a false link.
+_ESTABLISHED = 20
 # Real counts have tails like a power law's, so n times the expected count is at most this · log n surprising.
 _POWER = 5.0
 
@@ -136,7 +138,8 @@ def _softened(surprise: Tensor) -> Tensor:
 
 def _lone_pair(events: Events) -> Evidence:
     """A pair that meets only once, in a graph where pairs meet again and again."""
-    alone = events.pair.total(events.repeats / events.crowd)[events.pair.of] < 1.5
+    meetings = events.pair.total(events.repeats / events.crowd)
+    alone = events.pair.each(meetings < 1.5)
     share = float(alone[events.usual].double().mean())
 
     def say(event: int) -> str:
@@ -145,12 +148,10 @@ def _lone_pair(events: Events) -> Evidence:
 
     surprise = _softened(alone * -math.log(max(share, 1 / len(events))))
     # A false link is seldom used twice, so that tells the more, the fewer pairs meet only once.
-    lone = max(float((events.pair.total(alone.long()) > 0).double().mean()), _FALSE_ARE_LONE / 4)
-    log_odds = None
-    if lone < _FALSE_ARE_LONE:
-        log_odds = torch.where(
-            alone, math.log(_FALSE_ARE_LONE / lone), math.log((1 - _FALSE_ARE_LONE) / (1 - lone))
-        )
+    lone = min(max(float((meetings < 1.5).double().mean()), _FALSE_ARE_LONE / 4), _FALSE_ARE_LONE)
+    odds = torch.where(alone, _FALSE_ARE_LONE / lone, (1 - _FALSE_ARE_LONE) / (1 - lone))
+    odds /= 1 + events.pair.each((meetings / (_ESTABLISHED * meetings.median())).square())
+    log_odds = None if alone.all() else odds.log()
     return Evidence("lone_pair", surprise, say, 0.0 if share < 0.05 else None, log_odds=log_odds)
 
 
