@@ -43,7 +43,10 @@ def test_normal_scores_share_ties(draw):
 def test_a_timeline_counts_a_group_s_events_in_a_window(draw):
     group, time = draw.integers(0, 5, 200), draw.integers(0, 100, 200)
     moments, tick = torch.tensor(time).unique(return_inverse=True)
-    line, (first, beyond) = Timeline(torch.tensor(group), tick, len(moments) + 1), windows(moments, 7)
+    line, (first, beyond) = (
+        Timeline(torch.tensor(group), tick, len(moments) + 1),
+        windows(moments, 7, moments),
+    )
     counts = line.place(line.group, beyond[line.tick]) - line.place(line.group, first[line.tick])
     expected = ((group == group[:, None]) & (abs(time - time[:, None]) <= 7)).sum(1)
     assert line.unsorted(counts).tolist() == expected.tolist()

@@ -51,7 +51,7 @@ class _Clock:
 
     def window(self, reach: float) -> tuple[Tensor, Tensor]:
         """The first tick within `reach` of each, and the first beyond. That of no time is empty."""
-        first, beyond = windows(self.moments, reach * self.period)
+        first, beyond = windows(self.moments, reach * self.period, self.moments)
         return torch.cat([first, first.new_zeros(1)]), torch.cat([beyond, first.new_zeros(1)])
 
 
@@ -59,13 +59,15 @@ def check_time(events: Events, probes: Probes) -> list[Evidence]:
     if len(events.moments) < 2:
         return []
     clock, ticks = _Clock.of(events), len(events.moments) + 1
+    spans = [clock.window(reach) for reach in _BURST_REACHES]
     groups = {"pair": events.pair.of, "source": events.ends[0], "target": events.ends[1]}
     events = replace(events, usual=_one_of_each_spell(events, clock))
     found = [
         piece
         for whose, group in groups.items()
-        for piece in _bursts(whose, events, Timeline(group, events.tick, ticks), clock)
+        for piece in _bursts(whose, events, Timeline(group, events.tick, ticks), clock, spans)
     ]
+    spans.clear()
     nodes = Timeline(events.ends.flatten(), events.tick.repeat(2), ticks)
     found += [_inactive(events, probes, clock), _dormant(events, nodes, clock), _lone_pair(events)]
     return found + _calendar(events, clock)
@@ -82,25 +84,26 @@ def _one_of_each_spell(events: Events, clock: _Clock) -> Tensor:
     return usual[hashed(usual) % spells.each(spells.size) < max(3, _SHARE_OF_SPELL * len(usual))]
 
 
-def _bursts(whose: str, events: Events, line: Timeline, clock: _Clock) -> list[Evidence]:
+def _bursts(
+    whose: str, events: Events, line: Timeline, clock: _Clock, spans: list[tuple[Tensor, Tensor]]
+) -> list[Evidence]:
     """A group's rows in a window, against its rate outside it. Rates go by the whole graph's activity."""
     # A flood at one moment counts for little in the rate, or it would excuse the next flood.
     rows, damped = line.running(events.repeats), line.running(events.repeats / events.crowd.double())
     begin, end = line.place(line.group, 0), line.place(line.group, len(clock.moments))
     whole = damped[end] - damped[begin]
 
-    def measure(reach: float, at: slice) -> tuple[Tensor, Tensor, Tensor, Tensor]:
-        (first, beyond), group, tick = clock.window(reach), line.group[at], line.tick[at]
-        start, stop = line.place(group, first.take(tick)), line.place(group, beyond.take(tick))
-        share = clock.passed[beyond] - clock.passed[first]
-        outside = whole[at] - (damped.take(stop) - damped.take(start))
-        expected = (outside + 1) * (share / (1 - share + 1e-9)).take(tick)
-        return start, stop, (rows.take(stop) - rows.take(start)).float(), expected.float().clamp(min=1e-9)
+    def measure(first: Tensor, beyond: Tensor) -> tuple[Tensor, Tensor]:
+        start, stop = (line.place(line.group, edge.take(line.tick)) for edge in (first, beyond))
+        share = clock.passed.take(beyond) - clock.passed.take(first)
+        outside = whole - (damped.take(stop) - damped.take(start))
+        expected = (outside + 1) * (share / (1 - share + 1e-9)).take(line.tick)
+        return (rows.take(stop) - rows.take(start)).float(), expected.float().clamp(min=1e-9)
 
     highest, summed, gathered = (torch.zeros(len(whole), device=whole.device) for _ in range(3))
     clearest = torch.zeros_like(whole, dtype=torch.int8)
-    for place, reach in enumerate(_BURST_REACHES):
-        _, _, count, expected = measure(reach, slice(None))
+    for place, span in enumerate(spans):
+        count, expected = measure(*span)
         others = (count - 1).maximum(expected)
         poisson = others * (others / expected).log() - (others - expected)
         surprise = poisson.minimum(_POWER * ((others + 1) / (expected + 1)).log())
@@ -112,7 +115,10 @@ def _bursts(whose: str, events: Events, line: Timeline, clock: _Clock) -> list[E
 
     def say(event: int) -> str:
         at, (source, target) = int(places[event]), events.names(event)
-        start, stop, count, _ = measure(_BURST_REACHES[int(clearest[at])], slice(at, at + 1))
+        reach = _BURST_REACHES[int(clearest[at])] * clock.period
+        span = windows(clock.moments, reach, clock.moments[line.tick[at]])
+        start, stop = (line.place(line.group[at], edge) for edge in span)
+        count = rows[stop] - rows[start]
         length = float(clock.moments[line.tick[stop - 1]] - clock.moments[line.tick[start]])
         when = f"within {duration(length, clock.per_second)}" if length else "at the same time"
         which = {"pair": "of this pair", "source": f"from {source}", "target": f"to {target}"}[whose]

@@ -32,8 +32,7 @@ class Timeline:
         return torch.empty_like(values).scatter_(0, self.order, values)
 
 
-def windows(moments: Tensor, reach: Tensor | float) -> tuple[Tensor, Tensor]:
-    """For each of the ascending `moments`, the first within `reach` of it, and the first beyond."""
-    return torch.searchsorted(moments, moments - reach), torch.searchsorted(
-        moments, moments + reach, right=True
-    )
+def windows(moments: Tensor, reach: float, centres: Tensor) -> tuple[Tensor, Tensor]:
+    """For each centre, the first of the ascending `moments` within `reach`, and the first beyond."""
+    first = torch.searchsorted(moments, centres - reach)
+    return first, torch.searchsorted(moments, centres + reach, right=True)
