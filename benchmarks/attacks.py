@@ -4,8 +4,6 @@ Parts: cora, citeseer, prbcd, adaptive, through_purify, through_labels. Name gra
 only=[cora,adaptive].
 """
 
-from statistics import mean
-
 import torch
 from attackers import Surrogate, adaptive, kept_weight, natural_pairs, prbcd
 from gcn_training import gcn_accuracies
@@ -23,8 +21,8 @@ GRAPHS = "cora", "citeseer"
 ATTACKS = "prbcd", "adaptive", "through_purify", "through_labels"
 WEIGH = WeighByLabels("train_mask")
 BUDGET = 0.15
-SEEDS = 0, 1, 2
-MODELS = 5
+SEED = 0
+MODELS = 2
 
 
 def purified(data: Data, result: Result, neighbours: int | str = "auto") -> Data:
@@ -71,9 +69,7 @@ def main() -> None:
     for name in graphs[: 1 if options.quick else None]:
         clean = datasets.metattack(name, 0).to(options.device)
         for attack in dict.fromkeys((attacks[0], attacks[-1])) if options.quick else attacks:
-            runs = [trial(clean, attack, seed, options) for seed in SEEDS[: 1 if options.quick else None]]
-            means = {key: mean(run[key] for run in runs) for key in runs[0]}
-            rows.append({"graph, attack": f"{name.title()}, {attack}"} | means)
+            rows.append({"graph, attack": f"{name.title()}, {attack}"} | trial(clean, attack, SEED, options))
     figure = Figure(figsize=(6, 3))
     axes = figure.subplots()
     for key in (key for key in rows[0] if key.startswith("GCN")):
