@@ -43,11 +43,8 @@ def choose(solver: Solver, graph: Graph, runtime: Runtime) -> Choice:
     plantings = _Plantings.of(sample, runtime)
 
     scores = runtime.spread(plantings.scores, [tried[place] for place in places], graph.device)
-    # Diffusion blurs what sets an edge apart, so it must win by more than luck. A sample has lost many of
-    # each node's neighbours and so overrates further hops, which cost time: there, each must win again.
-    luck = _LUCK / max(1, sample.num_edges) ** 0.5
     hops = [int(tried[place].settings().get("hops") or 0) for place in places]
-    handicaps = [luck * (min(count, 1) if sample is graph else count) for count in hops]
+    handicaps = _handicaps(hops, sample.num_edges, whole=sample is graph)
     merits = [plantings.merit(score) - handicap for score, handicap in zip(scores, handicaps, strict=True)]
     best = merits.index(max(merits))
     if plantings.merit(plantings.lowness()) >= _GIVEN_AWAY:
@@ -76,6 +73,17 @@ def try_decoys(solver: Solver, graph: Graph, solution: Solution, runtime: Runtim
         plantings = _Plantings.of(_sample(solver, graph, runtime), runtime)
         (score,) = plantings.scores([solver], runtime)
     return plantings.trial(score)
+
+
+def _handicaps(hops: list[int], edges: int, *, whole: bool) -> list[float]:
+    """What is taken off the merit of each candidate, for how far it diffuses the features.
+
+    Diffusion blurs what sets an edge apart, so it must win by more than luck. Once it does, a near tie goes
+    to the most hops, which sharpen the top of the ranking more than the AUC shows. A sample has lost many of
+    each node's neighbours, and so overrates further hops, which cost time: there, each must win again.
+    """
+    steps = [(count > 0) + (0 < count < max(hops)) if whole else count for count in hops]
+    return [step * _LUCK / max(1, edges) ** 0.5 for step in steps]
 
 
 def _span(score: Tensor, planted: Tensor | None) -> float:
