@@ -72,7 +72,7 @@ class ALSLayer(SolverLayer[ALS]):
         tolerance: float = 1e-5,
         normalize_features: bool = True,
         seed: int = 0,
-        support: float = 0.2,
+        support: float = 0.3,
     ) -> None:
         solver = ALS(
             sparsity=sparsity,
@@ -86,7 +86,7 @@ class ALSLayer(SolverLayer[ALS]):
         )
         super().__init__(solver, Penalties._fields, normalize_features)
         if not 0 <= support < math.inf:
-            raise InputError(f"support is {support!r}. Give a number from 0 up, such as 0.2.")
+            raise InputError(f"support is {support!r}. Give a number from 0 up, such as 0.3.")
         self.seed = seed
         self.register_buffer("support", torch.tensor(float(support)))
 
