@@ -5,13 +5,13 @@ Parts: citations, blocks, missing. Name graphs or solvers beside a part to run o
 only=[citations,cora,auto] or only=[blocks,admm].
 """
 
-import copy
 import warnings
 from collections.abc import Callable
 from functools import partial
 
 import networkx as nx
 import torch
+from graphs import blocks
 from harness import Options, parse_options, publish
 from matplotlib.figure import Figure
 from torch import Tensor
@@ -26,7 +26,6 @@ Case = Callable[[], tuple[Data, Data]]
 
 SOLVERS = "auto", "als", "admm"
 TENTH = 0.1
-COMMUNITY = 500
 
 
 def hide(data: Data, share: float) -> Data:
@@ -45,13 +44,9 @@ def attacked(name: str) -> tuple[Data, Data]:
     return datasets.metattack(name, 0.25), datasets.citation(name)
 
 
-def blocks(nodes: int) -> tuple[Data, Data]:
-    """Communities of 500 with no true edges between them, mean degree 20, and 5% random edges."""
-    shape = {"nodes": nodes, "degree": 20, "q": 0, "feature_kind": "centres", "noise": 1.5}
-    observed = datasets.sbm(nodes // COMMUNITY, 32, anomalies=0.05, anomaly_kind="uniform", **shape)
-    clean = copy.copy(observed)
-    clean.edge_index = observed.edge_index[:, ~observed.edge_anomalous]
-    return observed, clean
+def planted_blocks(nodes: int) -> tuple[Data, Data]:
+    observed = blocks(nodes)
+    return observed, observed.edge_subgraph(~observed.edge_anomalous)
 
 
 def _plain(graph: nx.Graph) -> Data:
@@ -167,7 +162,7 @@ def main() -> None:
         wrong_pairs("recovery_citations", cases, options)
     if options.wants("blocks"):
         nodes = 1_000 if options.quick else 100_000
-        wrong_pairs("recovery_blocks", {f"Blocks, {nodes:,} nodes": partial(blocks, nodes)}, options)
+        wrong_pairs("recovery_blocks", {f"Blocks, {nodes:,} nodes": partial(planted_blocks, nodes)}, options)
     if options.wants("missing"):
         missing(options)
 
