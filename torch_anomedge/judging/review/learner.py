@@ -43,11 +43,13 @@ class Learner:
         # The label-free probabilities are about right.
         Prior(0.45, (-0.2, 0.2, 0.0, 1.3), (0.4, 0.2, 0.3, 0.2), 0.4, 0.3, 0.3),
         # The ranking is good, though not at its very top, but where the bad cases begin is unknown.
-        Prior(0.5, (-3.8, 2.8, -2.6, 0.0), (1.6, 0.3, 1.2, 0.0), 1.5, 0.6, 1.5),
-        # The ranking says nothing.
-        Prior(0.05, (-2.6, 0.1, 0.0, 0.0), (0.8, 0.15, 0.0, 0.0), 2.0, 0.8, 0.6),
+        Prior(0.5, (-3.8, 2.8, -2.6, 0.0), (2.1, 0.3, 1.2, 0.0), 1.5, 0.6, 1.5),
+        # The ranking is of some use.
+        Prior(0.048, (-3.3, 1.2, -1.0, 0.0), (0.9, 0.2, 0.6, 0.0), 1.5, 0.8, 1.0),
+        # The ranking says nothing. Most verdicts fall at its top, so they must be emphatic to show that.
+        Prior(0.002, (-2.6, 0.1, 0.0, 0.0), (0.8, 0.15, 0.0, 0.0), 2.0, 0.8, 0.6),
     )
-    slip: float = 0.02
+    slip: float = 0.03
 
 
 @dataclass(frozen=True, eq=False)

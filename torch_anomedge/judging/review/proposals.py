@@ -7,14 +7,16 @@ from torch import Tensor
 
 #: How a case was drawn at random: from all that have no verdict, or from the flagged ones among them.
 RANDOM, FLAGGED = "random", "flagged"
-# Where the likeliest cases are all but sure, only one near this probability shows where the bad ones end.
-_BORDERLINE, _DOUBTFUL = "borderline", 2 / 3
+# Where the likeliest cases are all but sure, only one near even odds shows where the bad ones end.
+_BORDERLINE = "borderline"
 # The turns of each ten proposals. The others go to the likeliest cases.
 _TURNS = ("", "", "", RANDOM, "", "", FLAGGED, "", RANDOM, _BORDERLINE)
 # Verdicts are taken to follow the random order by design if chance would do as well less often than this.
 _BY_CHANCE = 0.001
 # A type may have this many verdicts beyond its share of the `_POOL` likeliest cases.
 _SPARE, _POOL = 8, 1000
+# Cases below this probability are spread over the nodes.
+_DOUBTFUL = 2 / 3
 
 
 @dataclass(frozen=True, eq=False)
@@ -49,10 +51,10 @@ class Proposer:
         for how in (RANDOM, FLAGGED):
             taken = self._queue(how, left)[: turns.count(how)]
             left[taken], queues[how] = False, taken.tolist()[::-1]
-        # With none above it, the nearest is the likeliest.
-        wanted = min(turns.count(_BORDERLINE), int((left & (self.probability > _DOUBTFUL)).sum()))
+        # With none above even odds, the nearest is the likeliest.
+        wanted = min(turns.count(_BORDERLINE), int((left & (self.probability > 0.5)).sum()))
         taken = (
-            (self.probability - _DOUBTFUL).abs_().masked_fill_(~left, 1).topk(wanted, largest=False).indices
+            (self.probability - 0.5).abs_().masked_fill_(~left, 1).topk(wanted, largest=False).indices
         )
         left[taken], queues[_BORDERLINE] = False, taken.tolist()
         queues[""] = self._likeliest(left, len(turns) - sum(map(len, queues.values())))[::-1]
