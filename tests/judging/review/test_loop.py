@@ -113,7 +113,7 @@ def test_the_intervals_hold_the_truth_when_the_first_ranking_is_useless():
         share, precision = learnt.verdicts.share, learnt.verdicts.precision
         held.append(share.low <= truth.double().mean() <= share.high)
         held.append(precision.low <= truth[learnt.flagged].double().mean() <= precision.high)
-        assert share.high - share.low < 0.45
+        assert share.high - share.low < 0.5
     assert sum(held) >= 17
 
 

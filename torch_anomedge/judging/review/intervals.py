@@ -68,14 +68,20 @@ def estimate(
 
 
 def wilson_interval(hits: int, trials: int) -> tuple[float, float]:
-    """Wilson's score interval for a proportion.
+    """Wilson's score interval for a proportion, with the continuity correction that a few trials need.
 
-    >>> [round(end, 3) for end in wilson_interval(2, 20)]
-    [0.028, 0.301]
+    >>> [round(end, 2) for end in wilson_interval(2, 20)]
+    [0.02, 0.33]
     """
-    centre = hits + _Z**2 / 2
-    reach = _Z * math.sqrt(hits * (trials - hits) / trials + _Z**2 / 4)
-    return max(0.0, (centre - reach) / (trials + _Z**2)), min(1.0, (centre + reach) / (trials + _Z**2))
+
+    def lowest(count: int) -> float:
+        if not count:
+            return 0.0
+        less = count - 0.5
+        reach = _Z * math.sqrt(less * (trials - less) / trials + _Z**2 / 4)
+        return (less + _Z**2 / 2 - reach) / (trials + _Z**2)
+
+    return lowest(hits), 1 - lowest(trials - hits)
 
 
 def _percent(share: float) -> str:

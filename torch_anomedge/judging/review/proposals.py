@@ -53,9 +53,7 @@ class Proposer:
             left[taken], queues[how] = False, taken.tolist()[::-1]
         # With none above even odds, the nearest is the likeliest.
         wanted = min(turns.count(_BORDERLINE), int((left & (self.probability > 0.5)).sum()))
-        taken = (
-            (self.probability - 0.5).abs_().masked_fill_(~left, 1).topk(wanted, largest=False).indices
-        )
+        taken = (self.probability - 0.5).abs_().masked_fill_(~left, 1).topk(wanted, largest=False).indices
         left[taken], queues[_BORDERLINE] = False, taken.tolist()
         queues[""] = self._likeliest(left, len(turns) - sum(map(len, queues.values())))[::-1]
         hows = (turn if queues[turn] else "" for turn in turns)
