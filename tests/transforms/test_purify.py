@@ -40,7 +40,9 @@ def test_planted_edges_go_and_neighbours_come():
     pure = Purify()(data)
     assert pure.edge_anomalous.sum() <= 0.1 * data.edge_anomalous.sum()
     assert (~pure.edge_added).sum() > 0.8 * data.num_edges
-    assert (data.y[pure.edge_index[0]] == data.y[pure.edge_index[1]]).float().mean() > 0.99
+    # Neighbours by noisy features alone are of another class more often than those in the fitted model.
+    for graph, least in ((pure, 0.97), (Purify(neighbours=7)(data), 0.99)):
+        assert torch.eq(*data.y[graph.edge_index]).float().mean() > least
     assert pure.edge_added.any()
     assert "edge_added" not in data
 

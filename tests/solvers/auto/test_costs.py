@@ -25,11 +25,12 @@ def test_the_stated_memory_is_near_the_peak(monkeypatch):
     assert peak_bytes(lambda: solver.solve(graph), "cpu") == pytest.approx(solver.memory(graph), rel=0.25)
 
 
-def test_a_run_that_cannot_fit_is_refused_before_any_work(monkeypatch):
+@pytest.mark.parametrize(("solver", "remedy"), [("auto", "part of the graph"), ("als", "lower rank")])
+def test_a_run_that_cannot_fit_is_refused_before_any_work(monkeypatch, solver, remedy):
     monkeypatch.setattr(base, "free_memory", lambda device: 1000)
     monkeypatch.setattr("torch_anomedge.features.scale_features", None)
-    with pytest.raises(TooLargeError, match=r"'auto' needs \d\.\d GiB.*part of the graph"):
-        detect(noisy_blocks())
+    with pytest.raises(TooLargeError, match=rf"'{solver}' needs \d\.\d GiB.*{remedy}"):
+        detect(noisy_blocks(), solver)
 
 
 def test_an_edge_list_that_cannot_be_sorted_in_memory_is_refused():

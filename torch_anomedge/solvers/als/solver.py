@@ -66,6 +66,7 @@ class ALS(Solver):
     """
 
     name = "als"
+    _memory_remedy = "That is the least that it needs. Use a lower rank, or a device with more memory."
 
     sparsity: float | None = None
     shrinkage: float | None = None
@@ -108,6 +109,12 @@ class ALS(Solver):
 
     def batch_key(self, graph: Graph) -> Hashable:
         return *graph.features.shape, self.rank_on(graph), self.step_on(graph), self.max_iterations, self.fuse
+
+    def memory(self, graph: Graph) -> int:
+        # Only what the first process holds however many share the work, so no run that fits is refused:
+        # six N × rank tables, and the edges' scores with their sorted copy.
+        rank = min(self.rank or _RANK, graph.num_nodes)
+        return (6 * rank * graph.num_nodes + 6 * graph.num_edges) * graph.dtype.itemsize
 
     def rank_on(self, graph: Graph) -> int:
         """The rank that runs on `graph`."""
