@@ -1,4 +1,4 @@
-"""A hook for MkDocs, which makes the README the first page of the site."""
+"""A hook for MkDocs, which brings into the site what lies outside `docs/`: the README and the examples."""
 
 from pathlib import Path
 
@@ -6,6 +6,13 @@ from mkdocs.structure.files import File
 
 
 def on_files(files, config):
-    readme = (Path(config.config_file_path).parent / "README.md").read_text(encoding="utf-8")
+    root = Path(config.config_file_path).parent
+    readme = (root / "README.md").read_text(encoding="utf-8")
     files.append(File.generated(config, "index.md", content=readme.replace("](docs/", "](")))
+    for example in sorted(root.glob("examples/*.py")):
+        files.append(File.generated(config, f"examples/{example.name}", abs_src_path=str(example)))
     return files
+
+
+def on_page_markdown(markdown, **_):
+    return markdown.replace("../examples/", "examples/")
