@@ -25,9 +25,9 @@ SEED = 0
 MODELS = 2
 
 
-def purified(data: Data, result: Result, neighbours: int | str = "auto") -> Data:
-    """`Purify(neighbours=neighbours)(data)`, from a result that is at hand."""
-    return recover(data, result=result, threshold="auto", neighbours=neighbours)
+def purified(data: Data, result: Result) -> Data:
+    """`Purify()(data)`, from a result that is at hand."""
+    return recover(data, result=result, threshold="auto", neighbours="auto")
 
 
 def attacked(clean: Data, attack: str, solver: Auto, seed: int, options: Options) -> Data:
@@ -49,8 +49,7 @@ def trial(clean: Data, attack: str, seed: int, options: Options) -> dict[str, fl
     solver, training = (Auto(folds=2, rounds=1), (1, 2)) if options.quick else (Auto(), (MODELS, 200))
     data = attacked(clean, attack, solver, seed, options)
     result, truth = judge(data, solver, seed, options.device)
-    graphs = {"undefended": data, "Purify(neighbours=7)": purified(data, result, 7)}
-    graphs["Purify"] = purified(data, result)
+    graphs = {"undefended": data, "Purify": purified(data, result)}
     graphs["with labels"] = WEIGH(graphs["Purify"])
     shares = {
         "AUC": auc(result.edge_score, truth),

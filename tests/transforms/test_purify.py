@@ -10,7 +10,6 @@ from torch_geometric.transforms import AddSelfLoops, Compose, NormalizeFeatures
 
 from benchmarks.peak_memory import peak_bytes
 from torch_anomedge import detect, recover
-from torch_anomedge.datasets import sbm
 from torch_anomedge.operators import buffers
 from torch_anomedge.solvers import Auto
 from torch_anomedge.transforms import Purify
@@ -40,9 +39,7 @@ def test_planted_edges_go_and_neighbours_come():
     pure = Purify()(data)
     assert pure.edge_anomalous.sum() <= 0.1 * data.edge_anomalous.sum()
     assert (~pure.edge_added).sum() > 0.8 * data.num_edges
-    # Neighbours by noisy features alone are of another class more often than those in the fitted model.
-    for graph, least in ((pure, 0.97), (Purify(neighbours=7)(data), 0.99)):
-        assert torch.eq(*data.y[graph.edge_index]).float().mean() > least
+    assert (data.y[pure.edge_index[0]] == data.y[pure.edge_index[1]]).float().mean() > 0.99
     assert pure.edge_added.any()
     assert "edge_added" not in data
 
@@ -116,16 +113,3 @@ def test_the_example_trains_a_better_gcn():
 def test_a_graph_whose_edges_all_look_doubtful_keeps_most_of_them():
     data = noisy_blocks(nodes=400, q=0.1, noise=3.0, anomalies=0)
     assert Purify(QUICK, add_edges=False)(data).num_edges > 0.5 * data.num_edges
-
-
-@pytest.mark.filterwarnings("ignore::torch_anomedge.errors.ReliabilityWarning")
-@pytest.mark.parametrize("informative", [True, False])
-def test_neighbours_by_features_alone_are_added_only_where_features_bear_on_links(informative):
-    data = sbm(4, 16, nodes=200, degree=6, feature_kind="centres")
-    if not informative:
-        data.x = data.x[torch.randperm(200, generator=torch.Generator().manual_seed(0))]
-    solver = Auto(folds=2, rounds=1)
-    both, fitted = (
-        set(map(tuple, Purify(solver, neighbours=count)(data).edge_index.T.tolist())) for count in ("auto", 7)
-    )
-    assert both > fitted if informative else both == fitted

@@ -147,7 +147,7 @@ def additions(result: Result, policy: Policy, keep: Tensor, plain: bool) -> Addi
         pass
     elif count is not None:
         count = (useful_neighbours(graph) if plain else 0) if isinstance(count, str) else int(count)
-        pairs = neighbour_pairs(result, kept, count, policy.neighbours == "auto") if count else pairs
+        pairs = neighbour_pairs(result, kept, count) if count else pairs
     elif plain and policy.follows_laplacian(result) and "sparsity" not in result.chosen:
         return _of_laplacian(result, kept, runtime)
     elif plain:

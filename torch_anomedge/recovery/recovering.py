@@ -63,8 +63,7 @@ def recover(
             graph without features or checks, each node still keeps its best edge.
         neighbours: Link each node to this many of the nodes most like it in the fitted model. Unset, only
             likely missing edges are added. "auto" suits training a GNN: it is 7, or 0 in a graph that is
-            bipartite, is dense and has no features, or whose direction, time or types were checked. In a
-            sparse graph whose linked nodes have like features, it adds the 7 nearest by features alone too.
+            bipartite, is dense and has no features, or whose direction, time or types were checked.
         edge_keys: The names of the edge attributes, where lengths and names cannot tell.
         result: What `detect` returned for `data`, to save running it again.
         **options: Further arguments of `detect`; beside `result`, only `count`, `share` or `fdr`.
