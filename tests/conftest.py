@@ -1,3 +1,4 @@
+import gc
 import os
 from pathlib import Path
 
@@ -16,6 +17,12 @@ def public_data():
     with pytest.MonkeyPatch.context() as patch:
         patch.setenv("ANOMEDGE_DATA", str(folder))
         yield folder
+
+
+def pytest_collection_finish():
+    # Otherwise the collector walks all that torch and PyG have loaded, again and again.
+    gc.freeze()
+    gc.set_threshold(20_000)
 
 
 def pytest_runtest_setup(item):

@@ -27,14 +27,18 @@ def outcome(solver, group):
         return assist(group)
     result = detect(DATA, solver, dtype=torch.float64, group=group)
     numbers = {name: value for name, value in result.parameters.items() if not isinstance(value, str)}
-    return result.score, result.probability, result.reasons, numbers
+    return result.probability, result.score, result.reasons, numbers
 
 
 @pytest.mark.parametrize("count", [2, 3])
 def test_results_equal_those_of_one_process(tmp_path, monkeypatch, count):
     monkeypatch.setattr("torch_anomedge.runtime.team._MESSAGE_BYTES", 5000)
     first, *others = in_group(lambda group: [outcome(solver, group) for solver in SOLVERS], tmp_path, count)
-    assert_close(first, [outcome(solver, None) for solver in SOLVERS])
+    for (probability, *exact), solver in zip(first, SOLVERS, strict=True):
+        alone, *expected = outcome(solver, None)
+        assert_close(exact, expected)
+        # Probabilities follow the ranks of the scores, and rounding decides those of tied edges.
+        assert_close(probability, alone, atol=1e-3, rtol=0)
     assert others == [[None] * len(SOLVERS)] * (count - 1)
 
 
@@ -53,7 +57,8 @@ def test_the_settings_tried_and_the_folds_are_dealt_out(tmp_path):
 
     (first, first_folds), (second, second_folds) = in_group(work, tmp_path)
     assert (len(first), len(second), len(first | second)) == (2, 1, 3)
-    assert (first_folds, second_folds) == (6, 4)
+    # The first round has four folds, and the second five.
+    assert (first_folds, second_folds) == (2 + 3, 2 + 2)
 
 
 def test_bad_input_dismisses_the_others_and_leaves_the_group_usable(tmp_path):

@@ -96,7 +96,7 @@ def test_version_1_opens():
     assert result.convergence.history["objective"] == [9, 4, 3.5]
     assert result.solution.laplacian.shape == (4, 4)
     assert result.flag(count=2).edge_flagged.tolist() == [True, True, False]
-    assert "1 of 3 edges looks anomalous" in result._repr_html_()
+    assert "1 of 3 edges looks out of place" in result._repr_html_()
 
 
 def test_every_format_version_has_a_saved_file():

@@ -18,6 +18,7 @@ from torch import Tensor
 from torch_anomedge.graph.undirected import Graph
 from torch_anomedge.objectives.recovery import RecoveryPenalties
 from torch_anomedge.runtime.context import Runtime
+from torch_anomedge.runtime.devices import full_precision
 from torch_anomedge.solvers.admm.signals import Signals
 from torch_anomedge.solvers.plantings import plant_copies
 
@@ -79,8 +80,11 @@ def light_weight(graph: Graph) -> float:
     return float(weight[len(weight) // 10].maximum(weight[len(weight) // 2] / 10)) if len(weight) else 1.0
 
 
+@full_precision()
 def cut_distance(graph: Graph, settings: Mapping[str, Any]) -> float:
     """The squared distance between the ends' signals past which an edge should go."""
+    if not graph.num_edges:
+        return 1.0
     graphs, decoy = plant_copies(graph, Runtime().random("cut", graph.device), _MOST_DECOYS)
     distance = torch.cat([Signals.of(planted, settings).distance for planted in graphs])
     return float(best_cut(distance[~decoy], distance[decoy])) or 1.0
