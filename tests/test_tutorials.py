@@ -36,7 +36,9 @@ def follow(tmp_path, monkeypatch, capsys):
         return wording(capsys.readouterr().out)
 
     def steps(page):
-        blocks = re.findall(r"^```(.+?)\n(.*?)^```", (ROOT / page).read_text("utf-8"), re.DOTALL | re.MULTILINE)
+        blocks = re.findall(
+            r"^```(.+?)\n(.*?)^```", (ROOT / page).read_text("utf-8"), re.DOTALL | re.MULTILINE
+        )
         for kind, text in blocks:
             if title := re.search(r'title="(.+)"', kind):
                 Path(title[1]).write_text(text)

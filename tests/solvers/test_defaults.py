@@ -50,8 +50,8 @@ def test_decoys_diffuse_the_features_only_where_that_helps_and_is_allowed(solver
 def test_algorithm_1_diffuses_a_sparse_graph_only_if_told_to():
     data = sbm(4, 32, nodes=200, degree=4, q=0, feature_kind="centres", noise=2.0)
     graph = as_graph(data)
-    assert {solver.hops for solver in ALS().candidates(graph)} == {0}
-    assert {solver.hops for solver in ALS(hops=1).candidates(graph)} == {1}
+    assert {solver.hops for solver in ALS().sized(graph).candidates(graph)} == {0}
+    assert {solver.hops for solver in ALS(hops=1).sized(graph).candidates(graph)} == {1}
 
 
 @pytest.mark.parametrize("kind", [torch.tensor, lambda value: np.array(value)[()]], ids=["torch", "numpy"])
