@@ -73,7 +73,7 @@ def plot(curves: dict[str, list[Row]]) -> Figure:
     for name, points in curves.items():
         axes.loglog([row["N"] for row in points], [row["seconds"] for row in points], "o-", label=name)
     axes.set(xlabel="nodes, N (the edges E are 10N)", ylabel="seconds an iteration")
-    axes.legend()
+    axes.legend(loc="lower center", bbox_to_anchor=(0.5, 1), ncols=2, frameon=False)
     return figure
 
 
