@@ -133,6 +133,11 @@ def test_a_two_mode_matrix_has_two_kinds_of_node(read, corner, names):
     assert data.edge_index.tolist() == [[0, 0, 1, 1, 2], [3, 4, 4, 5, 5]]
 
 
+def test_a_row_of_units_does_not_turn_a_two_mode_matrix_into_an_edge_list(read):
+    with pytest.raises(InputError, match="line 2"):
+        read(",A,B,C,D,E\n,-,-,-,-,-\np,1,1,0,0,0\nq,0,1,1,0,0\nr,0,0,1,1,1\n")
+
+
 @pytest.mark.parametrize("ids", [["c", "a", "b"], ["1", "2", "3"]])
 def test_a_matrix_without_names_takes_those_of_the_node_table(read, ids):
     data = read("0 1 0\n1 0 1\n0 1 0\n", grid([("id", "age"), *zip(ids, (30, 41, 52), strict=True)]))

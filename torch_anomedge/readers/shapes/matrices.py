@@ -211,8 +211,10 @@ def _is_two_mode(layout: _Layout, choices: Choices, sure: bool) -> bool:
     if named_ends(names) and len({re.sub(r"\d+", "", name) for name in header}) > 1:
         return False
     labels = as_text(layout.body.frame.to_series().head(_SAMPLE))
-    if len(labels) < 2 or labels.has_nulls() or not labels.is_unique().all():
+    # One row without a name is a slip, which the reading then points out.
+    if labels.count() < 2 or not labels.is_unique().all():
         return False
+    labels = labels.drop_nulls()
     numbers = entries(replace(layout.cells, frame=layout.cells.frame.head(_SAMPLE)), choices)
     if (stray := np.isnan(numbers)).any():
         # A few words among zeros and ones are slips, which the reading then points out.
