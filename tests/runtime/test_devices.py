@@ -6,7 +6,7 @@ from support.device_probes import pretend_cuda
 
 from torch_anomedge import detect, missing_pairs, recover
 from torch_anomedge.datasets import sbm
-from torch_anomedge.solvers import Cosine
+from torch_anomedge.solvers import Auto, Cosine
 from torch_anomedge.transforms import Purify
 
 MATMUL = torch.backends.cuda.matmul
@@ -61,15 +61,16 @@ def test_a_solve_has_full_precision_and_the_callers_setting_comes_back(way):
 def test_tensors_on_mps_are_worked_on_by_the_cpu_and_go_back(use):
     data, mps = sbm(4, 4), torch.device("mps", 0)
     data.edge_attr = torch.linspace(1, 2, data.num_edges)[:, None]
-    expected = detect(data, use=use)
+    solver = Auto(folds=2, rounds=2)
+    expected = detect(data, solver, use=use)
     with pretend_cuda(mps):
         moved = data.clone().to(mps)
-        result = detect(moved, use=use)
+        result = detect(moved, solver, use=use)
         columns = result.to_review(5)
         learnt = result.review(bad=columns[:2], fine=columns[2:])
         handed = [result.score, result.probability, result.flagged, result.ranking().edge_index, columns]
         handed += [learnt.score, *result.reasons.values(), missing_pairs(moved, result=result).probability]
-        for graph in (recover(moved, result=result), Purify()(moved)):
+        for graph in (recover(moved, result=result), Purify(solver)(moved)):
             handed += [graph.edge_index, graph.x, graph.edge_attr]
         assert {tensor.device for tensor in handed} == {mps}
         assert result.graph.device.type == "cpu"
