@@ -27,7 +27,7 @@ class Launches(TorchDispatchMode):
 
 def main() -> None:
     options, rows = parse_options(), []
-    data = large_sbm(500 if options.quick else 5_000)
+    data = large_sbm(5_000)
     for solver in ["cosine"] if options.quick else options.among(("auto", "als")):
         with host_waits() as waits, Launches() as launches:
             judge(data, solver, 0, "cpu")
