@@ -47,7 +47,7 @@ def _may_be(events: Events, column: Column) -> bool:
 def low_confidence(events: Events, columns: Sequence[Column]) -> list[Evidence]:
     """The evidence of the first column that acts as a confidence, if any does.
 
-    Unless its name says so, it must be higher where the ends have more of their links in common.
+    Whatever its name, it must be higher where the ends have more of their links in common.
     """
     columns = sorted((c for c in columns if _is_named(c) or _may_be(events, c)), key=_is_named, reverse=True)
     if not columns:
@@ -71,7 +71,7 @@ def low_confidence(events: Events, columns: Sequence[Column]) -> list[Evidence]:
         agreements = torch.stack([normal_scores(filled), *shared[: 1 + sure]]).corrcoef()[0, 1:]
         agreement = float(agreements.nan_to_num(0).max())
         shown = min(1.0, agreement / 0.3) if agreement > max(0.1, 4 / math.sqrt(len(edges))) else 0.0
-        if shown or _is_named(column):
+        if shown:
             rank = share_below(filled).float()
             strength = rank.new_zeros(len(edges)).scatter_reduce_(0, edges.of, rank, "amax")
             alike = _alike_surroundings(pattern, strength[edge], ends)[edges.of]
