@@ -13,6 +13,7 @@ from functools import partial
 
 import numpy as np
 import torch
+from sklearn.datasets import load_digits
 from torch import Tensor
 from torch_geometric.data import Data
 
@@ -60,20 +61,104 @@ def krogan(*, seed: int = 0) -> Data:
     )
 
 
-def cora_matches(*, seed: int = 0) -> Data:
-    """McCallum's citations, linked where their TF-IDF cosine is at least ½. Bad links join two papers."""
-    lines = fetch("real/cora_matches/cora.csv").read_text(encoding="utf-8").splitlines()[1:]
-    records = dict(line.split("|", 1) for line in lines)
-    counts = [Counter(re.findall(r"\w\w+", records[str(n)].lower())) for n in range(len(records))]
+def tf_idf(texts: list[str]) -> Tensor:
+    """Each text's row of unit length, as scikit-learn's `TfidfVectorizer` makes it."""
+    counts = [Counter(re.findall(r"\w\w+", text.lower())) for text in texts]
     words = sorted(set().union(*counts))
     x = torch.tensor([[count.get(word, 0) for word in words] for count in counts], dtype=torch.float32)
-    x = torch.nn.functional.normalize(x * (1 + ((1 + len(x)) / (1 + x.count_nonzero(0))).log()))
+    return torch.nn.functional.normalize(x * (1 + ((1 + len(x)) / (1 + x.count_nonzero(0))).log()))
+
+
+def _matches(texts: list[str], allowed: Tensor, same: Tensor, seed: int) -> Data:
+    """The `allowed` pairs whose TF-IDF cosine is at least ½. Those not in the (2, K) `same` are bad."""
+    x = tf_idf(texts)
     cosine = x @ x.T
-    pairs = (cosine.triu(1) >= 0.5).nonzero().T
-    same = torch.from_numpy(np.loadtxt(fetch("real/cora_matches/cora_gt.csv"), delimiter="|", dtype=np.int64))
-    wrong = ~torch.isin(pair_keys(pairs, len(x)), pair_keys(same.T, len(x)))
+    pairs = (allowed & (cosine >= 0.5)).nonzero().T
+    wrong = ~torch.isin(pair_keys(pairs, len(x)), pair_keys(same, len(x)))
     data = shuffled_rows(pairs, seed, edge_weight=cosine[tuple(pairs)].clamp(max=1), edge_anomalous=wrong)
     data.x = x[data.node_names]
+    return data
+
+
+def _lines(name: str) -> list[str]:
+    return fetch(name).read_text(encoding="utf-8").splitlines()
+
+
+def _integers(name: str, delimiter: str, header: int = 1) -> Tensor:
+    """The columns of a table of whole numbers."""
+    return torch.from_numpy(np.loadtxt(fetch(name), delimiter=delimiter, skiprows=header, dtype=np.int64).T)
+
+
+def cora_matches(*, seed: int = 0) -> Data:
+    """McCallum's citations, linked where they are alike. Bad links join two papers."""
+    records = dict(line.split("|", 1) for line in _lines("real/cora_matches/cora.csv")[1:])
+    texts, same = [records[str(n)] for n in range(len(records))], "real/cora_matches/cora_gt.csv"
+    allowed = torch.ones(len(texts), len(texts), dtype=torch.bool).triu(1)
+    return _matches(texts, allowed, _integers(same, "|", header=0), seed)
+
+
+def abt_buy(*, seed: int = 0) -> Data:
+    """Two shops' products (Köpcke et al. 2010), linked by like names. Bad links join two products."""
+    abt, buy = (
+        dict(line.split("|")[:2] for line in _lines(f"real/abt_buy/{shop}.csv")[1:])
+        for shop in ("abt", "buy")
+    )
+    texts = [shop[str(n)] for shop in (abt, buy) for n in range(len(shop))]
+    second = torch.arange(len(texts)) >= len(abt)
+    same = _integers("real/abt_buy/gt.csv", "|") + torch.tensor([[0], [len(abt)]])
+    return _matches(texts, ~second[:, None] & second, same, seed)
+
+
+def dogs(*, seed: int = 0) -> Data:
+    """Crowd workers name the breeds in photographs (Zhou et al. 2012). Bad rows are wrong answers."""
+    question, worker, answer = _integers("real/dogs/answer.csv", ",")
+    asked, breed = _integers("real/dogs/truth.csv", ",")
+    truth = breed.new_zeros(int(asked.max()) + 1).index_put_((asked,), breed)
+    wrong = answer != truth[question]
+    data = shuffled_rows(
+        [worker, -1 - question], seed, edge_attr=answer[:, None].float(), edge_anomalous=wrong
+    )
+    data.edge_attr_names = ["answer"]
+    data.edge_attr_categories = {"answer": tuple(f"breed {n}" for n in range(int(answer.max()) + 1))}
+    return data
+
+
+def digits(*, seed: int = 0) -> Data:
+    """Each of scikit-learn's pictures of digits to its 10 nearest. Bad links join two digits."""
+    x, digit = (torch.from_numpy(part) for part in load_digits(return_X_y=True))
+    nearest = torch.cdist(x, x).fill_diagonal_(torch.inf).argsort(dim=1, stable=True)[:, :10]
+    pairs = torch.stack([torch.arange(len(x)).repeat_interleave(10), nearest.flatten()])
+    data = shuffled_rows(pairs, seed, edge_anomalous=digit[pairs[0]] != digit[pairs[1]])
+    data.x = x[data.node_names].float()
+    return data
+
+
+def dream5(*, seed: int = 0) -> Data:
+    """The 5,000 likeliest regulations in E. coli by DREAM5's teams (Marbach et al. 2012). Few have labels."""
+    stem = "real/dream5/DREAM5_NetworkInference"
+    regulator, gene, score = np.loadtxt(fetch(f"{stem}_Community_Network3.txt"), dtype=str, max_rows=5000).T
+    gold = {(a, b): true for a, b, true in map(str.split, _lines(f"{stem}_GoldStandard_Network3.tsv"))}
+    verdicts = [gold.get(pair) for pair in zip(regulator, gene, strict=True)]
+    return shuffled_rows(
+        [regulator, gene],
+        seed,
+        edge_weight=torch.from_numpy(score.astype(np.float32)),
+        edge_labelled=torch.tensor([verdict is not None for verdict in verdicts]),
+        edge_anomalous=torch.tensor([verdict == "0" for verdict in verdicts]),
+    )
+
+
+def amlsim(*, seed: int = 0) -> Data:
+    """IBM's simulated payments. Bad ones are between two accounts that launder money."""
+    with tarfile.open(fetch("real/amlsim/20K_fanin200cycle200.tgz")) as archive:
+        accounts, paid = (
+            np.loadtxt(archive.extractfile(f"20K_fanin200cycle200/{name}.csv"), delimiter=",", skiprows=1)
+            for name in ("nodes", "transactions")
+        )
+    ends, (amount, step) = paid[:, :2].T.astype(np.int64), torch.from_numpy(paid[:, 2:]).T
+    wrong = torch.from_numpy(np.isin(ends, accounts[accounts[:, 1] == 1, 0]).all(0))
+    data = shuffled_rows(ends, seed, time=step, edge_attr=amount[:, None], edge_anomalous=wrong)
+    data.edge_attr_names = ["amount"]
     return data
 
 
@@ -164,6 +249,11 @@ REAL = {
     "Krogan": Case(krogan, ("values",)),
     "Cora matches": Case(cora_matches, ("values",)),
     "YelpChi": Case(yelpchi, ("direction",)),
+    "Abt-Buy": Case(abt_buy, ("values",)),
+    "Dogs": Case(dogs, ("values",)),
+    "Digits": Case(digits, ("direction",)),
+    "DREAM5": Case(dream5, ("direction", "values")),
+    "AMLSim": Case(amlsim, ("direction", "time", "values")),
     "DARPA": Case(datasets.darpa, ("direction", "time")),
 }
 #: Each with the rows in a snapshot.
