@@ -14,7 +14,7 @@ history: null
 # in, or any table of two ends and yes or no. Several go in a list, as in `[old.csv,new.csv]`, where a later
 # file overrules an earlier one.
 verdicts: null
-# Ask in the terminal about one row at a time, and learn from each answer. Not allowed in a sweep.
+# Ask about one row at a time and learn from each answer: `true` in the terminal, `web` in a browser.
 review: false
 # The folder to write to. An earlier run's files there are replaced; nothing else is.
 out: results

@@ -1,5 +1,7 @@
 import json
 import math
+import os
+import time
 
 import polars as pl
 import pytest
@@ -124,3 +126,43 @@ def test_a_recovered_graph_must_be_the_results(tmp_path):
     with pytest.raises(InputError, match="has 3 nodes, but the result has 5"):
         write_outputs(tmp_path, RESULT, recovered=scripted_recovery(scripted_result(named_path("abc"))))
     assert contents(tmp_path) == {}
+
+
+def whole_run(out):
+    return write_outputs(out, RESULT, recovered=scripted_recovery(RESULT), report_html="page")
+
+
+def test_no_edited_file_is_ever_replaced(tmp_path):
+    for path in whole_run(tmp_path):
+        written = path.read_bytes()
+        edited = (
+            written.replace(b'"seed"', b'"note": 1, "seed"') if path.name == "run.json" else written + b" "
+        )
+        path.write_bytes(edited)
+        before = contents(tmp_path)
+        for write in (check_out, lambda out: write_outputs(out, RESULT, table_format="parquet")):
+            with pytest.raises(InputError, match=f"{path.name} was edited"):
+                write(tmp_path)
+        assert contents(tmp_path) == before
+        path.write_bytes(written)
+    (tmp_path / "run.json").write_text(json.dumps(json.loads((tmp_path / "run.json").read_text())))
+    whole_run(tmp_path)
+
+
+def test_an_edit_is_noticed_where_an_earlier_release_kept_no_checksum(tmp_path):
+    whole_run(tmp_path)
+    record = json.loads((tmp_path / "run.json").read_text())
+    del record["checksums"]
+    (tmp_path / "run.json").write_text(json.dumps(record))
+    check_out(tmp_path)
+    os.utime(tmp_path / "edges.xlsx", (time.time() + 5,) * 2)
+    with pytest.raises(InputError, match=r"edges\.xlsx was edited.*verdicts\.xlsx"):
+        check_out(tmp_path)
+
+
+@pytest.mark.parametrize("kept", [0, 9, 300])
+def test_a_cut_record_is_named_as_the_cause(kept, tmp_path):
+    record = whole_run(tmp_path)[-1]
+    record.write_bytes(record.read_bytes()[:kept])
+    with pytest.raises(InputError, match=r"run\.json is cut short"):
+        check_out(tmp_path)

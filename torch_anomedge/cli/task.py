@@ -79,7 +79,7 @@ class Task:
                 settings[key] = from_start(settings[key], hydra)
         if self.sweep and settings["review"]:
             raise InputError(
-                "review=true asks questions, which a sweep cannot wait for. Review one job first, and give "
+                "A review asks questions, which a sweep cannot wait for. Review one job first, and give "
                 "the sweep its file with verdicts=."
             )
         if self.follows_out and "out" not in self.overrides:

@@ -63,8 +63,8 @@ def write_outputs(
 ) -> list[Path]:
     """Write a run's files to the folder `out`, in place of those of any earlier run, and return their paths.
 
-    Either all are written or none is. Other files in the folder are left alone, and a table of rows that was
-    edited is never replaced. A result with checks gets rows.csv beside edges.csv.
+    Either all are written or none is. Other files in the folder are left alone, and a file that was edited
+    is never replaced. A result with checks gets rows.csv beside edges.csv.
 
     Args:
         out: The folder, which is made if need be.
@@ -92,16 +92,13 @@ def write_outputs(
     files: dict[str, Writer] = {}
 
     def add_table(stem: str, make: Callable[[], pl.DataFrame]) -> None:
-        name = f"{stem}.{table_format}"
+        # Each table is made as its turn comes, so that only one is in memory at a time.
+        files[f"{stem}.{table_format}"] = lambda file: write_table(make(), table_format, file)
 
-        def write(file: BinaryIO) -> None:
-            # Each table is made as its turn comes, so that only one is in memory at a time.
-            write_table(make(), table_format, file)
-            if stem != "recovered":
-                file.flush()
-                checksums[name] = checksum(Path(file.name))
-
-        files[name] = write
+    def summed(name: str, write: Writer, file: BinaryIO) -> None:
+        write(file)
+        file.flush()
+        checksums[name] = checksum(Path(file.name))
 
     add_table("edges", partial(ranked_table, result, ranking, nodes, origin))
     if result.use:
@@ -120,6 +117,7 @@ def write_outputs(
             files["recovered.graphml"] = partial(write_graphml, edges, nodes, origin.nodes.table)
         files["recovered.pt"] = partial(write_tensors, recovered)
     files[RESULT_FILE] = partial(write_archive, result)
+    files = {name: partial(summed, name, write) for name, write in files.items()}
     record = partial(run_record, result, [*files, RUN_FILE], settings, metrics, checksums)
     files[RUN_FILE] = lambda file: file.write(record().encode())
 

@@ -1,8 +1,9 @@
-"""Which files of a folder a run may replace: those of an earlier run, and never an input or a verdict."""
+"""Which files of a folder a run may replace: those of an earlier run, as it wrote them, and no input."""
 
 import os
 import zlib
 from collections.abc import Iterable
+from functools import lru_cache
 from itertools import count
 from os import PathLike
 from pathlib import Path
@@ -10,9 +11,12 @@ from pathlib import Path
 from torch_anomedge.errors import InputError
 from torch_anomedge.storage.archive import RESULT_FILE, RUN_FILE
 from torch_anomedge.storage.cells import TABLE_FORMATS
-from torch_anomedge.storage.record import recorded_files
+from torch_anomedge.storage.record import is_damaged, is_edited, recorded_files
 
 StrPath = str | PathLike[str]
+
+# A copy of a folder may leave its files this much newer than its record.
+_COPY_SECONDS = 0.2
 
 
 def file_names(table_format: str, rows: bool = True) -> list[str]:
@@ -25,6 +29,11 @@ def file_names(table_format: str, rows: bool = True) -> list[str]:
 
 def replaceable(out: Path, names: list[str], inputs: Iterable[StrPath]) -> list[str]:
     """The files of the earlier run in `out`. They, and any others called `names`, must be ours to replace."""
+    if is_damaged(out / RUN_FILE):
+        raise InputError(
+            f"{out / RUN_FILE} is cut short or damaged, so it is not known whether the files beside it were "
+            "edited. Move or delete that run's files, or set out to another folder."
+        )
     recorded = recorded_files(out / RUN_FILE)
     known = {name for table_format in TABLE_FORMATS for name in file_names(table_format)}
     present = [name for name in sorted(known) if os.path.lexists(out / name)]
@@ -32,13 +41,8 @@ def replaceable(out: Path, names: list[str], inputs: Iterable[StrPath]) -> list[
     sources = [path for path in (Path(source).expanduser() for source in inputs) if path.exists()]
     for name in (name for name in present if name in names or name in recorded):
         path = out / name
-        if path.is_file() and _may_hold_verdicts(path, recorded.get(name)):
-            stems = (f"verdicts-{number}" if number > 1 else "verdicts" for number in count(1))
-            kept = next(free for free in map(path.with_stem, stems) if not os.path.lexists(free))
-            raise InputError(
-                f"{path} was edited after the run that wrote it, and may hold your verdicts. Rename it "
-                f"to {kept.name} and give verdicts={kept}, or set out to another folder."
-            )
+        if name in recorded and path.is_file() and _was_edited(path, recorded[name]):
+            raise InputError(f"{path} was edited after the run that wrote it{_remedy(path)}")
         for source in sources:
             if path.exists() and path.samefile(source):
                 raise InputError(
@@ -53,7 +57,13 @@ def replaceable(out: Path, names: list[str], inputs: Iterable[StrPath]) -> list[
 
 
 def checksum(path: Path) -> int:
-    """The CRC-32 of a file."""
+    """The CRC-32 of a file. A run asks several times, and an unchanged file is read once."""
+    status = path.stat()
+    return _checksum(path.absolute(), status.st_ino, status.st_size, status.st_mtime_ns, status.st_ctime_ns)
+
+
+@lru_cache(maxsize=32)
+def _checksum(path: Path, *_stamp: int) -> int:
     value = 0
     with path.open("rb") as file:
         while block := file.read(1 << 20):
@@ -61,12 +71,23 @@ def checksum(path: Path) -> int:
     return value
 
 
-def _may_hold_verdicts(path: Path, written: int | None) -> bool:
-    """A spreadsheet may save a table in any dialect, so any change counts, if it has a column of verdicts."""
-    if written is None:
-        return False
-    if path.stem != "rows":
-        with path.open("rb") as file:
-            if b"verdict" not in file.readline(1 << 20).replace(b"\0", b"").lower():
-                return False
-    return checksum(path) != written
+def _was_edited(path: Path, written: int | None) -> bool:
+    if path.name == RUN_FILE:
+        return is_edited(path)
+    if written is not None:
+        return checksum(path) != written
+    # Earlier releases kept few checksums, but they too wrote the record last.
+    return path.stat().st_mtime > path.with_name(RUN_FILE).stat().st_mtime + _COPY_SECONDS
+
+
+def _remedy(path: Path) -> str:
+    if path.name == RUN_FILE:
+        return ". Move or delete that run's files, or set out to another folder."
+    if path.stem not in ("rows", "edges"):
+        return ". Rename or delete it, or set out to another folder."
+    stems = (f"verdicts-{number}" if number > 1 else "verdicts" for number in count(1))
+    kept = next(free for free in map(path.with_stem, stems) if not os.path.lexists(free))
+    return (
+        f", and may hold your verdicts. Rename it to {kept.name} and give verdicts={kept}; or delete it, or "
+        "set out to another folder."
+    )

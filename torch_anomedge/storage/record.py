@@ -2,6 +2,7 @@
 
 import json
 import math
+import zlib
 from collections.abc import Mapping, Sequence
 from dataclasses import asdict
 from importlib.metadata import version
@@ -12,7 +13,7 @@ import torch
 
 from torch_anomedge import __version__
 from torch_anomedge.result import Result
-from torch_anomedge.storage.archive import FORMAT_VERSION, plain
+from torch_anomedge.storage.archive import FORMAT_VERSION, RUN_FILE, plain
 
 _FORMAT = "torch_anomedge.run"
 
@@ -26,7 +27,7 @@ def run_record(
 ) -> str:
     """The text of `run.json`."""
     graph = result.graph
-    record = {
+    record: dict[str, Any] = {
         "format": _FORMAT,
         "format_version": FORMAT_VERSION,
         "solver": result.solver,
@@ -56,7 +57,9 @@ def run_record(
         "settings": settings or {},
         "convergence": {"converged": result.converged, **asdict(result.convergence)},
     }
-    return json.dumps(_strict(record), indent=2, allow_nan=False) + "\n"
+    record = _strict(record)
+    record["checksums"][RUN_FILE] = _own_checksum(record)
+    return json.dumps(record, indent=2, allow_nan=False) + "\n"
 
 
 def recorded_files(path: Path) -> dict[str, int | None]:
@@ -67,6 +70,31 @@ def recorded_files(path: Path) -> dict[str, int | None]:
         return {name: sums.get(name) for name in record["files"]} if record["format"] == _FORMAT else {}
     except (OSError, ValueError, KeyError, TypeError, AttributeError):
         return {}
+
+
+def is_damaged(path: Path) -> bool:
+    """Whether the file at `path` begins as a record of ours does, but is no JSON."""
+    try:
+        text = path.read_bytes()
+        json.loads(text)
+    except OSError:
+        return False
+    except ValueError:
+        start = f'{{"format":"{_FORMAT}"'.encode()
+        # A crash may leave zeros in place of what was not yet on the disk.
+        return start.startswith(b"".join(text.rstrip(b"\0").split())[: len(start)])
+    return False
+
+
+def is_edited(path: Path) -> bool:
+    """Whether our record at `path` says anything else than it did. Its layout does not count."""
+    record = json.loads(path.read_bytes())
+    written = record.get("checksums", {}).pop(RUN_FILE, None)
+    return written is not None and written != _own_checksum(record)
+
+
+def _own_checksum(record: dict[str, Any]) -> int:
+    return zlib.crc32(json.dumps(record, sort_keys=True).encode())
 
 
 def _checks(result: Result) -> dict[str, Any] | None:
