@@ -16,6 +16,8 @@ from torch_anomedge.errors import InputError
 
 #: The keys that the files on a command line stand for, in order.
 POSITIONAL = ("edges", "nodes", "target_nodes")
+#: In place of a file's name, this stands for standard input.
+STANDARD_INPUT = "-"
 _SETTING = re.compile(r"([+~]*hydra/[\w/]+|[+~]*[^\W\d][\w.-]*)=|~[^\W\d][\w.]*$")
 _SWITCHES = ("review", "report", "recover", "progress", "directed", "bipartite")
 _HYDRA_ONLY = ("--config-name", "-cn", "--config-path", "-cp", "--info", "-i", "--hydra-help")
@@ -132,7 +134,7 @@ def _parser() -> argparse.ArgumentParser:
 
 def _refuse_unknown_flags(words: list[str]) -> None:
     for word, following in zip(words, [*words[1:], "VALUE"], strict=False):
-        if word.startswith("-") and not os.path.exists(word):
+        if word.startswith("-") and word != STANDARD_INPUT and not os.path.exists(word):
             if word in _HYDRA_ONLY:
                 raise InputError(f"Hydra's {word} is not supported. Use --cfg job, or --config-dir.")
             key, _, value = word.lstrip("-").partition("=")

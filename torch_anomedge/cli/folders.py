@@ -8,6 +8,8 @@ from typing import Any
 
 from omegaconf import OmegaConf
 
+from torch_anomedge.cli.arguments import STANDARD_INPUT
+
 #: The default of `hydra.sweep.subdir`.
 SWEEP_FOLDER = "${sweep_folder:${hydra.overrides.task},${hydra.job.num}}"
 _LONGEST_NAME = 120
@@ -42,7 +44,7 @@ def job_folder(out: str, hydra: Any, *, sweep: bool, follows_out: bool) -> str:
 
 def from_start(path: str, hydra: Any) -> str:
     """`path` as it was meant where the command was typed, from wherever the job now runs."""
-    if Path.cwd() == Path(hydra.runtime.cwd):
+    if path == STANDARD_INPUT or Path.cwd() == Path(hydra.runtime.cwd):
         return path
     return str(Path(hydra.runtime.cwd, os.path.expanduser(path)))
 

@@ -6,7 +6,7 @@ from collections.abc import Mapping
 from difflib import get_close_matches
 from pathlib import Path
 
-from torch_anomedge.cli.arguments import Arguments
+from torch_anomedge.cli.arguments import STANDARD_INPUT, Arguments
 from torch_anomedge.cli.overrides import INPUT_KEYS, Override
 from torch_anomedge.cli.ranks import Processes
 from torch_anomedge.errors import InputError
@@ -31,7 +31,7 @@ def check_files_exist(arguments: Arguments, overrides: Mapping[str, Override], p
     if "" in names:
         raise InputError("The name of an input file is empty. Give its path.")
     for name in names:
-        if _is_missing(name) and _is_missing(os.path.expanduser(name)):
+        if name != STANDARD_INPUT and _is_missing(name) and _is_missing(os.path.expanduser(name)):
             if processes.count > processes.local_count:
                 raise InputError(
                     f"{name} does not exist on {platform.node()}, which leads this job. Check the path, or "

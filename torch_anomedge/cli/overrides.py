@@ -19,7 +19,21 @@ MAX_JOBS = 10_000
 INPUT_KEYS = (*POSITIONAL, "history", "verdicts")
 _PATHS = ("out", *INPUT_KEYS)
 # A comma in one of these is part of the name, as in source="Surname, name".
-_NAMES = ("source", "target", "weight", "id", "truth", "sheet", "time", "type", "label")
+_NAMES = (
+    "source",
+    "target",
+    "weight",
+    "id",
+    "truth",
+    "sheet",
+    "time",
+    "type",
+    "label",
+    "table",
+    "node_table",
+)
+# SQL has its own grammar.
+_QUERIES = ("query", "node_query")
 
 
 @dataclass(frozen=True)
@@ -75,6 +89,8 @@ def _read(word: str, arguments: Arguments) -> Override:
     if word.startswith("~"):
         raise InputError(f"{word} would remove a setting. Leave it out, or write {key}=null to unset it.")
     as_typed = Override(key, text, literal=True)
+    if key in _QUERIES and text != "null":
+        return as_typed
     try:
         parsed = _parse(key, text)
     except HydraException:

@@ -11,7 +11,7 @@ from hydra.errors import InstantiationException
 from hydra.utils import instantiate
 from torch_geometric.data import Data, Dataset
 
-from torch_anomedge.cli.arguments import POSITIONAL
+from torch_anomedge.cli.arguments import POSITIONAL, STANDARD_INPUT
 from torch_anomedge.cli.settings import READER_KEYS, Settings
 from torch_anomedge.datasets import plant_anomalies
 from torch_anomedge.datasets.geometric import graph_of, load_class
@@ -101,7 +101,7 @@ def input_files(settings: Settings) -> list[str]:
 def title(settings: Settings) -> str:
     """What to call the graph."""
     if "edges" in settings:
-        return Path(settings["edges"]).name
+        return "standard input" if settings["edges"] == STANDARD_INPUT else Path(settings["edges"]).name
     dataset = settings["dataset"]
     name = dataset["_target_"].rpartition(".")[2]
     return f"{name} ({dataset['name']})" if dataset.get("name") else name

@@ -8,6 +8,7 @@ from dataclasses import dataclass, field
 from hydra.core.hydra_config import HydraConfig
 from omegaconf import DictConfig
 
+from torch_anomedge.cli.arguments import STANDARD_INPUT
 from torch_anomedge.cli.connections import Peers
 from torch_anomedge.cli.failures import explanation
 from torch_anomedge.cli.folders import from_start, job_folder
@@ -82,6 +83,11 @@ class Task:
                 "A review asks questions, which a sweep cannot wait for. Review one job first, and give "
                 "the sweep its file with verdicts=."
             )
+        if STANDARD_INPUT in map(settings.get, INPUT_KEYS) and (self.sweep or settings["review"] is True):
+            other = (
+                "each job of a sweep would need it" if self.sweep else "review=true takes its answers there"
+            )
+            raise InputError(f"Standard input can be read only once, and {other}. Save the rows to a file.")
         if self.follows_out and "out" not in self.overrides:
             settings["out"] = folder_beside(settings)
         return settings
