@@ -1,15 +1,25 @@
-"""What commit 0dc6aa1 released is still there. An addition passes; a removal or a rename fails."""
+"""What each release made public is still there. An addition passes; a removal or a rename fails."""
 
 import json
+from functools import cache
 from pathlib import Path
 
 import pytest
 from support import public_surface
 
-RELEASED = json.loads((Path(__file__).parent / "surface.json").read_bytes())
 POSITIONAL = ("POSITIONAL_ONLY", "POSITIONAL_OR_KEYWORD")
 
 pytestmark = pytest.mark.filterwarnings("ignore::torch_anomedge.errors.AnomedgeWarning")
+
+
+@pytest.fixture(params=sorted(Path(__file__).parent.glob("surface_*.json")), ids=lambda path: path.stem)
+def released(request):
+    return json.loads(request.param.read_bytes())
+
+
+@cache
+def today(part):
+    return getattr(public_surface, part)()
 
 
 def takes_every_call(old, new):
@@ -42,21 +52,21 @@ def test_the_guard_tells_an_addition_from_a_break(new, suits):
     assert takes_every_call(old, public_surface.arguments(new)) == suits
 
 
-def test_every_name_stays_with_its_arguments_in_order():
-    now = public_surface.names()
-    assert sorted(set(RELEASED["names"]) - set(now)) == []
-    assert [name for name, old in RELEASED["names"].items() if not takes_every_call(old, now[name])] == []
+def test_every_name_stays_with_its_arguments_in_order(released):
+    now = today("names")
+    assert sorted(set(released["names"]) - set(now)) == []
+    assert [name for name, old in released["names"].items() if not takes_every_call(old, now[name])] == []
 
 
-def test_every_key_and_flag_of_the_command_stays():
-    now = public_surface.keys()
-    assert [(job, key) for job, keys in RELEASED["keys"].items() for key in keys if key not in now[job]] == []
-    assert set(RELEASED["flags"]["all"]) <= set(public_surface.flags())
+def test_every_key_and_flag_of_the_command_stays(released):
+    now = today("keys")
+    assert [(job, key) for job, keys in released["keys"].items() for key in keys if key not in now[job]] == []
+    assert set(released["flags"]["all"]) <= set(today("flags"))
 
 
-def test_the_files_of_a_run_keep_their_shape():
-    now = public_surface.files()
-    for job, shapes in RELEASED["files"].items():
+def test_the_files_of_a_run_keep_their_shape(released):
+    now = today("files")
+    for job, shapes in released["files"].items():
         for file, old in shapes.items():
             # A table's columns may be read by position. Keys have no order, and may gain others.
             if file.endswith(".csv"):

@@ -3,6 +3,7 @@
 import dataclasses
 from contextlib import contextmanager
 
+import numpy as np
 import torch
 from torch._subclasses.fake_tensor import FakeTensorMode
 from torch.overrides import TorchFunctionMode
@@ -30,11 +31,28 @@ _WAITING = {
 _INDEXING = {aten.index, aten.index_put, aten.index_put_, aten._index_put_impl_}
 # On the CPU these never reach the dispatcher.
 _COPYING = {torch.Tensor.tolist, torch.Tensor.numpy, torch.Tensor.cpu}
+_SUBSCRIPTS = {torch.Tensor.__getitem__, torch.Tensor.__setitem__}
+
+
+def _upload(func, args, kwargs):
+    """The name of a call that would copy Python's or NumPy's values to a GPU, which blocks; or None."""
+    if func in _SUBSCRIPTS:
+        parts = args[1] if isinstance(args[1], tuple) else (args[1],)
+        return "list index" if any(isinstance(part, list | range | np.ndarray) for part in parts) else None
+    # With no device named, the values stay on the host.
+    placed = func in (torch.tensor, torch.as_tensor, torch.asarray) and kwargs.get("device") is not None
+    if placed and not (args and isinstance(args[0], torch.Tensor)):
+        return func.__name__
+    return "new_tensor" if func is torch.Tensor.new_tensor else None
 
 
 @contextmanager
 def host_waits():
-    """Yield a list that gains the name of each operation that would make the host wait for a GPU."""
+    """Yield a list that gains the name of each operation that would make the host wait for a GPU.
+
+    Reads count, and so do uploads of lists, numbers and arrays. A host tensor's `.to(device)` does not, as on
+    the CPU it cannot be told from that of a tensor which is there already.
+    """
     waits = []
 
     class Operations(TorchDispatchMode):
@@ -49,6 +67,8 @@ def host_waits():
         def __torch_function__(self, func, types, args=(), kwargs=None):
             if func in _COPYING:
                 waits.append(func.__name__)
+            elif upload := _upload(func, args, kwargs or {}):
+                waits.append(upload)
             return func(*args, **(kwargs or {}))
 
     with Copies(), Operations():

@@ -1,6 +1,6 @@
 """Everything that a user's program may rely on, as plain values that JSON can hold.
 
-`python tests/support/public_surface.py > tests/released/surface.json` records a release.
+`python tests/support/public_surface.py > tests/released/surface_COMMIT.json` records a release.
 """
 
 import dataclasses
@@ -24,8 +24,11 @@ import torch_anomedge
 from torch_anomedge.cli import main
 
 CONF = Path(torch_anomedge.__file__).parents[1] / "conf"
+PAYMENTS = Path(__file__).parents[1] / "released" / "saved" / "f53b64f"
 # Their keys are a solver's or a run's own business.
-OPEN_ENDED = {"settings", "parameters", "terms", "history", "times"}
+OPEN_ENDED = {"settings", "parameters", "terms", "history", "times", "checksums"}
+# The names of the evidence may change between releases. That these parts still open is tested on saved files.
+PACKED = {"evidence", "rows", "row_scores", "verdicts", "flag_rule"}
 
 
 def arguments(function):
@@ -64,6 +67,19 @@ def names():
     ranking = torch_anomedge.detect(torch_anomedge.datasets.sbm(), "cosine").ranking()
     for returned in (ranking, ranking[0], torch_anomedge.solvers.Runtime().random("any", "cpu")):
         found |= describe(type(returned).__name__, type(returned))
+    # A program reads these, and never makes one, so their fields count and their constructors do not.
+    result = torch_anomedge.load_result(PAYMENTS / "reviewed.npz")
+    records = {
+        "Result.rows": result.rows,
+        "Result.rows.values": result.rows.values[0],
+        "Result.row_scores": result.row_scores,
+        "Result.verdicts": result.verdicts,
+        "Result.verdicts.share": result.verdicts.share,
+        "missing_pairs()": torch_anomedge.missing_pairs(networkx.ring_of_cliques(4, 4), 1),
+    }
+    for name, record in records.items():
+        members = (member for member in dir(record) if not member.startswith("_") and member != "measured")
+        found |= dict.fromkeys(f"{name}.{member}" for member in members if f"{name}.{member}" not in found)
     return found
 
 
@@ -95,17 +111,17 @@ def flags():
 def shapes(out):
     record = json.loads((out / "run.json").read_bytes())
     with np.load(out / "result.npz") as archive:
-        arrays, header = sorted(archive.files), json.loads(archive["header"].tobytes())
+        arrays = sorted(name for name in archive.files if not name.startswith(tuple(PACKED)))
+        header = json.loads(archive["header"].tobytes())
     graph = networkx.read_graphml(out / "recovered.graphml")
     return {
         "files": sorted(record["files"]),
-        "edges.csv": pl.read_csv(out / "edges.csv").columns,
-        "recovered.csv": pl.read_csv(out / "recovered.csv").columns,
+        **{name: pl.read_csv(out / name).columns for name in record["files"] if name.endswith(".csv")},
         "recovered.graphml": sorted({key for *_, values in graph.edges(data=True) for key in values}),
         "recovered.pt": sorted(torch.load(out / "recovered.pt")),
         "run.json": sorted(dotted(record, OPEN_ENDED)),
         "result.npz": arrays,
-        "result.npz header": sorted(dotted(header, OPEN_ENDED)),
+        "result.npz header": sorted(dotted(header, OPEN_ENDED | PACKED)),
     }
 
 
@@ -114,6 +130,8 @@ def files():
     voters = CONF.parent / "examples" / "voters"
     jobs = {name: [f"solver={name}"] for name in ("auto", "als", "admm")}
     jobs["files"] = [str(voters / "edges.csv"), str(voters / "nodes.csv")]
+    jobs["rows"] = [f"{PAYMENTS}/today.csv", f"{PAYMENTS}/accounts.csv", f"history={PAYMENTS}/earlier.csv"]
+    jobs["verdicts"] = [*jobs["rows"], f"verdicts={PAYMENTS}/verdicts_terminal.csv"]
     with tempfile.TemporaryDirectory() as folder:
         for name, words in jobs.items():
             run(*words, f"out={folder}/{name}", "device=cpu")

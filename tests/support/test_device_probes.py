@@ -11,6 +11,11 @@ READS = {
     "list": lambda x: x.tolist(),
     "mask": lambda x: x[x > 0],
     "checked inverse": torch.linalg.inv,
+    "list index": lambda x: x[:, [1, 0]],
+    "list index in an assignment": lambda x: x.__setitem__([0], 1.0),
+    "tensor": lambda x: torch.tensor(0.5, device=x.device),
+    "as_tensor": lambda x: torch.as_tensor([1, 2], device=x.device),
+    "new_tensor": lambda x: x.new_tensor([1.0]),
 }
 MIXES = {
     "factory": lambda x: x + torch.ones(2),
@@ -29,6 +34,7 @@ def test_a_read_is_counted(read):
 def test_arithmetic_is_not_counted():
     with host_waits() as waits:
         torch.linalg.inv_ex(torch.eye(2) * 2).inverse.sum()
+        torch.as_tensor(torch.eye(2), device="cpu")[torch.arange(2), :1].new_full((2,), 0.5)
     assert not waits
 
 
