@@ -11,16 +11,17 @@ from pathlib import Path
 import torch
 from torch_geometric.data import Data
 
+from torch_anomedge.cli.review import ask_for_verdicts
 from torch_anomedge.cli.settings import Settings
+from torch_anomedge.cli.terminal import Terminal
 from torch_anomedge.errors import InputError, InputWarning
-from torch_anomedge.readers import read_verdicts
 from torch_anomedge.result import Result
 from torch_anomedge.runtime.phrases import counted
 from torch_anomedge.storage import check_out
 from torch_anomedge.storage.archive import RUN_FILE
-from torch_anomedge.storage.origin import Origin
+from torch_anomedge.storage.origin import Origin, origin_of
 from torch_anomedge.storage.record import recorded_files
-from torch_anomedge.storage.verdicts import can_append
+from torch_anomedge.storage.verdicts import can_append, read_verdicts
 
 
 def given_files(settings: Settings) -> list[Path]:
@@ -35,6 +36,20 @@ def check_readable(settings: Settings, data: Data) -> None:
         for path in given_files(settings):
             if not settings["review"] or _has_content(path):
                 read_verdicts(path, data)
+
+
+def learn(
+    result: Result, data: Data, settings: Settings, terminal: Terminal, history: Data | None = None
+) -> tuple[Result, list[Path]]:
+    """The result after the verdicts of files and of a review, and the files that now hold them."""
+    files, journal = files_to_read(settings, data, result)
+    if files:
+        result, lines = learn_from(files, data, result)
+        terminal.show(lines)
+    if journal is not None:
+        result = ask_for_verdicts(result, origin_of(result, data), journal, terminal)
+        files += [journal] if journal.exists() and journal not in files else []
+    return result, files
 
 
 def files_to_read(settings: Settings, data: Data, result: Result) -> tuple[list[Path], Path | None]:

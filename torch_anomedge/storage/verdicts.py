@@ -11,10 +11,13 @@ from typing import Any
 import polars as pl
 
 from torch_anomedge.errors import InputError
-from torch_anomedge.readers.verdicts.content import content_of
+from torch_anomedge.readers.verdicts import VerdictFile, read_verdicts
+from torch_anomedge.readers.verdicts.content import checked_columns, content_of
 from torch_anomedge.result import Result
 from torch_anomedge.storage.atomic import explained
 from torch_anomedge.storage.cells import free_names, write_table
+
+__all__ = ["VerdictFile", "append_verdict", "checked_columns", "read_verdicts"]
 
 _OURS = ("source", "target", "verdict", "drawn")
 
