@@ -1,4 +1,4 @@
-"""What every benchmark shares: its arguments, its clock, and where its results go."""
+"""What every benchmark shares: its arguments, its clock, the last release, and where its results go."""
 
 import json
 import os
@@ -16,6 +16,7 @@ import torch
 from matplotlib.figure import Figure
 from omegaconf import OmegaConf
 from omegaconf.errors import OmegaConfBaseException
+from releases import beside_release as beside_release
 
 from torch_anomedge.errors import AnomedgeError
 from torch_anomedge.runtime.devices import resolve_device, synchronize
