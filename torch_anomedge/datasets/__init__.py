@@ -6,6 +6,7 @@ Published files are looked for in the folder that `ANOMEDGE_DATA` names, and the
 
 from torch_anomedge.datasets.block_model import sbm
 from torch_anomedge.datasets.citations import citation, metattack, nettack
+from torch_anomedge.datasets.gaussian import gaussian_sbm
 from torch_anomedge.datasets.geometric import pyg
 from torch_anomedge.datasets.labelled import bitcoin_otc, codex_s, darpa
 from torch_anomedge.datasets.planting import plant_anomalies
@@ -18,6 +19,7 @@ __all__ = [
     "citation",
     "codex_s",
     "darpa",
+    "gaussian_sbm",
     "metattack",
     "nettack",
     "plant_anomalies",

@@ -62,13 +62,13 @@ def sbm(
     """
     communities, features, nodes, seed = map(plain, (communities, features, nodes, seed))
     p, q, degree, noise, anomalies = map(plain, (p, q, degree, noise, anomalies))
-    _require("communities", communities, 1, whole=True)
+    require("communities", communities, 1, whole=True)
     nodes = _COMMUNITY_SIZE * communities if nodes is None else nodes
-    _require("nodes", nodes, communities, whole=True)
-    _require("features", features, 0, math.inf if feature_kind == "centres" else nodes, whole=True)
-    _require("p", p, 0, 1)
-    _require("q", q, 0, 1)
-    _require("noise", noise, 0)
+    require("nodes", nodes, communities, whole=True)
+    require("features", features, 0, math.inf if feature_kind == "centres" else nodes, whole=True)
+    require("p", p, 0, 1)
+    require("q", q, 0, 1)
+    require("noise", noise, 0)
     if feature_kind not in _FEATURE_KINDS:
         raise unknown_name("feature_kind", feature_kind, _FEATURE_KINDS)
     p, q = _chances(nodes, communities, p, q, degree)
@@ -96,7 +96,7 @@ def _chances(nodes: int, communities: int, p: float, q: float, degree: float | N
     within = communities * math.comb(size, 2) + larger * size
     edges = p * within + q * (math.comb(nodes, 2) - within)
     if degree is not None:
-        _require("degree", degree, 0, 2 * edges / nodes / (max(p, q) or 1))
+        require("degree", degree, 0, 2 * edges / nodes / (max(p, q) or 1))
         scale = degree * nodes / 2 / (edges or 1)
         p, q, edges = min(1, p * scale), min(1, q * scale), edges * scale
     if (edges + nodes) * _PEAK_BYTES_AN_EDGE > free_memory(torch.device("cpu")):
@@ -126,7 +126,7 @@ def _draw_edges(
     return torch.from_numpy(np.stack([rows, start[rows] + places - offsets[rows]]))
 
 
-def _require(name: str, value: float, low: float, high: float = math.inf, *, whole: bool = False) -> None:
+def require(name: str, value: float, low: float, high: float = math.inf, *, whole: bool = False) -> None:
     number = isinstance(value, Integral if whole else Real) and math.isfinite(value)
     if not number or not low <= value <= high:
         span = f"of {low:,} or more" if high == math.inf else f"from {low:,} to {high:,.6g}"

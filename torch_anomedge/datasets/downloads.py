@@ -23,6 +23,8 @@ _GEOM_GCN = "graphdml-uiuc-jlu/geom-gcn/f1fc0d14b3b019c562737240d06ec83b07d16a8f
 _TADDY = "yuetan031/TADDY_pytorch/dfe15ddbbc179ed0ca9a96482fe1696dfbcb5bcd/data/raw"
 _CODEX = "tsafavi/codex/3132e426c2a6b643b70bad679905a3a6270be440/data"
 _YEAST = "YSHebron/scl-bioinfo/f972e12ddb55024bffebe14b4b78fafa1c24eab5/data/Yeast"
+_DREAM5 = "doaa-altarawy/PEAK/3c0e722b3549c2315b5b7ec32e7e01ce3ce4d9c0/netAnalysis/data/DREAM5"
+_CROWD = "zhydhkcws/crowd_truth_infer/8d216471071f09b9e474ee19f8d692447f982f88/datasets"
 # The first pattern that matches a file gives the folder that publishes it.
 _ORIGINS = {
     "aarhus/*": "bayrameda/MaskLearning/520f088949d601c919c2d51b1ee2b7fec465e5a2/CS_AARHUS",
@@ -44,6 +46,12 @@ _ORIGINS = {
     "real/krogan/Krogan*": f"{_YEAST}/KroganExt",
     "real/krogan/*": _YEAST,
     "real/cora_matches/*": "AI-team-UoA/pyJedAI/9ababa0f4c7af4808afe50b3823929856963c64a/data/der/cora",
+    "real/abt_buy/*": "AI-team-UoA/pyJedAI/619b00eb18fd536ad51af8b6757d0a1c7955334b/data/ccer/D2",
+    "real/dogs/*": f"{_CROWD}/s4_Dog%20data",
+    "real/dream5/*.txt": f"{_DREAM5}/Network_predictions/Community%20integration",
+    "real/dream5/*": f"{_DREAM5}/Network3/gold_standard",
+    "real/amlsim/*": "IBM/AMLSim/7338a4bcb1af9bcfea2201ad7daccfe2a4d569ca/sample",
+    "traffic/*": "lehaifeng/T-GCN/219a2346f5bf68d54d91a948e7a41a08f9edc46b/data",
     "relational/*": "TimDettmers/ConvE/f3c0eb286025410fa5b4c04696c918264163d0ca",
 }
 _TIMEOUT_SECONDS = 30
