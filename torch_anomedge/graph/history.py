@@ -47,6 +47,7 @@ def with_history(data: Data, graph: Graph, rows: Rows, history: Data) -> tuple[G
         values=tuple(column for column in values if column is not None),
         node_names=listed(rows.node_names, past.node_names),
         node_labels=listed(rows.node_labels, past.node_labels),
+        confidence=rows.confidence,
     )
     weight = None
     if data.edge_weight is not None and history.edge_weight is not None:

@@ -1,6 +1,6 @@
 """Check what a `Data` says of its rows, and make `Rows` of it. Nothing later checks them again."""
 
-from collections.abc import Collection, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -13,7 +13,11 @@ from torch_anomedge.graph.conversion import as_tensor
 from torch_anomedge.graph.rows import ASPECTS, Column, Rows
 from torch_anomedge.runtime.phrases import unknown_name
 
-_NEEDS = {"time": ("time",), "type": ("edge_type", "node_type"), "values": ("edge_attr", "edge_weight")}
+_NEEDS = {
+    "time": ("time", "edge_time"),
+    "type": ("edge_type", "node_type"),
+    "values": ("edge_attr", "edge_weight", "coordinates", "node_texts"),
+}
 
 
 def check_use(use: object) -> None:
@@ -31,6 +35,7 @@ def checks_for(data: Data, use: str | Collection[str], *, directed: bool = True)
     """The checks that `use` names. "all" is those that `data` has something for."""
     offered = [name for name, keys in _NEEDS.items() if any(data.get(key) is not None for key in keys)]
     if isinstance(use, str) and use == "all":
+        offered = [name for name in offered if name != "time" or not _times_are_of_nodes(data)]
         return (*(["direction"] if directed else []), *offered)
     named = [use] if isinstance(use, str) else use
     for name in named:
@@ -42,22 +47,51 @@ def checks_for(data: Data, use: str | Collection[str], *, directed: bool = True)
     return tuple(name for name in ASPECTS if name in named)
 
 
+def _times_are_of_nodes(data: Data) -> bool:
+    """PyG keeps the times of nodes under the same name as those of edges."""
+    return data.get("edge_time") is None and len(data.time) == data.num_nodes != data.num_edges
+
+
 def as_rows(data: Data, use: tuple[str, ...], num_nodes: int, device: torch.device) -> Rows:
     """The rows of `data`, which `as_graph` has accepted, with what `use` names of them."""
     index = torch.zeros(2, 0) if data.edge_index is None else as_tensor(data.edge_index, "edge_index")
     index = index.to(device, torch.long).reshape(2, index.numel() // 2)
-    count, typed = index.shape[1], "type" in use
+    count, timed, typed, valued = index.shape[1], "time" in use, "type" in use, "values" in use
     return Rows(
         index=index,
         num_nodes=num_nodes,
         use=use,
-        time=_time(data.get("time"), count, device) if "time" in use else None,
+        time=_time(data.get("edge_time", data.get("time")), count, device) if timed else None,
         edge_type=_types(data, "edge_type", count, device) if typed else None,
         node_type=_types(data, "node_type", num_nodes, device) if typed else None,
-        values=_values(data, count, device) if "values" in use else (),
+        values=_values(data, count, device) if valued else (),
         node_names=data.get("node_names"),
         node_labels=data.get("node_labels"),
+        time_offset=_time(data.get("time_offset"), count, device) if timed else None,
+        coordinates=_coordinates(data.get("coordinates"), num_nodes, device) if valued else None,
+        node_texts=_texts(data.get("node_texts"), num_nodes) if valued else None,
+        confidence=data.get("edge_confidence"),
     )
+
+
+def _coordinates(given: Any, count: int, device: torch.device) -> Tensor | None:
+    if given is None:
+        return None
+    degrees = as_tensor(given, "coordinates").detach().to(device).double()
+    if degrees.shape != (count, 2) or (degrees[:, 0].abs() > 90).any() or degrees.isinf().any():
+        raise InputError(
+            f"coordinates has shape {tuple(degrees.shape)}. Give a latitude and a longitude in degrees for "
+            f"each of the {count:,} nodes, or NaN for a node without."
+        )
+    return degrees
+
+
+def _texts(given: Any, count: int) -> dict[str, Sequence[str | None]] | None:
+    if given is None:
+        return None
+    if not isinstance(given, Mapping) or any(len(texts) != count for texts in given.values()):
+        raise InputError(f"node_texts must map each column's name to {count:,} texts, one for each node.")
+    return dict(given)
 
 
 def _one_each(values: Any, name: str, count: int, device: torch.device) -> Tensor:

@@ -1,6 +1,6 @@
 """The rows of a graph: each column of `edge_index` with its direction, time, type and values."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 
 import torch
@@ -42,6 +42,10 @@ class Rows:
         values: The rows' other columns.
         node_names: The caller's id of each node.
         node_labels: What people call each node, if not by its id; None for a node without.
+        time_offset: (R,) the seconds by which each row's written clock is ahead of `time`.
+        coordinates: (N, 2) each node's latitude and longitude in degrees; NaN where there are none.
+        node_texts: For each column of names or addresses, each node's text, or None.
+        confidence: The column that says how sure each link is, or "none". If None, the graph decides.
     """
 
     index: Tensor
@@ -54,6 +58,10 @@ class Rows:
     values: tuple[Column, ...] = ()
     node_names: Sequence[object] | None = None
     node_labels: Sequence[str | None] | None = None
+    time_offset: Tensor | None = None
+    coordinates: Tensor | None = None
+    node_texts: Mapping[str, Sequence[str | None]] | None = None
+    confidence: str | None = None
 
     def __len__(self) -> int:
         return self.index.shape[1]

@@ -3,7 +3,9 @@
 from dataclasses import dataclass
 from typing import Literal
 
-DoubtKind = Literal["unconverged", "no_decoys", "few_edges", "tree_like", "weak_separation", "other"]
+DoubtKind = Literal[
+    "unconverged", "no_decoys", "few_edges", "tree_like", "weak_separation", "no_ground", "drift", "other"
+]
 
 # Results of format version 1 may hold only the text of each warning. These are the words that they used.
 _SAVED_WORDS: dict[str, DoubtKind] = {
@@ -21,7 +23,8 @@ class Doubt:
 
     Attributes:
         kind: "unconverged" doubts the solve. "no_decoys", "few_edges", "tree_like" and "weak_separation"
-            doubt the probabilities. Later releases may add kinds.
+            doubt the probabilities. "no_ground" says that no share of bad rows could be counted, and "drift"
+            that new rows are unlike those that a model was fitted to. Later releases may add kinds.
         message: The same in words, with the remedy.
     """
 
