@@ -9,6 +9,7 @@ __all__ = [
     "InputWarning",
     "ReliabilityWarning",
     "TooLargeError",
+    "UnclearEndsError",
 ]
 
 
@@ -18,6 +19,26 @@ class AnomedgeError(Exception):
 
 class InputError(AnomedgeError, ValueError):
     """A graph, file or setting that cannot be used as given."""
+
+
+class UnclearEndsError(InputError):
+    """A table in which more than one pair of columns could be the ends of the edges, or none could.
+
+    Attributes:
+        origin: The file, or a description of the data frame.
+        samples: A few cells of each column, by its name.
+        readings: The likeliest pairs of a source and a target column, best first. There may be none.
+    """
+
+    def __init__(
+        self,
+        message: str,
+        origin: str = "",
+        samples: dict[str, tuple[str, ...]] | None = None,
+        readings: tuple[tuple[str, str], ...] = (),
+    ) -> None:
+        super().__init__(message)
+        self.origin, self.samples, self.readings = origin, samples or {}, readings
 
 
 class TooLargeError(InputError):

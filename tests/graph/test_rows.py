@@ -168,13 +168,20 @@ def test_a_saved_result_keeps_its_rows(graph, tmp_path):
     assert [cells(column) for column in again.rows.values] == [cells(column) for column in result.rows.values]
 
 
+def test_all_checks_take_the_times_of_edges_and_leave_those_of_nodes():
+    data = Data(edge_index=INDEX, time=torch.arange(4), num_nodes=4)
+    assert "time" not in detect(data, "jaccard", use="all").use
+    data.edge_time = torch.arange(5)
+    assert detect(data, "jaccard", use="all").rows.time.tolist() == [0, 1, 2, 3, 4]
+
+
 @pytest.mark.parametrize(
     ("attributes", "options", "message"),
     [
         ({}, {"use": "tme"}, "Did you mean 'time'"),
         ({}, {"use": True}, "use is True"),
         ({}, {"use": ["time"]}, "has no time"),
-        ({"time": torch.ones(4)}, {"use": "all"}, "each of the 5 columns"),
+        ({"time": torch.ones(4)}, {"use": "time"}, "each of the 5 columns"),
         ({"edge_attr": torch.full((5, 1), torch.inf)}, {"use": "all"}, r"edge_attr\[0, 0\] is infinite"),
         ({"edge_type": torch.full((5,), 0.5)}, {"use": "all"}, "fractions"),
         ({"time": torch.ones(5)}, {"use": "all", "history": Data(edge_index=INDEX)}, "In history.*no time"),
