@@ -5,7 +5,8 @@ from sklearn.decomposition import PCA
 from sklearn.preprocessing import normalize
 from support.graph_makers import generator
 
-from torch_anomedge.features import scale_features
+from torch_anomedge.errors import InputError
+from torch_anomedge.features import fit_scaling, scale_features
 
 
 def test_counts_become_the_principal_components_of_their_tf_idf():
@@ -42,3 +43,18 @@ def test_an_empty_row_of_counts_is_like_no_other_row():
 def test_one_column_keeps_its_order():
     scaled = scale_features(torch.tensor([[1.0], [2], [4], [8], [16]]))
     assert ((scaled @ scaled[0]).diff() < 0).all()
+
+
+@pytest.mark.parametrize(("width", "counts"), [(1, False), (6, False), (150, False), (20, True), (200, True)])
+def test_the_fitted_scaling_gives_any_rows_what_they_got_in_the_fit(width, counts):
+    x = torch.rand(300, width + 1, generator=generator(), dtype=torch.float64)
+    x = (x > 0.9) * x if counts else x
+    x[:, 0] = 0
+    scaled, scaling = fit_scaling(x)
+    new = x[5:9].clone()
+    new[:, 0] = 1
+    for given in (new, new.to_sparse()):
+        torch.testing.assert_close(scaling(given), scaled[5:9])
+    assert scaling(x[:0]).shape == (0, scaled.shape[1])
+    with pytest.raises(InputError, match="same columns"):
+        scaling(x[:, 1:])

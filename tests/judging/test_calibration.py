@@ -6,7 +6,7 @@ from support.graph_makers import from_pairs, generator
 from torch_anomedge import detect
 from torch_anomedge.datasets import citation, plant_anomalies, pyg
 from torch_anomedge.errors import ReliabilityWarning
-from torch_anomedge.judging.calibration import _isotonic, calibrate
+from torch_anomedge.judging.calibration import calibrate, isotonic
 from torch_anomedge.metrics import evaluate
 from torch_anomedge.solvers import Trial
 
@@ -28,6 +28,15 @@ def test_a_known_mixture_gets_its_share_and_its_posterior(share):
     assert found.share == pytest.approx(share, rel=0.15)
     assert (found.probability - posterior)[posterior > 0.02].abs().mean() < 0.08
     assert (found.probability[edges.argsort()].diff() >= -1e-6).all()
+
+
+def test_the_curve_gives_the_probabilities_and_serves_for_other_scores():
+    edges, decoys = mixture(0.1)
+    for score in (edges, 3 * edges):
+        found = calibrate(score, Trial(edges, decoys))
+        assert found.curve(score).equal(found.probability)
+    low, middle, high = found.curve(torch.tensor([-99, 3 * (GAP / 2 + 0.55), 99]))
+    assert (low, middle, high) == pytest.approx((0, 0.5, 1), abs=0.12)
 
 
 def test_a_few_clear_anomalies_flag_no_edge_beside_them():
@@ -92,7 +101,7 @@ def test_tied_scores_share_one_probability():
 def test_the_isotonic_fit_equals_scikit_learns(seed):
     values, weight = torch.rand(2, 20, generator=generator(seed), dtype=torch.float64)
     oracle = isotonic_regression(values.numpy(), sample_weight=weight.numpy())
-    assert _isotonic(values * weight, weight).tolist() == pytest.approx(oracle.tolist())
+    assert isotonic(values * weight, weight).tolist() == pytest.approx(oracle.tolist())
 
 
 @pytest.mark.parametrize("name", ["cora", "citeseer"])

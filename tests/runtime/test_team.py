@@ -15,7 +15,7 @@ from torch_anomedge.errors import AnomedgeError, InputError
 from torch_anomedge.runtime.team import Team, assist, set_aside
 from torch_anomedge.solvers import ADMM, ALS, Auto
 from torch_anomedge.solvers.als.problem import Problem
-from torch_anomedge.solvers.auto import evidence
+from torch_anomedge.solvers.auto.folds import Round
 
 pytestmark = [needs_linux, pytest.mark.filterwarnings("ignore::torch_anomedge.errors.ReliabilityWarning")]
 DATA = sbm(2, 2, anomalies=3)
@@ -44,14 +44,14 @@ def test_results_equal_those_of_one_process(tmp_path, monkeypatch, count):
 
 def test_the_settings_tried_and_the_folds_are_dealt_out(tmp_path):
     def work(group):
-        tried, folds, fit, measure = set(), [], ADMM.fit, evidence.measure
+        tried, folds, fit, site = set(), [], ADMM.fit, Round._site
 
         def watch(jobs, runtime):
             tried.update(j.solver.feature_weight for j in jobs if 2 * j.graph.num_edges > DATA.num_edges)
             return fit(jobs, runtime)
 
         ADMM.fit = staticmethod(watch)
-        evidence.measure = lambda *given, **named: folds.append(1) or measure(*given, **named)
+        Round._site = lambda self, held, whole: folds.extend(held) or site(self, held, whole)
         outcome(ADMM(), group), outcome(Auto(folds=5, rounds=2), group)
         return tried, len(folds)
 

@@ -9,36 +9,47 @@ from dataclasses import dataclass
 import torch
 from torch import Tensor
 
+from torch_anomedge.judging.constants import CONSTANTS
 from torch_anomedge.judging.doubts import Doubt
 from torch_anomedge.solvers.solution import Trial
 
-# Below these, the probabilities come with a warning.
-MIN_EDGES = 100
-MIN_SEPARATION = 0.87
-_PLAUSIBLE_SHARE = 0.08
-_FULL_POWER = 0.72
 # The densities are smoothed on a grid of this many points, over ±_REACH standard deviations.
 _GRID, _REACH = 129, 3.2
-_BANDWIDTH = 0.25
 _KNOTS = 1024
 # Work on the edges is done this many at a time, and the share is known well enough from so many quantiles.
 _MANY = 1 << 20
-# Misfits beyond a gap in the scores are at most this share of the edges.
-_FEW = 0.01
-# Nominal edges thin out towards the decoys' scores, but some remain. Their density in the decoys' upper
-# half is taken to be this share of that just below it.
-_TAIL = 0.18
+
+
+@dataclass(frozen=True, eq=False)
+class Curve:
+    """The probability at any score: straight between the ascending `knots`, and level beyond them.
+
+    >>> Curve(torch.tensor([0.0, 2.0]), torch.tensor([0.0, 0.5]))(torch.tensor([-1.0, 1.0, 9.0]))
+    tensor([0.0000, 0.2500, 0.5000])
+    """
+
+    knots: Tensor
+    values: Tensor
+
+    def __call__(self, score: Tensor) -> Tensor:
+        parts = score.flatten().to(self.knots.dtype).contiguous().split(_MANY)
+        found = [_interpolate(part, self.knots, self.values).to(score.dtype) for part in parts]
+        return torch.cat(found).view(score.shape)
 
 
 @dataclass(frozen=True)
 class Calibration:
-    """See `Result` for the meaning of each field. `doubts` are the reasons not to trust them."""
+    """See `Result` for the meaning of each field. `doubts` are the reasons not to trust them.
+
+    `curve` gives `probability` at the scores that were calibrated, and serves for any others on their scale.
+    """
 
     probability: Tensor
     trial: Trial
     share: float
     separation: float
     doubts: tuple[Doubt, ...]
+    curve: Curve
 
 
 def calibrate(score: Tensor, trial: Trial, *, tree_like: bool = False) -> Calibration:
@@ -52,28 +63,23 @@ def calibrate(score: Tensor, trial: Trial, *, tree_like: bool = False) -> Calibr
             "no_decoys",
             "The graph has no room for decoys, so no probability can be given and no edge is flagged.",
         )
-        return Calibration(
-            torch.zeros_like(score), Trial(score, score[:0]), 0.0, 0.5, (doubt,) * bool(len(score))
-        )
-    ordered, order = score.sort()
-    own_scale = trial.edge_score is score
-    edges = ordered if own_scale else trial.edge_score.sort().values
-    decoys = trial.decoy_score.sort().values
+        flat, doubts = Curve(score.new_zeros(1), score.new_zeros(1)), (doubt,) * bool(len(score))
+        return Calibration(torch.zeros_like(score), Trial(score, score[:0]), 0.0, 0.5, doubts, flat)
+    edges, decoys = trial.edge_score.sort().values, trial.decoy_score.sort().values
     separation = float(_rank(decoys, edges).mean())
-    # To a score with no power every edge looks like a decoy, which is no reason to flag any.
-    luck = 0.3 / len(score) ** 0.5
-    power = min(1.0, max(0.0, (separation - luck - 0.5) / (_FULL_POWER - 0.5)))
+    # One standard error of a mean rank is put down to luck.
+    luck = (12 * max(1, len(score))) ** -0.5
+    power = min(1.0, max(0.0, (separation - luck - 0.5) / (CONSTANTS.full_power - 0.5)))
     share = power * _share(_thinned(edges, _MANY), decoys)
-    at = ordered if own_scale else edges[(_own_rank(ordered) * len(edges)).long()]
-    posterior = _posterior(at, edges, decoys, share)
-    if power == 1:
-        apart = at >= _beyond_gap(edges, decoys)
-        posterior = posterior.maximum(apart * (1 - 1 / (2 + apart.sum())))
-        share = share.maximum(apart.double().mean())
-    probability = torch.empty_like(score)
-    probability[order] = posterior.to(score.dtype)
+    apart = _beyond_gap(edges, decoys) if power == 1 else edges.new_zeros((), dtype=torch.long)
+    curve = _posterior(edges, decoys, share, apart)
+    share = share.maximum(apart / len(edges))
+    if trial.edge_score is not score and len(score):
+        ordered = score.sort().values
+        knots = _knots(ordered).unique()
+        curve = Curve(knots, curve(edges[(_rank(knots, ordered) * len(edges)).long()]))
     doubts = _doubts(len(score), float(share), separation, tree_like)
-    return Calibration(probability, Trial(edges, trial.decoy_score), float(share), separation, doubts)
+    return Calibration(curve(score), Trial(edges, trial.decoy_score), float(share), separation, doubts, curve)
 
 
 def _rank(values: Tensor, ordered: Tensor) -> Tensor:
@@ -82,10 +88,9 @@ def _rank(values: Tensor, ordered: Tensor) -> Tensor:
     return (below + upto).double() / (2 * len(ordered))
 
 
-def _own_rank(ordered: Tensor) -> Tensor:
-    """`_rank(ordered, ordered)`, in linear time."""
-    _, tie, count = ordered.unique_consecutive(return_inverse=True, return_counts=True)
-    return ((2 * count.cumsum(0) - count).double() / (2 * len(ordered)))[tie]
+def _knots(ordered: Tensor) -> Tensor:
+    """Quantiles of the scores, and each of the worst."""
+    return torch.cat([_thinned(ordered, _KNOTS), ordered[-_KNOTS:]])
 
 
 def _share(edges: Tensor, decoys: Tensor) -> Tensor:
@@ -107,53 +112,54 @@ def _share(edges: Tensor, decoys: Tensor) -> Tensor:
     noise = ((middle / 0.3 + upper / 0.5) / (1 - start) / len(edges)).sqrt()
     # As far as the two densities differ by chance, they are pooled. Any more is due to nominal edges.
     pooled = upper + (middle - upper).clamp(max=noise) * 3 / 8
-    nominal = (middle - upper - noise).clamp(min=0) * _TAIL / (1 - _TAIL)
+    nominal = (middle - upper - noise).clamp(min=0) * CONSTANTS.nominal_tail / (1 - CONSTANTS.nominal_tail)
     return (pooled - nominal).clamp(min=upper / 2).clamp(max=0.5)
 
 
-def _posterior(at: Tensor, edges: Tensor, decoys: Tensor, share: Tensor) -> Tensor:
-    """π times an isotonic fit of the ratio of the two smoothed densities, at the scores `at`."""
+def _posterior(edges: Tensor, decoys: Tensor, share: Tensor, apart: Tensor) -> Curve:
+    """π times an isotonic fit of the ratio of the smoothed densities. The `apart` worst edges are sure."""
+    gap = edges[(len(edges) - apart - torch.arange(2, device=edges.device)).clamp(0, len(edges) - 1)]
     # Ranks alone would smooth over a gap in the scores, and scores alone would be ruled by a long tail. So
     # the axis is the mean of the two, each standardised. Knots at both samples' quantiles carry it.
-    knots = torch.cat([_thinned(edges, _KNOTS), edges[-_KNOTS:], _thinned(decoys, _KNOTS)]).unique()
+    knots = torch.cat([_knots(edges), gap, _thinned(decoys, _KNOTS)]).unique()
     rank = (_rank(knots, edges) + _rank(knots, decoys)) / 2
     low, middle, high = _interpolate(rank.new_tensor([0.1, 0.5, 0.9]), rank, knots.double())
     plain = (knots - middle) * 2.56 / (high - low).clamp(min=1e-30)
     axis = (torch.special.ndtri(rank).clamp(-_REACH, _REACH) + plain.clamp(-_REACH, _REACH)) / 2
     grid = torch.linspace(-_REACH, _REACH, _GRID, dtype=axis.dtype, device=axis.device)
-    kernel = (1 - ((grid[:, None] - axis) / _BANDWIDTH) ** 2).clamp(min=0)
+    kernel = (1 - ((grid[:, None] - axis) / CONSTANTS.bandwidth) ** 2).clamp(min=0)
     kernel /= kernel.sum(0)
 
     def density(ordered: Tensor) -> Tensor:
         upto = torch.searchsorted(ordered, knots, right=True)
         return kernel @ upto.diff(prepend=upto.new_zeros(1)).double() / len(ordered)
 
-    ratio = _isotonic(density(decoys), density(edges) + 1e-12)
+    ratio = isotonic(density(decoys), density(edges) + 1e-12)
     # The fewer the anomalous edges that were seen, the less sure any one can be.
     surest = 1 - 1 / (2 + share * len(edges)).sqrt() / 4
     at_knots = _interpolate(axis, grid, (share * ratio).clamp(max=surest))
-    return torch.cat([_interpolate(part, knots, at_knots).to(at.dtype) for part in at.split(_MANY)])
+    return Curve(knots, at_knots.maximum((knots >= gap[0]) * (apart > 0) * (1 - 1 / (2 + apart))))
 
 
 def _beyond_gap(edges: Tensor, decoys: Tensor) -> Tensor:
-    """The lowest score of the few worst edges that stand far from all the others; infinite if none do.
+    """How many of the worst edges stand far from all the others.
 
     The gap must be wider than chance would leave in the tail below it, and cover a good part of the way from
     the typical edge to the typical decoy. Those beyond it must have come most of that way.
     """
-    worst = edges[-int(10 * _FEW * len(edges)) - 41 :].flip(0).double()
-    count = torch.arange(1, int(_FEW * len(edges)) + 1, device=edges.device)
+    worst = edges[-int(10 * CONSTANTS.misfit_share * len(edges)) - 41 :].flip(0).double()
+    count = torch.arange(1, int(CONSTANTS.misfit_share * len(edges)) + 1, device=edges.device)
     gap, tail = (
         worst[count - 1] - worst[count],
         worst[count] - worst[(10 * count + 40).clamp(max=len(edges) - 1)],
     )
     typical_edge, typical_decoy = edges[len(edges) // 2], decoys[len(decoys) // 2]
-    wide = (gap > 1.5 * tail) & (gap > (typical_decoy - typical_edge) / 4)
+    wide = (gap > CONSTANTS.gap_width * tail) & (gap > (typical_decoy - typical_edge) / 4)
     wide &= worst[count - 1] > (typical_edge + 3 * typical_decoy) / 4
-    return torch.cat([worst[count - 1].masked_fill(~wide, torch.inf), worst.new_full((1,), torch.inf)]).min()
+    return torch.cat([count * wide, count.new_zeros(1)]).max()
 
 
-def _isotonic(total: Tensor, weight: Tensor) -> Tensor:
+def isotonic(total: Tensor, weight: Tensor) -> Tensor:
     """The non-decreasing fit to total / weight, by the max-min formula: no loop, for the few bins here."""
     totals, weights = (torch.cat([t.new_zeros(1), t.cumsum(0)]) for t in (total, weight))
     mean = (totals[None, 1:] - totals[:-1, None]) / (weights[None, 1:] - weights[:-1, None])
@@ -179,17 +185,18 @@ def _thinned(ordered: Tensor, count: int) -> Tensor:
 
 def _doubts(edges: int, share: float, separation: float, tree_like: bool) -> tuple[Doubt, ...]:
     remedy = "The ranking may be no better: review some rows to find out."
-    if edges < MIN_EDGES:
-        message = f"The graph has under {MIN_EDGES} edges, too few for the share and the probabilities to be"
-        return (Doubt("few_edges", f"{message} estimated. {remedy}"),)
+    if edges < CONSTANTS.least_edges:
+        message = f"The graph has under {CONSTANTS.least_edges} edges, too few for the share and the"
+        return (Doubt("few_edges", f"{message} probabilities to be estimated. {remedy}"),)
     if tree_like:
         message = (
             "The graph has hardly any cycles, so its edges cannot vouch for one another, and a wrong link "
             "need not look like a random pair. The share and the probabilities mean little."
         )
         return (Doubt("tree_like", f"{message} {remedy}"),)
-    # With two large communities half the decoys pass for edges, yet few edges pass for the other half.
-    if separation < _FULL_POWER or (separation < MIN_SEPARATION and share > _PLAUSIBLE_SHARE):
+    if separation < CONSTANTS.full_power or (
+        separation < CONSTANTS.clear_separation and share > CONSTANTS.plausible_share
+    ):
         message = (
             f"Edges differ little from random pairs here (separation {separation:.2f}, where 0.5 is chance). "
             "Unless many edges really are random, the share and the probabilities are far off."

@@ -12,6 +12,8 @@ from torch import Tensor
 LARGE_BYTES = 1 << 25
 # The elements of a block: what a CPU's cache holds, or what keeps a GPU busy.
 _BLOCK_ELEMENTS = {"cpu": 1 << 19, "cuda": 1 << 28}
+# The elements of a batch of small problems: enough to make the cost of starting an operation negligible.
+_BATCH_ELEMENTS = {"cpu": 1 << 20, "cuda": 1 << 26}
 
 
 def new_buffer(like: Tensor, *shape: int) -> Tensor:
@@ -38,6 +40,11 @@ def row_blocks(rows: int, width: int, like: Tensor) -> list[slice]:
     """
     height = max(1, _BLOCK_ELEMENTS[like.device.type] // max(1, width))
     return [slice(start, min(rows, start + height)) for start in range(0, max(1, rows), height)]
+
+
+def batch_size(elements: int, like: Tensor) -> int:
+    """How many problems of so many elements each are best worked on together, on the device of `like`."""
+    return max(1, _BATCH_ELEMENTS[like.device.type] // max(1, elements))
 
 
 def take_rows(table: Tensor, index: Tensor) -> Tensor:

@@ -5,7 +5,7 @@ from itertools import pairwise, starmap
 import torch
 from torch import Tensor
 
-from torch_anomedge.operators.sparse import Pattern
+from torch_anomedge.operators.sparse import Pattern, runs
 
 _LOOKUPS = {"cpu": 1 << 19, "cuda": 1 << 25}
 _SLOTS = 512
@@ -46,7 +46,7 @@ def _overlap(pattern: Pattern, values: Tensor, long: Tensor, short: Tensor, coun
     """`row_overlap` for a block of pairs in order of `long`, by `count` entries of each `short` row."""
     offsets, columns = pattern.offsets, pattern.columns
     rows, row_of_pair = long.unique_consecutive(return_inverse=True)
-    row, stored = _entries(offsets[rows], offsets[rows + 1] - offsets[rows])
+    row, stored = pattern.rows(rows)
     stored_column = columns.index_select(0, stored)
     # Most look-ups find nothing. A table of each row's columns modulo its size rules them out at one read.
     marked = torch.zeros(len(rows) * _SLOTS, dtype=torch.bool, device=rows.device)
@@ -54,7 +54,7 @@ def _overlap(pattern: Pattern, values: Tensor, long: Tensor, short: Tensor, coun
 
     start = offsets[short]
     stride = (offsets[short + 1] - start).double() / count.clamp(min=1)
-    pair, entry = _entries(start, count)
+    pair, entry = runs(start, count)
     if (stride > 1).any():
         start = start.index_select(0, pair)
         entry = start + ((entry - start) * stride.index_select(0, pair)).to(entry.dtype)
@@ -67,10 +67,3 @@ def _overlap(pattern: Pattern, values: Tensor, long: Tensor, short: Tensor, coun
     place = torch.searchsorted(keys, wanted).clamp_(max=len(keys) - 1)
     products = values[entry[maybe]] * values[stored[place]] * (keys[place] == wanted)
     return values.new_zeros(len(long)).index_add_(0, pair[maybe], products) * stride.to(values.dtype)
-
-
-def _entries(start: Tensor, count: Tensor) -> tuple[Tensor, Tensor]:
-    """For runs of `count` places from each `start`: the run of each place, and the place."""
-    run = torch.repeat_interleave(count)
-    shift = start - count.cumsum(0, dtype=count.dtype) + count
-    return run, shift.index_select(0, run).add_(torch.arange(len(run), dtype=run.dtype, device=run.device))

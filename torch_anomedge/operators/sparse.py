@@ -35,7 +35,9 @@ class Pattern:
         """The pattern of entries that are already in order of row, then column."""
         index = torch.int32 if max(len(rows), *shape) < 2**31 else torch.int64
         starts = torch.arange(shape[0] + 1, device=rows.device, dtype=rows.dtype)
-        return cls(torch.searchsorted(rows.contiguous(), starts).to(index), columns.to(index), shape[1])
+        offsets = torch.searchsorted(rows.contiguous(), starts, out_int32=index == torch.int32)
+        # cuSPARSE ignores strides.
+        return cls(offsets, columns.to(index).contiguous(), shape[1])
 
     @property
     def height(self) -> int:
@@ -69,6 +71,20 @@ class Pattern:
         offsets = torch.searchsorted(places, self.offsets.long()).to(self.offsets.dtype)
         return Pattern(offsets, take_rows(self.columns, places), self.width), places
 
+    def tiled(self, copies: int) -> "Pattern":
+        """The pattern of a block-diagonal matrix that has so many copies of this one."""
+        if copies == 1:
+            return self
+        steps = torch.arange(copies, dtype=self.columns.dtype, device=self.columns.device)[:, None]
+        ends = (self.offsets[1:] + steps * len(self.columns)).flatten()
+        columns = (self.columns + steps * self.width).flatten()
+        return Pattern(torch.cat([self.offsets[:1], ends]), columns, copies * self.width)
+
+    def rows(self, wanted: Tensor) -> tuple[Tensor, Tensor]:
+        """For each entry of the `wanted` rows in turn: which of them it is in, and its place in `columns`."""
+        start = self.offsets.index_select(0, wanted)
+        return runs(start, self.offsets.index_select(0, wanted + 1) - start)
+
     def sample(self, left: Tensor, right: Tensor) -> Tensor:
         """The values of left @ right.T at the entries."""
         with warnings.catch_warnings():
@@ -84,6 +100,17 @@ class Pattern:
                 return torch.sparse.sampled_addmm(mask, left, right.T).values()
             # In place, the indices are not copied, which would add a quarter to the time.
             return torch.sparse.sampled_addmm(mask, left, right.T, out=mask).values()
+
+
+def runs(start: Tensor, count: Tensor) -> tuple[Tensor, Tensor]:
+    """For runs of `count` places from each `start`: the run of each place, and the place.
+
+    >>> runs(torch.tensor([5, 0]), torch.tensor([2, 1]))
+    (tensor([0, 0, 1]), tensor([5, 6, 0]))
+    """
+    run = torch.repeat_interleave(count)
+    shift = start - count.cumsum(0, dtype=count.dtype) + count
+    return run, shift.index_select(0, run).add_(torch.arange(len(run), dtype=run.dtype, device=run.device))
 
 
 def _bags(offsets: Tensor, columns: Tensor, values: Tensor, dense: Tensor) -> Tensor:

@@ -29,6 +29,8 @@ class Job:
     graph: Graph
     seed: int = 0
     start: Solution | None = None
+    #: Whether the solution is to hold a `scorer`, if the solver has one.
+    keep_scorer: bool = False
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -101,11 +103,16 @@ class Solver(ABC):
         return {field.name: getattr(self, field.name) for field in fields(self)}
 
     def solve(
-        self, graph: Graph, runtime: Runtime | None = None, *, start: Solution | None = None
+        self,
+        graph: Graph,
+        runtime: Runtime | None = None,
+        *,
+        start: Solution | None = None,
+        keep_scorer: bool = False,
     ) -> Solution:
         """Solve for `graph` with its features as they are. Unset fields take those of the first candidate."""
         runtime = runtime or Runtime()
-        return solve_batch([Job(self, graph, runtime.seed, start)], runtime)[0]
+        return solve_batch([Job(self, graph, runtime.seed, start, keep_scorer)], runtime)[0]
 
     def _require(self, *names: str, positive: bool = False, whole: bool = False) -> None:
         """Check that each named field is unset, or a finite number that is not negative. Make it Python's."""

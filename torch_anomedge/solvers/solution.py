@@ -1,7 +1,7 @@
 """What every solver returns."""
 
 from dataclasses import dataclass, field
-from typing import Any, Literal
+from typing import Any, Literal, Protocol, Self
 
 from torch import Tensor
 
@@ -48,6 +48,33 @@ class Trial:
     decoy_score: Tensor
 
 
+class Scorer(Protocol):
+    """What a solver keeps so as to score any pair of nodes with no new solve.
+
+    It is a frozen dataclass of tensors, plain values and other such dataclasses, so it can be saved.
+    """
+
+    @property
+    def num_nodes(self) -> int:
+        """The nodes of the fitted graph, and those that were added."""
+
+    @property
+    def weights(self) -> dict[str, float]:
+        """How far the score falls for each unit of each kind of evidence."""
+
+    def score(self, pairs: Tensor) -> "Solution":
+        """The `score`, `reasons` and `evidence` of the (2, K) `pairs`, on the scale of the fitted edges.
+
+        No pair vouches for itself, and none depends on the others that are asked for.
+        """
+
+    def with_nodes(self, count: int, x: Tensor | None = None) -> Self:
+        """With `count` more nodes, which have no edges. `x` holds their features, already scaled."""
+
+    def with_edges(self, pairs: Tensor) -> Self:
+        """With the (2, K) `pairs` as edges of typical weight. Loops and known edges are passed over."""
+
+
 class DenseOnAccess:
     """A field for an N × N matrix that may be given sparse. Reading it builds the dense one.
 
@@ -86,6 +113,10 @@ class Solution:
         trial: Scores of edges and decoys, if the solver has made them on its way.
         state: The solver's own variables. Pass the solution as `start` to resume from them.
         evidence: Named (E,) measurements behind `score`, if the solver keeps any. Verdicts reweigh them.
+        scorer: Scores other pairs, if the solver has one and was asked to keep it.
+        probability: (E,) the chance that each edge is anomalous, if the solver's own model gives one.
+        gained: For each edge of `laplacian` that the graph lacks, in ascending order of (low, high), the
+            chance that it is a missing edge; None if the solver has not judged them.
     """
 
     score: Tensor
@@ -98,6 +129,9 @@ class Solution:
     trial: Trial | None = None
     state: Any = None
     evidence: dict[str, Tensor] = field(default_factory=dict)
+    scorer: Scorer | None = None
+    probability: Tensor | None = None
+    gained: Tensor | None = None
 
     @property
     def stored_laplacian(self) -> Tensor | None:

@@ -19,6 +19,7 @@ def test_the_stated_memory_is_near_the_peak(monkeypatch):
     monkeypatch.setattr(cross_fit, "_DECOYS", (300, 300))
     monkeypatch.setattr(cross_fit, "_EDGES_FITTED", 1000)
     monkeypatch.setitem(buffers._BLOCK_ELEMENTS, "cpu", 1 << 16)
+    monkeypatch.setitem(buffers._BATCH_ELEMENTS, "cpu", 1)
     monkeypatch.setitem(overlap._LOOKUPS, "cpu", 1 << 14)
     graph = as_graph(sbm(4, 64, nodes=5000, degree=20, feature_kind="centres"))
     solver = Auto(folds=2, rounds=1)
@@ -42,13 +43,13 @@ def test_an_edge_list_that_cannot_be_sorted_in_memory_is_refused():
             detect(data)
 
 
-def test_a_fold_waits_for_the_device_a_few_times():
+def test_more_folds_of_a_small_graph_wait_no_more_for_the_device():
     graph, counts = as_graph(noisy_blocks()), []
-    for folds in (2, 3):
+    for folds in (2, 6):
         with host_waits() as waits:
             Auto(folds=folds, rounds=1).solve(graph)
         counts.append(len(waits))
-    assert 0 < counts[1] - counts[0] <= 20
+    assert 0 < counts[1] == counts[0]
 
 
 @pytest.mark.parametrize(("settled", "rounds"), [(1.0, 2), (0.0, 4)])

@@ -27,9 +27,9 @@ def samples():
 
 
 def test_the_plain_logistic_fit_reaches_cvxpys_optimum(monkeypatch):
-    monkeypatch.setattr(combination, "_PLAIN_STEPS", 99)
-    edges, decoys, *rest = samples()
-    found = combination.fit(edges, decoys, *rest)
+    monkeypatch.setattr(combination, "_PLAIN_STEPS", 10)
+    edges, decoys, weight, used, floor = samples()
+    (found,) = combination.fit(edges, decoys, weight, used[None], floor)
     spread = torch.cat([edges, decoys]).std(0, correction=0)
     weights, baseline = cp.Variable(3, nonneg=True), cp.Variable()
     edge_odds, decoy_odds = (
@@ -120,6 +120,7 @@ def test_cutting_the_work_into_blocks_changes_nothing(monkeypatch):
     data = noisy_blocks(nodes=120)
     whole = detect(data, Auto(folds=2, rank=8), dtype=torch.float64).solution
     monkeypatch.setitem(buffers._BLOCK_ELEMENTS, "cpu", 400)
+    monkeypatch.setitem(buffers._BATCH_ELEMENTS, "cpu", 1)
     monkeypatch.setattr("torch_anomedge.operators.sparse.LARGE_BYTES", 0)
     cut = detect(data, Auto(folds=2, rank=8), dtype=torch.float64).solution
     torch.testing.assert_close((cut.score, cut.embedding), (whole.score, whole.embedding), atol=1e-5, rtol=0)

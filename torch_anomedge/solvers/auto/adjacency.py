@@ -1,4 +1,8 @@
-"""The graph in the compact form that `auto` works on, and its adjacency under a round's weights."""
+"""The graph in the compact form that `auto` works on, and its adjacency under a round's weights.
+
+A **table** is a (B, N, d) tensor: a row for each node, in each of B copies of the graph. The copies differ in
+the fold of edges that they lack, and are worked on together.
+"""
 
 from collections.abc import Iterator
 from dataclasses import dataclass
@@ -8,9 +12,8 @@ import torch
 from torch import Tensor
 
 from torch_anomedge.graph.undirected import Graph
-from torch_anomedge.operators.buffers import take_rows
+from torch_anomedge.operators.buffers import row_blocks, take_rows
 from torch_anomedge.operators.sparse import Pattern
-from torch_anomedge.runtime.context import Random
 
 # This share of the mean degree is added to each degree, lest the eigenvectors settle on dangling trees.
 _REGULARISER = 0.5
@@ -20,37 +23,59 @@ _LONGEST_ROW = 64
 
 @dataclass(frozen=True, eq=False)
 class Adjacency:
-    """A symmetric sparse matrix: `values` at the entries of `pattern`."""
+    """A symmetric sparse matrix: `values` at the entries of `pattern`, in `copies` diagonal blocks."""
 
     pattern: Pattern
     values: Tensor
+    copies: int = 1
 
-    def __matmul__(self, dense: Tensor) -> Tensor:
-        return self.pattern.multiply(self.values, dense)
+    @property
+    def nodes(self) -> int:
+        return self.pattern.width // self.copies
 
-    def blocks(self, dense: Tensor) -> Iterator[tuple[slice, Tensor]]:
-        """The rows of `self @ dense`, a block at a time."""
-        return self.pattern.multiply_blocks(self.values, dense)
+    def __matmul__(self, table: Tensor) -> Tensor:
+        return self.pattern.multiply(self.values, table.flatten(0, 1)).view(table.shape)
+
+    def blocks(self, table: Tensor) -> Iterator[tuple[slice, Tensor]]:
+        """`(self @ table)[:, rows]`, a block of rows at a time."""
+        if self.copies > 1:
+            yield slice(None), self @ table
+        else:
+            yield from (
+                (rows, part[None]) for rows, part in self.pattern.multiply_blocks(self.values, table[0])
+            )
 
     @cached_property
     def degree(self) -> Tensor:
-        """(N,) the sum of each row."""
-        return (self @ self.values.new_ones(self.pattern.width, 1))[:, 0]
+        """(B, N, 1) the sum of each row."""
+        return self @ self.values.new_ones(self.copies, self.nodes, 1)
+
+    @cached_property
+    def slack(self) -> Tensor:
+        """(B, 1, 1) what is added to each degree in normalising."""
+        return (_REGULARISER * self.degree.mean(1, keepdim=True)).clamp_(min=1e-12)
 
     @cached_property
     def scale(self) -> Tensor:
-        """(N,) `scale_at` each node's degree."""
-        return self.scale_at(self.degree)
-
-    def scale_at(self, degree: Tensor) -> Tensor:
-        """The factor by which normalising multiplies the row and the column of a node of this degree."""
-        return (degree + _REGULARISER * self.degree.mean()).clamp_(min=1e-12).rsqrt_()
+        """(B, N, 1) the factor by which normalising multiplies the row and the column of each node."""
+        return (self.degree + self.slack).rsqrt_()
 
     def normalised(self) -> "Adjacency":
         """Â, whose eigenvalues lie between −1 and 1."""
-        lengths, size = self.pattern.offsets.diff(), len(self.values)
-        values = take_rows(self.scale, self.pattern.columns).mul_(self.values)
-        return Adjacency(self.pattern, values.mul_(self.scale.repeat_interleave(lengths, output_size=size)))
+        scale, lengths = self.scale.flatten(), self.pattern.offsets.diff()
+        values = take_rows(scale, self.pattern.columns).mul_(self.values)
+        values.mul_(scale.repeat_interleave(lengths, output_size=len(values)))
+        return Adjacency(self.pattern, values, self.copies)
+
+    def tiled(self, copies: int) -> "Adjacency":
+        return (
+            self if copies == 1 else Adjacency(self.pattern.tiled(copies), self.values.repeat(copies), copies)
+        )
+
+    def select(self, keep: Tensor) -> "Adjacency":
+        """The matrix with only the entries where the mask `keep` is true."""
+        pattern, places = self.pattern.select(keep)
+        return Adjacency(pattern, take_rows(self.values, places), self.copies)
 
 
 @dataclass(frozen=True, eq=False)
@@ -63,8 +88,9 @@ class Links:
         edge: (2E,) the edge that each of its entries belongs to.
         features: (N, F) as the caller numbered the nodes, or None.
         order: (N,) the row of `features` for each node, or None if the numbering is the caller's.
+        shrink: The factor that the features were multiplied by.
         bipartite: Whether the graph has two sides by its nature.
-        signatures: (2, N) a hash of each node's set of neighbours: without the node itself, and with it.
+        signature: (N,) the sum of `node_hash` over each node's neighbours.
     """
 
     edges: Tensor
@@ -72,27 +98,36 @@ class Links:
     edge: Tensor
     features: Tensor | None
     order: Tensor | None
+    shrink: float
     bipartite: bool
-    signatures: Tensor
+    signature: Tensor
 
     @classmethod
-    def of(cls, graph: Graph, random: Random, order: Tensor | None = None) -> "Links":
-        (pattern, edge), x = graph.arcs, graph.x
+    def of(cls, graph: Graph, x: Tensor | None, order: Tensor | None = None) -> "Links":
+        (pattern, edge), shrink = graph.arcs, 1.0
         if x is not None and (longest := float(torch.linalg.vector_norm(x, dim=1).max())) > _LONGEST_ROW:
-            x = x * (_LONGEST_ROW / longest)
-        own, (low, high) = random.integers(1 << 32, graph.num_nodes), graph.edges
-        around = torch.zeros_like(own).index_add_(0, low, own[high]).index_add_(0, high, own[low])
-        signatures = torch.stack([around, around + own])
-        return cls(graph.edges.to(edge.dtype), pattern, edge, x, order, graph.sides is not None, signatures)
+            x = x * (shrink := _LONGEST_ROW / longest)
+        own = node_hash(torch.arange(graph.num_nodes, device=graph.device))
+        around = torch.zeros_like(own)
+        for part in row_blocks(graph.num_edges, 1, own):
+            low, high = graph.edges[:, part]
+            around.index_add_(0, low, own[high]).index_add_(0, high, own[low])
+        return cls(
+            graph.edges.to(edge.dtype), pattern, edge, x, order, shrink, graph.sides is not None, around
+        )
 
     def x(self) -> Tensor:
         """(N, F) the features. They are put in order at each use, as a lasting copy would add to the peak."""
         assert self.features is not None
         return self.features if self.order is None else take_rows(self.features, self.order)
 
-    def adjacency(self, weight: Tensor, keep: Tensor | None = None) -> Adjacency:
-        """The adjacency with the (E,) `weight`: of all the edges, or of those where `keep` is true."""
-        if keep is None:
-            return Adjacency(self.pattern, take_rows(weight, self.edge))
-        pattern, places = self.pattern.select(take_rows(keep, self.edge))
-        return Adjacency(pattern, take_rows(weight, take_rows(self.edge, places)))
+    def adjacency(self, weight: Tensor) -> Adjacency:
+        """The adjacency with the (E,) `weight`."""
+        return Adjacency(self.pattern, take_rows(weight, self.edge))
+
+
+def node_hash(nodes: Tensor) -> Tensor:
+    """A number that looks random for each node, so that a sum of them stands for a set of nodes."""
+    mixed = (nodes.long() + 1) * 0x2545F4914F6CDD1D
+    mixed = (mixed ^ (mixed >> 29)) * 0x1CE4E5B9BF58476D
+    return mixed ^ (mixed >> 32)

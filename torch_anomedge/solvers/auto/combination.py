@@ -1,18 +1,20 @@
 """Weigh the evidence: a logistic model of decoys against edges, of which some are themselves decoy-like."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
+from functools import partial
 
 import torch
 from torch import Tensor
+from torch.nn.functional import pad
 
-from torch_anomedge.operators.buffers import new_buffer, row_blocks
+from torch_anomedge.operators.buffers import buffered, new_buffer, row_blocks
+from torch_anomedge.operators.logistic import fit_logistic
 
 _RIDGE = 0.01
 _NEWTON_STEPS = 10
 # The edges count as all nominal until the weights have roughly settled.
 _PLAIN_STEPS = 3
-_ACTIVE_SET_STEPS = 4
 # The fine model has this say when it sees as many anomalies as the coarse one, and none when it sees
 # under the lower ratio of them.
 _FINE_SAY = 0.55
@@ -32,6 +34,21 @@ class Combination:
     def score(self, evidence: Tensor) -> Tensor:
         return (self.baseline + self.centre @ self.slope) - evidence @ self.slope
 
+    def explain(
+        self, evidence: Mapping[str, Tensor], reasons: Sequence[str]
+    ) -> tuple[Tensor, dict[str, Tensor]]:
+        """The score, and its parts by name. `reasons` holds that of each kind of `evidence`."""
+        columns = list(evidence.values())
+        parts = {
+            reason: self.part({k: column for k, column in enumerate(columns) if reasons[k] == reason})
+            for reason in dict.fromkeys(reasons)
+        }
+        baseline = self.baseline.expand(len(columns[0]))
+        score = buffered(baseline)
+        for part in parts.values():
+            score.add_(part)
+        return score, parts | {"baseline": baseline}
+
     def part(self, columns: Mapping[int, Tensor]) -> Tensor:
         """The part of the score that is due to some kinds of evidence, given as (pairs,) values by number."""
         total = new_buffer(self.slope, len(next(iter(columns.values()))))
@@ -47,7 +64,7 @@ def blindness(edges: Tensor, decoys: Tensor, decoy_weight: Tensor, coarse: Tenso
 
     A fit that calls a quarter of the edges anomalous has more likely failed to see than seen an attack.
     """
-    found = fit(edges, decoys, decoy_weight, coarse, floor)
+    (found,) = fit(edges, decoys, decoy_weight, coarse[None], floor)
     share = anomalous_share(found.score(edges), found.score(decoys), decoy_weight)
     return _ramp(share, *_BLIND_SHARES)
 
@@ -61,7 +78,7 @@ def combine(
     when the fine fit finds far fewer anomalies than the coarse one, and the fine fit then loses its say.
     As far as the coarse fit is `blind`, the fine one has it all.
     """
-    fits = [fit(edges, decoys, decoy_weight, used, floor) for used in (coarse, torch.ones_like(coarse))]
+    fits = fit(edges, decoys, decoy_weight, torch.stack([coarse, torch.ones_like(coarse)]), floor)
     coarse_share, fine_share = (anomalous_share(f.score(edges), f.score(decoys), decoy_weight) for f in fits)
     say = _FINE_SAY * _ramp((fine_share + 0.01) / (coarse_share + 0.01), *_FINE_RATIOS)
     say = say.lerp(torch.ones_like(say), blind)
@@ -76,7 +93,9 @@ def _ramp(value: Tensor, low: float, high: float) -> Tensor:
     return ((value - low) / (high - low)).clamp(0, 1)
 
 
-def fit(edges: Tensor, decoys: Tensor, decoy_weight: Tensor, used: Tensor, floor: Tensor) -> Combination:
+def fit(
+    edges: Tensor, decoys: Tensor, decoy_weight: Tensor, used: Tensor, floor: Tensor
+) -> list[Combination]:
     """Ridge logistic regression on standardised evidence, by Newton's method, with bounded weights.
 
     A free sign would let a coordinated attack teach the model that being unlike is natural.
@@ -84,49 +103,43 @@ def fit(edges: Tensor, decoys: Tensor, decoy_weight: Tensor, used: Tensor, floor
     Args:
         edges, decoys: (pairs, kinds) evidence.
         decoy_weight: Sums to 1.
-        used: (kinds,) the mask of the evidence that may have a weight.
+        used: (fits, kinds) for each fit, the mask of the evidence that may have a weight.
         floor: (kinds,) the least weight of each.
     """
     both = torch.cat([edges.T, decoys.T], dim=1)
     centre, spread = both[:, : len(edges)].mean(1), both.std(1, correction=0)
     # Evidence that varies by rounding alone must not be blown up into a signal.
-    scale = torch.where(used & (spread > 1e-4), 1 / spread, 0)
+    scale = torch.where(spread > 1e-4, 1 / spread, 0)
     design = torch.cat([(centre[:, None] - both).mul_(scale[:, None]), torch.ones_like(both[:1])])
     is_decoy = (torch.arange(both.shape[1], device=both.device) >= len(edges)).to(both.dtype)
-    # The sums over the pairs are in the precision of the evidence, and the small system in double.
-    ridge = torch.cat([torch.full_like(centre, _RIDGE), centre.new_full((1,), 1e-6)]).double()
-    lowest = torch.cat([floor.double(), ridge.new_full((1,), -torch.inf)])
-    weights, free = torch.zeros_like(ridge), torch.ones_like(ridge, dtype=torch.bool)
-    nominal, decoy_mass = torch.ones_like(edges[:, 0]), decoy_weight.to(both.dtype)
-    for step in range(_NEWTON_STEPS):
-        odds = weights.to(both.dtype) @ design
-        if step >= _PLAIN_STEPS:
-            edge_odds, decoy_odds = odds.split([len(edges), len(decoys)])
-            nominal = torch.sigmoid(-edge_odds - anomalous_share(edge_odds, decoy_odds, decoy_weight).logit())
-        mass, chance = torch.cat([nominal / nominal.sum(), decoy_mass]), odds.sigmoid()
-        hessian = ((design * (mass * chance * (1 - chance))) @ design.T).double() + ridge.diag()
-        target = design @ (mass * (is_decoy - chance)) - ridge * weights + hessian @ weights
-        weights, free = _bounded_minimum(hessian, target, lowest, free)
-    return Combination(centre, (weights[:-1] * scale).to(both.dtype), weights[-1].to(both.dtype))
-
-
-def _bounded_minimum(hessian: Tensor, target: Tensor, lowest: Tensor, free: Tensor) -> tuple[Tensor, Tensor]:
-    """The minimum of ½wᵀHw − targetᵀw over w ≥ lowest, by active sets from the guess `free`."""
-    for _ in range(_ACTIVE_SET_STEPS):
-        system = torch.where(free[:, None], hessian, (~free).diag())
-        weights = torch.linalg.solve_ex(system, torch.where(free, target, lowest)).result
-        free = torch.where(free, weights > lowest, target > hessian @ weights)
-    return weights.maximum(lowest), free
+    # Evidence that a fit may not use is held at zero by its prior.
+    precision = pad(torch.where(used, _RIDGE, 1e12), (0, 1), value=1e-6)
+    lowest = pad(floor * used, (0, 1), value=-torch.inf)
+    solve = partial(fit_logistic, design.T, is_decoy, precision=precision, lowest=lowest)
+    decoy_mass = decoy_weight.to(both.dtype).expand(len(used), -1)
+    mass = pad(decoy_mass[0], (len(edges), 0), value=1 / len(edges))
+    weights = solve(weight=mass, steps=_PLAIN_STEPS).weights
+    for _ in range(_NEWTON_STEPS - _PLAIN_STEPS):
+        edge_odds, decoy_odds = (weights.to(both.dtype) @ design).split([len(edges), len(decoys)], dim=1)
+        nominal = torch.sigmoid(
+            -edge_odds - anomalous_share(edge_odds, decoy_odds, decoy_weight).logit()[:, None]
+        )
+        mass = torch.cat([nominal / nominal.sum(1, keepdim=True), decoy_mass], dim=1)
+        weights = solve(weight=mass, start=weights, steps=1).weights
+    weights = weights.to(both.dtype)
+    return [
+        Combination(centre, *two) for two in zip(weights[:, :-1] * scale * used, weights[:, -1], strict=True)
+    ]
 
 
 def anomalous_share(edge_score: Tensor, decoy_score: Tensor, decoy_weight: Tensor) -> Tensor:
-    """Twice the share of edges that look worse than the median decoy."""
+    """Twice the share of edges that look worse than the median decoy. Leading dimensions are a batch."""
     worse = edge_score > weighted_quantile(decoy_score, decoy_weight, 0.5)
-    return (2 * worse.to(edge_score.dtype).mean()).clamp(1e-3, 0.5)
+    return (2 * worse.to(edge_score.dtype).mean(-1)).clamp(1e-3, 0.5)
 
 
 def weighted_quantile(values: Tensor, weight: Tensor, level: float | Tensor) -> Tensor:
     values, order = values.sort()
-    mass = weight[order].cumsum(0)
-    place = torch.searchsorted(mass, level * mass[-1:])
-    return values[place.clamp(max=len(values) - 1)]
+    mass = weight[order].cumsum(-1)
+    place = torch.searchsorted(mass, level * mass[..., -1:])
+    return values.gather(-1, place.clamp_(max=len(weight) - 1))

@@ -16,6 +16,7 @@ from torch_anomedge.solvers.auto.combination import Combination, blindness, comb
 from torch_anomedge.solvers.auto.embedding import embed
 from torch_anomedge.solvers.auto.folds import Round
 from torch_anomedge.solvers.auto.mixture import DecoyMixture
+from torch_anomedge.solvers.auto.scorer import PairScorer, Reading
 from torch_anomedge.solvers.solution import Convergence, Solution, Trial
 
 _DECOYS_AN_EDGE = 6
@@ -55,7 +56,7 @@ class CrossFit:
         random = runtime.random("auto", graph.device)
         x = graph.x
         graph, self.numbering = renumber(graph.with_features(None), random)
-        self.links = Links.of(graph.with_features(x), random, self.numbering.order)
+        self.links = Links.of(graph, x, self.numbering.order)
         wanted = min(max(_DECOYS_AN_EDGE * self.count, _DECOYS[0]), _DECOYS[1])
         self.mixture = DecoyMixture(graph, wanted, random)
         keys, self.decoy = pair_keys(self.mixture.pairs, graph.num_nodes).unique(return_inverse=True)
@@ -70,21 +71,23 @@ class CrossFit:
         self.strength = (graph.weight / graph.typical_weight).add_(1).log2_().add_(~graph.weight.any())
         self.blind = graph.weight.new_zeros(())
 
-    def solve(self, folds: int, rounds: int) -> Solution:
+    def solve(self, folds: int, rounds: int, *, keep_scorer: bool = False) -> Solution:
         """Run the rounds. The object is used up, as its tensors make way for the answer's."""
         like = self.floor.half() if self.count > _HALF_PRECISION_EDGES else self.floor
         size = self.count + self.decoys.shape[1]
         values = {kind.name: new_buffer(like, size).zero_() for kind in self.kinds}
         trust, changes = torch.ones_like(self.strength), []
+        readings: list[Reading] = []
         for number in range(rounds):
             rough = number == 0 and rounds > 1
             # Blind distrust would weaken true edges, and so prove itself right.
             weight = trust.lerp(torch.ones_like(self.blind), self.blind).mul_(self.strength)
             this = Round(self.links, weight, self.decoys, self.rank, self.smoothness, number, rough)
+            keep = keep_scorer and not rough
             # Each round has new folds, so the mean over the full rounds is steadier than any one.
-            this.measure(
-                values, 1 / max(1, number), min(folds, _ROUGH_FOLDS) if rough else folds, self.runtime
-            )
+            parts = min(folds, _ROUGH_FOLDS) if rough else folds
+            if reading := this.measure(values, 1 / max(1, number), parts, self.runtime, keep=keep):
+                readings.append(reading)
             del this, weight
             combination, decoy_score = self._weigh(values, number == 0, rough)
             latest = self._trust(combination, values)
@@ -96,9 +99,18 @@ class CrossFit:
         history = {"iteration": [n + 1.0 for n in range(number + 1)], "change": torch.stack(changes).tolist()}
         random = self.runtime.random("final", trust.device)
         embedding = embed(self.links, trust.mul_(self.strength), self.rank, self.smoothness, random)
+        links = self.links if keep_scorer else None
         del self.links, self.strength, trust, latest
         embedding = self.numbering.by_node(embedding)
+        if links is not None:
+            bounds = torch.stack([torch.stack(row.aminmax()) for row in values.values()]).to(self.floor)
         solution = self._answer(combination, values, decoy_score)
+        if links is not None:
+            reasons = {kind.name: kind.reason for kind in self.kinds}
+            scorer = PairScorer.of(
+                links, self.numbering, tuple(readings), combination, bounds, reasons, solution
+            )
+            solution = replace(solution, scorer=scorer)
         return replace(
             solution, convergence=Convergence(iterations=number + 1, history=history), embedding=embedding
         )
@@ -116,8 +128,10 @@ class CrossFit:
         if first:
             self.blind = blindness(edges, decoys, mixture.uniform_weight, self.coarse, self.floor)
         for _ in range(2 if first else 1):
-            given = edges, decoys, mixture.weight, self.coarse, self.floor
-            combination = fit(*given) if rough else combine(*given, self.blind)
+            if rough:
+                (combination,) = fit(edges, decoys, mixture.weight, self.coarse[None], self.floor)
+            else:
+                combination = combine(edges, decoys, mixture.weight, self.coarse, self.floor, self.blind)
             edge_score, decoy_score = combination.score(edges), combination.score(decoys)
             mixture.learn(self.links.edges[:, self.fitted], edge_score, decoy_score, self.blind)
         return combination, decoy_score
@@ -133,16 +147,10 @@ class CrossFit:
         """The scores, their parts and the evidence, in the caller's order of the edges."""
         for name in values:
             values[name] = self.numbering.by_edge(values[name][: self.count])
-        reasons = {
-            reason: combination.part(
-                {k: values[kind.name] for k, kind in enumerate(self.kinds) if kind.reason == reason}
-            )
-            for reason in dict.fromkeys(kind.reason for kind in self.kinds)
-        }
-        score = combination.part(dict(enumerate(values.values()))).add_(combination.baseline)
+        score, reasons = combination.explain(values, [kind.reason for kind in self.kinds])
         return Solution(
             score,
-            reasons=reasons | {"baseline": combination.baseline.expand(self.count)},
+            reasons=reasons,
             trial=Trial(score, self.mixture.resample(decoy_score) if len(decoy_score) else decoy_score),
             evidence={name: row.half() for name, row in values.items()},
         )

@@ -1,24 +1,31 @@
-"""The kinds of evidence for a link between two nodes, and the order in which they are measured."""
+"""The kinds of evidence for a link between two nodes, and the measures that give them.
 
+A **measure** is fitted to a graph, and then gives evidence for the pairs of any `Site`. Its state is tensors.
+"""
+
+from collections.abc import Iterator
 from dataclasses import dataclass
+from typing import Protocol
 
-from torch import Tensor
-
-from torch_anomedge.runtime.context import Random
-from torch_anomedge.solvers.auto.adjacency import Links
-from torch_anomedge.solvers.auto.likeness import focused_evidence, plain_evidence
-from torch_anomedge.solvers.auto.model import Model
-from torch_anomedge.solvers.auto.pairs import Fold, Measured
+from torch_anomedge.solvers.auto.adjacency import Adjacency, Links
+from torch_anomedge.solvers.auto.likeness import FocusedFeatures, PlainFeatures
+from torch_anomedge.solvers.auto.low_rank import Spectra
+from torch_anomedge.solvers.auto.pairs import Measured, Site
 from torch_anomedge.solvers.auto.structure import (
-    community_evidence,
-    degree_evidence,
-    neighbour_evidence,
-    twin_evidence,
+    COARSE_RANK,
+    CommonNeighbours,
+    Communities,
+    Degrees,
+    Opposition,
 )
 
 
+class Measure(Protocol):
+    def evidence(self, site: Site) -> Measured: ...
+
+
 @dataclass(frozen=True)
-class Evidence:
+class Kind:
     """One kind of evidence.
 
     Attributes:
@@ -33,62 +40,52 @@ class Evidence:
 
 
 EVIDENCE = (
-    Evidence("smoothness", "features", coarse=True),
-    Evidence("focused_cosine", "features", coarse=True),
-    Evidence("pull", "neighbourhood_features", coarse=True),
-    Evidence("openness", "neighbourhood_features", coarse=True),
-    Evidence("far_cosine", "neighbourhood_features", coarse=True),
-    Evidence("near_cosine", "neighbourhood_features", coarse=False),
-    Evidence("message_cosine", "neighbourhood_features", coarse=False),
-    Evidence("fit_2", "communities", coarse=True),
-    Evidence("angle_16", "communities", coarse=False),
-    Evidence("angle_all", "communities", coarse=False),
-    Evidence("opposition", "communities", coarse=False),
-    Evidence("complement", "features", coarse=False),
-    Evidence("adamic_adar", "common_neighbours", coarse=False),
-    Evidence("twins", "common_neighbours", coarse=True),
-    Evidence("lower_degree", "degrees", coarse=True),
-    Evidence("higher_degree", "degrees", coarse=True),
-    Evidence("sole_link", "degrees", coarse=False),
+    Kind("smoothness", "features", coarse=True),
+    Kind("focused_cosine", "features", coarse=True),
+    Kind("pull", "neighbourhood_features", coarse=True),
+    Kind("openness", "neighbourhood_features", coarse=True),
+    Kind("far_cosine", "neighbourhood_features", coarse=True),
+    Kind("near_cosine", "neighbourhood_features", coarse=False),
+    Kind("fit_2", "communities", coarse=True),
+    Kind("angle_16", "communities", coarse=False),
+    Kind("angle_all", "communities", coarse=False),
+    Kind("opposition", "communities", coarse=False),
+    Kind("complement", "features", coarse=False),
+    Kind("adamic_adar", "common_neighbours", coarse=False),
+    Kind("twins", "common_neighbours", coarse=True),
+    Kind("lower_degree", "degrees", coarse=True),
+    Kind("higher_degree", "degrees", coarse=True),
+    Kind("sole_link", "degrees", coarse=False),
 )
 
 
-def available(has_features: bool) -> list[Evidence]:
+def available(has_features: bool) -> list[Kind]:
     return [kind for kind in EVIDENCE if has_features or not kind.reason.endswith("features")]
 
 
-def measure(
-    links: Links,
-    weight: Tensor,
-    seen: Tensor,
-    fold: Fold,
-    rank: int,
-    smoothness: float,
-    random: Random,
-    *,
-    rough: bool,
-) -> Measured:
-    """The evidence for the pairs of `fold`. Each step lets go of its tables before the next makes its own.
+def direct_measures(links: Links, whole: Adjacency, *, rough: bool) -> Iterator[Measure]:
+    """The measures that can leave a pair out exactly, and so need no folds.
 
-    Args:
-        links: The graph.
-        weight: (E,) its edges' weights.
-        seen: (E,) the mask of the edges that the model may learn from: those outside the fold.
-        fold: The pairs.
-        rank: That of the low-rank model.
-        smoothness: The weight of the features in it.
-        random: Starts the eigensolver.
-        rough: Skip the costly pieces that are not coarse.
+    If `rough`, the costly ones that are not coarse are skipped. Each is made when it is asked for, so that
+    the last one's tables can go first.
     """
-    adjacency = links.adjacency(weight)
-    yield from degree_evidence(adjacency, fold)
-    yield from twin_evidence(links, fold)
+    yield Degrees()
     if not rough:
-        yield from neighbour_evidence(adjacency, fold)
-    model = Model(links, links.adjacency(weight, seen), smoothness, random)
-    yield from community_evidence(adjacency, links, model, rank, fold, rough=rough)
+        yield CommonNeighbours()
     if links.features is not None:
-        axes = model.feature_axes()
-        del model
-        yield from plain_evidence(adjacency, links.x(), fold)
-        yield from focused_evidence(adjacency, links, axes, fold, rough=rough)
+        yield PlainFeatures.of(links.x(), whole)
+
+
+def learnt_measures(
+    links: Links, whole: Adjacency, spectra: Spectra, rank: int, *, rough: bool
+) -> Iterator[Measure]:
+    """The like for the measures that rest on eigenvectors. They suit pairs that `spectra` has not seen."""
+    yield Communities.of(
+        spectra.low_rank(min(rank, COARSE_RANK) if rough else rank), spectra.scale, whole, angles=not rough
+    )
+    if not rough:
+        yield Opposition.of(spectra.opposition(rank), whole)
+    if links.features is not None:
+        focus, opposed = spectra.feature_axes()
+        del spectra
+        yield FocusedFeatures.of(links.x(), focus, None if rough else opposed, whole)

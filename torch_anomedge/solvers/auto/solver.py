@@ -66,9 +66,11 @@ class Auto(Solver):
 
     @classmethod
     def fit(cls, jobs: Sequence[Job], runtime: Runtime) -> list[Solution]:
-        return [cast(Auto, job.solver)._cross_fit(job.graph, replace(runtime, seed=job.seed)) for job in jobs]
+        return [cast(Auto, job.solver)._cross_fit(job, replace(runtime, seed=job.seed)) for job in jobs]
 
-    def _cross_fit(self, graph: Graph, runtime: Runtime) -> Solution:
-        folds = min(cast(int, self.folds), graph.num_edges)
-        solution = CrossFit(graph, self.rank, self.smoothness, runtime).solve(folds, self.rounds)
-        return replace(solution, parameters=self.settings())
+    def _cross_fit(self, job: Job, runtime: Runtime) -> Solution:
+        folds = min(cast(int, self.folds), job.graph.num_edges)
+        work = CrossFit(job.graph, self.rank, self.smoothness, runtime)
+        return replace(
+            work.solve(folds, self.rounds, keep_scorer=job.keep_scorer), parameters=self.settings()
+        )

@@ -20,45 +20,26 @@ _TWO_PASSES = 50_000
 
 @dataclass(frozen=True)
 class LowRank:
-    """A positive semidefinite fit, `factor` times its transpose.
+    """A positive semidefinite fit for each copy of the graph: `factor` times its transpose.
 
     Attributes:
-        factor: (N, rank) the eigenvectors, each times the root of its eigenvalue.
-        values: (rank,) the eigenvalues, largest first, and none below 0.
-        next_value: The largest one that was left out, or 0.
-        loadings: (F, rank) such that (Â + γXXᵀ/‖X‖₂²) @ factor = Â @ factor + X @ loadings; None if γ is 0.
+        factor: (B, N, rank) the eigenvectors, each times the root of its eigenvalue.
+        values: (B, 1, rank + 1) the eigenvalues, largest first, and none below 0. The last was left out.
+        loadings: (B, F, rank) such that (Â + γXXᵀ/‖X‖₂²) @ factor = Â @ factor + X @ loadings, or None.
     """
 
     factor: Tensor
     values: Tensor
-    next_value: Tensor
     loadings: Tensor | None
 
 
-@dataclass(frozen=True)
-class FeatureAxes:
-    """Two linear maps of the features.
-
-    Attributes:
-        focus: (F, F) weights each direction by how well linked nodes agree on it.
-        opposed: (F, at most 6) picks the directions on which linked nodes differ, as buyers do from sellers.
-    """
-
-    focus: Tensor
-    opposed: Tensor
-
-    def focused(self, x: Tensor) -> Tensor:
-        """The focused features, with rows of unit length."""
-        return to_unit_rows(torch.mm(x, self.focus, out=new_buffer(x, *x.shape)))
-
-
-class Model:
-    """The low-rank and smoothness model of `adjacency`, which may lack some of the edges of `links`."""
+class Spectra:
+    """The eigenproblems of `adjacency`, whose copies may each lack some of the edges of `links`."""
 
     def __init__(self, links: Links, adjacency: Adjacency, smoothness: float, random: Random) -> None:
         self._links, self._smoothness, self._random = links, smoothness, random
         self._normalised = adjacency.normalised()
-        #: (N,) the factors that normalised the adjacency.
+        #: (B, N, 1) the factors that normalised the adjacency.
         self.scale = adjacency.scale
 
     def low_rank(self, rank: int) -> LowRank:
@@ -73,17 +54,22 @@ class Model:
         """The like of `low_rank` for −Â, which holds the sides of a graph that is nearly bipartite."""
         return self._fit(-1, min(rank, _OPPOSED_RANK), smooth=False)
 
-    def feature_axes(self) -> FeatureAxes:
-        x = self._links.x()
+    def feature_axes(self) -> tuple[Tensor, Tensor]:
+        """Two linear maps of the features.
+
+        The first, (B, F, F), weights each direction by how well linked nodes agree on it. The second,
+        (B, F, at most 6), picks the directions on which linked nodes differ, as buyers do from sellers.
+        """
+        x = self._links.x().expand(len(self.scale), -1, -1).contiguous()
         agreement, axes = _spectrum(projected(self._normalised, x))
-        opposed = (axes * (-agreement).clamp(min=0).sqrt())[:, :_OPPOSED_RANK]
+        opposed = (axes * (-agreement).clamp(min=0).sqrt())[..., :_OPPOSED_RANK]
         if self._links.bipartite:
             # The sides may have no features in common: it is nodes two steps apart that agree.
             spread = self._normalised @ x
-            agreement, axes = _spectrum(spread.T @ spread)
+            agreement, axes = _spectrum(spread.mT @ spread)
         # Turning back from the axes keeps their arbitrary signs out of the embedding.
-        focus = (axes * agreement.clamp(min=0) ** _FOCUS) @ axes.T
-        return FeatureAxes(focus.to(x.dtype), opposed.to(x.dtype))
+        focus = (axes * agreement.clamp(min=0) ** _FOCUS) @ axes.mT
+        return focus.to(x.dtype), opposed.to(x.dtype)
 
     def _fit(self, sign: int, rank: int, *, smooth: bool) -> LowRank:
         passes = 2 if self._links.edges.shape[1] <= _TWO_PASSES else 1
@@ -91,26 +77,34 @@ class Model:
         small, pull = sign * projected(self._normalised, basis), None
         if smooth:
             x = self._links.x()
-            seen = (x.T @ basis).double()
+            seen = (x.T.expand(len(basis), -1, -1) @ basis).double()
             pull = seen * self._smoothness / torch.linalg.eigvalsh((x.T @ x).double())[-1].clamp(min=1e-12)
-            small += seen.T @ pull
+            small += seen.mT @ pull
             del x
         values, axes = torch.linalg.eigh(small)
-        values = torch.cat([values.flip(0).clamp(min=0), values.new_zeros(1)]).to(basis.dtype)
-        rank = min(rank, len(axes))
-        axes = axes.flip(1)[:, :rank].to(basis.dtype) * values[:rank].sqrt()
-        factor = torch.mm(basis, axes, out=new_buffer(basis, len(basis), rank))
-        return LowRank(factor, values[:rank], values[rank], None if pull is None else pull.to(axes) @ axes)
+        rank = min(rank, axes.shape[1])
+        values = torch.nn.functional.pad(values.flip(1).clamp(min=0), (0, 1))[:, None, : rank + 1].to(
+            basis.dtype
+        )
+        axes = axes.flip(2)[..., :rank].to(basis.dtype) * values[..., :rank].sqrt()
+        factor = torch.bmm(basis, axes, out=new_buffer(basis, *basis.shape[:2], rank))
+        return LowRank(factor, values, None if pull is None else pull.to(axes) @ axes)
+
+
+def mapped(x: Tensor, axes: Tensor) -> Tensor:
+    """The table of the (N, F) features `x` under each of the (B, F, d) maps `axes`."""
+    return torch.bmm(x.expand(len(axes), -1, -1), axes, out=new_buffer(x, len(axes), len(x), axes.shape[2]))
 
 
 def to_unit_rows(table: Tensor) -> Tensor:
     """`table` with each row scaled to unit length, in place. Empty rows stay empty."""
-    for rows in row_blocks(len(table), table.shape[1], table):
-        table[rows].div_(torch.linalg.vector_norm(table[rows], dim=1, keepdim=True).clamp_(min=1e-18))
+    for rows in row_blocks(table.shape[-2], table.shape[-1], table):
+        part = table[..., rows, :]
+        part.div_(torch.linalg.vector_norm(part, dim=-1, keepdim=True).clamp_(min=1e-18))
     return table
 
 
 def _spectrum(matrix: Tensor) -> tuple[Tensor, Tensor]:
-    """The eigenvalues, as shares of the largest in size, and the eigenvectors."""
+    """The (B, 1, F) eigenvalues, as shares of the largest in size, and the eigenvectors."""
     values, axes = torch.linalg.eigh(matrix.double())
-    return values / values.abs().max().clamp(min=1e-30), axes
+    return (values / values.abs().amax(1, keepdim=True).clamp(min=1e-30))[:, None], axes
