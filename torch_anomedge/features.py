@@ -70,6 +70,7 @@ class FeatureScaling:
 
     def weigh_counts(self, x: Tensor) -> tuple[Tensor, Tensor, Tensor, Tensor]:
         """The rows, columns and values of the TF-IDF of sparse `x`, and (N, 1) whether a row has any."""
+        assert self.typical_count is not None
         (row, raw), count = x.indices(), x.values()
         column = torch.searchsorted(self.columns, raw.contiguous()).clamp_(max=len(self.columns) - 1)
         (known,) = ((self.columns[column] == raw) & (count > 0)).nonzero(as_tuple=True)
