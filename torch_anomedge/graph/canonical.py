@@ -8,6 +8,7 @@ from torch_geometric.data import Data
 
 from torch_anomedge.errors import InputError, TooLargeError
 from torch_anomedge.graph.conversion import as_data, as_tensor
+from torch_anomedge.graph.counting import count_nodes
 from torch_anomedge.graph.undirected import Graph, key_pairs, pair_keys
 from torch_anomedge.runtime.devices import free_memory, resolve_device, working_device
 
@@ -27,8 +28,9 @@ def as_graph(
     weights, so listing an edge in both directions is the same as listing it once.
 
     Args:
-        data: A PyG `Data` (only `edge_index`, `edge_weight`, `x` and `node_names` are read), a NetworkX
-            graph, or a SciPy, NumPy or torch adjacency. What `as_graph` returned is passed through.
+        data: A PyG `Data` (only `edge_index`, `edge_weight`, `x` and `node_names` are read, and PyG's
+            count of the nodes), a NetworkX graph, or a SciPy, NumPy or torch adjacency. What `as_graph`
+            returned is passed through.
         x: (N, F) features, dense or sparse, in place of those of `data`.
         device: Where to put the graph; by default where its edges are, or for Apple's MPS the CPU.
         dtype: float32 or float64; by default float64 only if the features or weights are.
@@ -92,12 +94,10 @@ def _edge_index(data: Data) -> Tensor:
 
 
 def _count_nodes(data: Data, index: Tensor, features: Tensor | None) -> int:
-    if "num_nodes" in data:
-        count = int(data.num_nodes)
-    elif features is not None and features.ndim > 0:
+    if "num_nodes" not in data and features is not None and features.ndim > 0:
         count = len(features)
     else:
-        count = int(index.max()) + 1 if index.numel() else 0
+        count = count_nodes(data._store, int(index.max()) + 1 if index.numel() else 0)
     if count > MAX_NODES:
         raise TooLargeError(f"{count:,} nodes is past the limit of {MAX_NODES:,}. Number the nodes from 0.")
     if place := _first((index < 0).T | (index >= count).T):

@@ -8,6 +8,7 @@ from torch import Tensor
 from torch_geometric.data import Data, HeteroData, TemporalData
 
 from torch_anomedge.errors import InputError
+from torch_anomedge.graph.counting import count_nodes, named_nodes
 
 
 def from_temporal(events: TemporalData) -> Data:
@@ -88,15 +89,12 @@ def from_hetero(graph: HeteroData) -> Data:
 
 def node_counts(graph: HeteroData) -> dict[str, int]:
     """How many nodes there are of each kind. A kind that does not say has as many as its edges name."""
-    counts: dict[str, int | None] = {}
-    for kind, store in graph.node_items():
-        named = [len(store[key]) for key in ("x", "node_names") if key in store]
-        counts[kind] = store.get("num_nodes", named[0] if named else None)
-    seen: dict[str, int] = {}
+    named = dict.fromkeys(graph.node_types, 0)
     for (source, _, target), store in graph.edge_items():
-        for kind, ends in zip((source, target), store.get("edge_index", ()), strict=False):
-            seen[kind] = max(seen.get(kind, 0), int(ends.max()) + 1 if len(ends) else 0)
-    return {kind: int(counts.get(kind) or seen.get(kind, 0)) for kind in counts | seen}
+        for end, kind in enumerate((source, target) if "edge_index" in store else ()):
+            named[kind] = max(named.get(kind, 0), named_nodes(store.edge_index, end))
+    stated = {kind: count_nodes(store, named[kind]) for kind, store in graph.node_items()}
+    return {kind: stated.get(kind) or count for kind, count in named.items()}
 
 
 def relation_sizes(graph: HeteroData) -> dict[tuple[str, str, str], int]:

@@ -9,6 +9,7 @@ from torch_geometric.data import Data, HeteroData, TemporalData
 
 from torch_anomedge.errors import InputError
 from torch_anomedge.graph.conversion import as_tensor
+from torch_anomedge.graph.counting import count_nodes
 from torch_anomedge.recovery.attributes import edge_keys_of
 from torch_anomedge.recovery.carrying import carry
 from torch_anomedge.recovery.edits import Edits
@@ -33,7 +34,8 @@ def rewritten(data: Data, index: Tensor, edits: Edits, edge_keys: Collection[str
         _UNKNOWN if edits.checked or "tables" in data else None,
     )
     if nominal.x is None:
-        nominal.num_nodes = edits.num_nodes
+        # A result that an earlier release saved may count only the nodes of the edges.
+        nominal.num_nodes = count_nodes(data._store, edits.num_nodes)
     return nominal
 
 
