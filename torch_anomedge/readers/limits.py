@@ -1,5 +1,7 @@
 """How much the readers accept. Each limit is far above real use, and is checked before the work it bounds."""
 
+import psutil
+
 from torch_anomedge.errors import TooLargeError
 
 #: Of a table or matrix file, after decompression.
@@ -33,6 +35,19 @@ def check_shape(origin: str, rows: int, columns: int) -> None:
 def check_unpacked(origin: str, unpacked: int, packed: int) -> None:
     limit = min(MAX_BYTES, max(FREE_BYTES, MAX_EXPANSION * packed))
     check(origin, "bytes once unpacked", unpacked, limit, "If it is sound, save it without compression.")
+
+
+def check_memory(origin: str, needed: int, remedy: str) -> None:
+    """Polars ends the process when it runs out of memory, so the need is estimated beforehand."""
+    if needed > FREE_BYTES and needed > (free := free_memory()):
+        raise TooLargeError(
+            f"{origin} needs about {needed / 2**30:.1f} GiB of memory to be read, and {free / 2**30:.1f} GiB "
+            f"are free. {remedy}"
+        )
+
+
+def free_memory() -> int:
+    return psutil.virtual_memory().available
 
 
 def check_markup(origin: str, size: int) -> None:

@@ -1,6 +1,7 @@
 """A graph of any format with its nodes numbered, as the readers hand it to one another."""
 
 from dataclasses import dataclass, field, replace
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 import polars as pl
@@ -8,6 +9,17 @@ from torch import Tensor
 
 from torch_anomedge.readers.table import Table
 from torch_anomedge.readers.tables import Roles
+
+if TYPE_CHECKING:
+    from torch_anomedge.readers.attributes.features import Features
+    from torch_anomedge.readers.recipe import NodeRecipe
+
+
+class NodeMatrix(NamedTuple):
+    """Features that came as a matrix, in place of a node table."""
+
+    x: Tensor
+    origin: str
 
 
 @dataclass(frozen=True, eq=False)
@@ -30,6 +42,10 @@ class Network:
         attributes: The columns of `nodes` that `x` was made from.
         labels: What people call each node.
         positional: Whether the ids are only the places of a matrix's rows.
+        coordinates: (N, 2) latitude and longitude in degrees.
+        texts: The columns of `nodes` that can be compared as texts.
+        node_recipes: How the table of each kind of node was read.
+        described: (N,) which nodes have a row, in node tables that were read by a recipe.
     """
 
     origin: str
@@ -47,6 +63,17 @@ class Network:
     attributes: tuple[str, ...] = ()
     labels: pl.Series | None = None
     positional: bool = False
+    coordinates: Tensor | None = None
+    texts: dict[str, pl.Series] = field(default_factory=dict)
+    node_recipes: tuple["NodeRecipe | None", ...] = ()
+    described: np.ndarray | None = None
+
+    def with_features(self, features: "Features") -> "Network":
+        used = {name for attribute in features.attributes for name in attribute.columns}
+        attributes = tuple(name for name in self.nodes.frame.columns if name in used) if self.nodes else ()
+        return replace(
+            self, x=features.x, attributes=attributes, coordinates=features.coordinates, texts=features.texts
+        ).noting(*features.notes)
 
     def noting(self, *notes: str) -> "Network":
         return replace(self, notes=(*self.notes, *notes))

@@ -8,13 +8,18 @@ import torch
 from torch_geometric.data import Data
 
 from torch_anomedge.graph.undirected import pair_keys
-from torch_anomedge.readers.choices import checked_choices
+from torch_anomedge.readers.choices import Choices, checked_choices
+from torch_anomedge.readers.columns.names import meant_name
 from torch_anomedge.readers.edge_counts import count_edges, describe_edges
-from torch_anomedge.readers.formats.recognition import read_network
+from torch_anomedge.readers.formats.frames import kept_frame
+from torch_anomedge.readers.formats.recognition import opened, read_edges, read_nodes
+from torch_anomedge.readers.formats.sources import node_sources, selections
 from torch_anomedge.readers.network import Network
-from torch_anomedge.readers.nodes.attaching import attach_nodes
-from torch_anomedge.readers.rows.offers import find_offer
-from torch_anomedge.readers.tables import Tables
+from torch_anomedge.readers.nodes.attaching import attach_later, attach_nodes
+from torch_anomedge.readers.recipe import Recipe
+from torch_anomedge.readers.rows.offers import Offer, find_offer
+from torch_anomedge.readers.table import Table
+from torch_anomedge.readers.tables import Roles, Tables
 
 
 def read_graph(
@@ -43,16 +48,21 @@ def read_graph(
     bipartite: bool | None = None,
     label: str | int | bool | None = None,
     shape: str | None = None,
-    like: Data | None = None,
+    like: Data | Recipe | None = None,
+    table: str | None = None,
+    query: str | None = None,
+    node_table: Sequence[str] | str | None = None,
+    node_query: Sequence[str] | str | None = None,
 ) -> Data:
     """Read a graph from files or data frames. Whatever is left as None is found from the input.
 
     A column is given by its name, or by its position counted from 1.
 
     Args:
-        edges: The edge file: a table (CSV, TSV, whitespace, Parquet, Excel), a graph (GraphML, GEXF, GML,
-            JSON, Pajek, SIF, DL, DIMACS), a matrix (Matrix Market, .npz, .npy, .mat) or a saved PyG `Data`.
-            Any may be compressed. In Python it may also be a data frame.
+        edges: The edge file: a table (CSV, TSV, whitespace, Parquet, Excel), a database (SQLite, DuckDB), a
+            graph (GraphML, GEXF, GML, JSON, Pajek, SIF, DL, DIMACS, RDF), a matrix (Matrix Market, .npz,
+            .npy, .mat) or a saved PyG `Data`. Any may be compressed, and `-` is standard input. In Python it
+            may also be a data frame.
         nodes: The node table, with a row for each node: its id and its attributes.
         target_nodes: A second node table, for a graph with two kinds of node. Each kind then has its own ids
             and attributes. The tables may come in either order if their ids or headers show which is which.
@@ -86,12 +96,21 @@ def read_graph(
             "neighbours" (a node and then its neighbours on each line) or "sif" (the same, with a relation
             after the node).
         like: A graph that was read before, such as the history. Columns get the roles that they had there.
+            Given that graph's `tables.recipe` instead, the file may have any number of rows, and node tables
+            may hold only the new nodes: they are encoded as the earlier ones were.
+        table: The table or view of a database that holds the edges.
+        query: In place of `table`, a SELECT that gives the edges.
+        node_table: The table that holds the nodes, or a list of two for two kinds of node. It is in the
+            database of the edges, unless `nodes` names another.
+        node_query: In place of `node_table`, a SELECT that gives the nodes.
 
     Returns:
         A `Data` with `edge_index` (a column for each row of the edge table, in its order), `num_nodes`,
         `node_names`, `tables`, and the row numbers `edge_row` and `node_row`. Where the input has them, also
         `x`, `node_labels`, `node_type`, `edge_weight`, `time` (seconds since 1970), `edge_type`, `edge_attr`
-        (the value columns) and `edge_anomalous`. `tables.use` names the checks that these allow.
+        (the value columns) and `edge_anomalous`. `tables.use` names the checks that these allow. A node
+        table may also give `coordinates` (latitude and longitude) and `node_texts` (names and addresses, by
+        column). Under a recipe, `node_described` says which nodes have a row in it.
 
     Raises:
         InputError: With the file, the line, the cause and the remedy.
@@ -105,6 +124,7 @@ def read_graph(
     >>> data.tables.summary[-1]
     "Node attributes: 'age' (number, 1 empty)."
     """
+    recipe = like if isinstance(like, Recipe) else None
     choices = checked_choices(
         source=source,
         target=target,
@@ -127,18 +147,27 @@ def read_graph(
         bipartite=bipartite,
         label=label,
         shape=shape,
-        like=like,
+        like=None if recipe else like,
     )
-    network = read_network(edges, choices)
-    edge_notes = network.notes
-    given = [table for table in (nodes, target_nodes) if table is not None]
-    network, choices = attach_nodes(replace(network, notes=()), given, choices)
+    choices = _following(recipe, choices) if recipe else choices
+    (selection,) = selections(table, query, most=1)
+    cells = opened(edges, "edge", may_be_empty=bool(recipe))
+    sources = node_sources(cells, (nodes, target_nodes), selections(node_table, node_query, "node_"))
+    given = [read_nodes(one, choices, own) for one, own in sources]
+    network = read_edges(cells, choices, selection, recipe)
+    edge_notes, network = network.notes, replace(network, notes=())
+    network, choices = (
+        attach_later(network, given, recipe, choices) if recipe else attach_nodes(network, given, choices)
+    )
     counts = count_edges(network)
     offer = find_offer(network, counts, choices)
+    if recipe:
+        network = _as_earlier(network, offer, recipe.roles)
 
     data = _as_data(network)
     offer.add_to(data)
     size = describe_edges(network, counts, by_rows=bool(offer.use))
+    roles = offer.roles(network.roles)
     data.tables = Tables(
         edges=network.columns,
         nodes=network.nodes.frame if network.nodes and network.nodes.frame.width else None,
@@ -147,10 +176,49 @@ def read_graph(
         use=offer.use,
         ends=network.roles.ends,
         attributes=network.attributes,
-        roles=offer.roles(network.roles),
+        roles=roles,
         edge_index=data.edge_index,
+        recipe=recipe or _recipe(network, roles, choices, selection.table),
+        frame=kept_frame(edges, cells) if isinstance(cells, Table) and roles.shape == "edges" else None,
     )
     return data
+
+
+def _recipe(network: Network, roles: Roles, choices: Choices, table: str | None) -> Recipe:
+    # Two lists of numbers may have none in common today, and one tomorrow.
+    kinds, names = network.kinds, network.names
+    distinct = kinds is not None and len(network.node_recipes) == 2 and all(network.node_recipes)
+    if kinds is not None and distinct:
+        by_end = (kinds[network.index] == [[0], [1]]).all() and names.str.contains(r"^\d+$").all()
+        distinct = not by_end and names.n_unique() == len(names)
+    return Recipe(
+        roles,
+        tuple(network.table.frame.columns) if network.table else (),
+        network.table.separator if network.table else None,
+        choices.encoding,
+        choices.decimal,
+        choices.day_first,
+        choices.sheet,
+        table,
+        network.node_recipes,
+        distinct,
+    )
+
+
+def _following(recipe: Recipe, choices: Choices) -> Choices:
+    """`choices`, with what the user said of the earlier file wherever they say nothing."""
+    said = {key: getattr(recipe, key) for key in ("encoding", "decimal", "day_first")}
+    open_keys = {key: value for key, value in said.items() if getattr(choices, key) is None}
+    return replace(choices, like=recipe.roles, **open_keys)
+
+
+def _as_earlier(network: Network, offer: Offer, earlier: Roles) -> Network:
+    """Give the values the earlier names and order, by which a model knows them."""
+    place = {name: place for place, (name, _) in enumerate(earlier.values)}
+    values = (replace(column, name=meant_name(place, column.name) or column.name) for column in offer.values)
+    offer.values = sorted(values, key=lambda column: place.get(column.name, len(place)))
+    weight = network.roles.weight and (earlier.weight or network.roles.weight)
+    return replace(network, roles=replace(network.roles, weight=weight))
 
 
 def _as_data(network: Network) -> Data:
@@ -159,6 +227,12 @@ def _as_data(network: Network) -> Data:
     data.node_names = network.names.to_list()
     if network.labels is not None:
         data.node_labels = network.labels.to_list()
+    if network.coordinates is not None:
+        data.coordinates = network.coordinates
+    if network.texts:
+        data.node_texts = {name: text.to_list() for name, text in network.texts.items()}
+    if network.described is not None:
+        data.node_described = torch.from_numpy(network.described)
     if network.kinds is not None:
         data.node_type, data.node_type_names = torch.from_numpy(network.kinds), network.roles.kinds
     if network.weight is not None:

@@ -1,9 +1,13 @@
 """What `read_graph` hands back beside the graph: the user's own columns, and the role that each was given."""
 
 from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any
 
 import polars as pl
 from torch import Tensor
+
+if TYPE_CHECKING:
+    from torch_anomedge.readers.recipe import Recipe
 
 
 @dataclass(frozen=True)
@@ -60,6 +64,8 @@ class Tables:
         attributes: The columns of `nodes` that the features were made from.
         roles: The role of each column, which `read_graph(like=)` follows.
         edge_index: The ends of each row, as places among the rows of `nodes`.
+        recipe: The roles, formats and encoders, by which `read_graph(like=)` reads a later file on its own.
+        frame: The data frame that the edges were read from, if it had a row for each.
 
     >>> from torch_anomedge import read_graph
     >>> tables = read_graph({"from": ["Ann", "Bo"], "to": ["Bo", "Cy"], "note": ["lunch", "tennis"]}).tables
@@ -76,6 +82,8 @@ class Tables:
     attributes: tuple[str, ...] | None = None
     roles: Roles | None = None
     edge_index: Tensor | None = None
+    recipe: "Recipe | None" = None
+    frame: Any = None
 
     def __repr__(self) -> str:
         return f"Tables(edges={self.edges.shape}, nodes={None if self.nodes is None else self.nodes.shape})"

@@ -151,3 +151,51 @@ def test_one_telling_attribute_is_heard_among_five_that_are_noise(kind):
 
     assert auc(nodes) < 0.55
     assert auc(nodes | {kind: columns_of(group, random)[kind]}) > 0.65
+
+
+def with_table(columns, **choices):
+    ids = list(range(len(next(iter(columns.values())))))
+    return read_graph({"source": ids[:-1], "target": ids[1:]}, {"id": ids, **columns}, **choices)
+
+
+def test_places_are_near_across_the_date_line():
+    data = with_table(
+        {"home_lat": ["-17,5", "-16", "-17", "51", "", "48"], "HomeLong": [179, 181, 0, 0, 5, 2]}
+    )
+    assert "'home_lat' and 'HomeLong' (a place)" in summary(data)
+    assert data.coordinates[:2].tolist() == [[-17.5, 179], [-16, -179]]
+    assert data.coordinates[4].isnan().all()
+    assert not data.x[4].any()
+    assert (data.x[1:] @ data.x[0]).argmax() == 0
+    assert "coordinates" not in with_table({"lat": [120, 340, 95], "long": [1, 5, 3]})
+
+
+def test_the_places_of_one_town_differ_though_one_node_is_far_away():
+    spots = np.random.default_rng(0).normal([52.5, 13.4], 0.002, (41, 2))
+    spots[20:, 0] += 0.05
+    spots[40] = -33.9, 151.2
+    x = scale_features(with_table({"latitude": spots[:, 0], "longitude": spots[:, 1]}).x)
+    assert (x[:20] @ x[:20].T).mean() > 0.5 > 0 > (x[:20] @ x[20:40].T).mean()
+
+
+@pytest.mark.parametrize("kinds", [None, {"name": "text"}])
+def test_names_that_all_differ_are_handed_on_as_texts(kinds):
+    data = with_table({"name": ["Ann Lee", "Anne Le", None, "Bo"], "team": [*"xxyy"]}, kinds=kinds)
+    assert data.node_texts == {"name": ["Ann Lee", "Anne Le", None, "Bo"]}
+    assert "node_texts" not in with_table({"name": [*"abc"], "age": [3, 9, 4]}, ignore="name")
+
+
+def test_texts_of_two_kinds_share_a_column_of_one_name():
+    left, right = {"id": [1, 2], "Title": ["Up", "Us"]}, {"id": [1, 2], "title": ["Upp", "It"]}
+    data = read_graph({"left": [1, 2], "right": [1, 2]}, left, right, source="left", target="right")
+    assert data.node_texts == {"Title": ["Up", "Us", "Upp", "It"]}
+
+
+def test_columns_that_say_the_same_count_once():
+    random = np.random.default_rng(0)
+    line, age = random.integers(6, size=60), random.integers(20, 70, size=60)
+    once = {"carrier": [f"Air {'FEDCBA'[i]}" for i in line], "age": age, "size": random.permutation(age)}
+    data = with_table(once | {"airline_id": 7 * line + 100, "born": 2024 - age})
+    assert torch.equal(data.x, with_table(once).x)
+    assert "'airline_id' (says the same as 'carrier'), 'born' (says the same as 'age')" in summary(data)
+    assert data.tables.attributes == ("carrier", "age", "size")

@@ -1,7 +1,7 @@
-"""From a node table to features: find the kind of each column, and encode it by that kind."""
+"""Which columns of a node table are attributes, and the kind of each."""
 
 import re
-from dataclasses import dataclass
+from collections.abc import Sequence
 from pathlib import Path
 
 import numpy as np
@@ -9,21 +9,14 @@ import polars as pl
 import torch
 from torch import Tensor
 
-from torch_anomedge.readers import limits
-from torch_anomedge.readers.attributes.encoders import (
-    encode_categories,
-    encode_matrix,
-    encode_numbers,
-    encode_text,
-)
-from torch_anomedge.readers.attributes.vectors import NUMBERED_RUN, as_vectors, find_runs
+from torch_anomedge.readers.attributes.vectors import NUMBERED_RUN
 from torch_anomedge.readers.choices import Choices
 from torch_anomedge.readers.columns.identifiers import as_text
 from torch_anomedge.readers.columns.names import CODES, TRUTHS, plain, words
 from torch_anomedge.readers.quoting import listed, shown
 from torch_anomedge.readers.table import Table
 from torch_anomedge.readers.text.dates import parse_dates
-from torch_anomedge.readers.text.parsing import filled, parse_booleans, parse_numbers, warn_of_strays
+from torch_anomedge.readers.text.parsing import filled, parse_booleans, parse_numbers
 
 _LABELS = {"y", "label", "labels", "classlabel", "target", "split", *TRUTHS}
 _OF_CLASSES = re.compile(r"(?i)label|class|communit|cluster|group|department|categor|partition|member")
@@ -31,58 +24,11 @@ _OF_CLASSES = re.compile(r"(?i)label|class|communit|cluster|group|department|cat
 _MOST = 0.8
 _WORDS_OF_TEXT = 4
 _VOCABULARY = 100
-_LISTED_USES = 12
+_AXES = (r"\b(lat|latitud\w*)\b", r"\b(lon|lng|long|longitud\w*)\b")
 
 
-@dataclass(frozen=True)
-class _Use:
-    """How a column, or a run of them, was used. A `block` of None means that it was left out."""
-
-    label: str
-    how: str
-    block: Tensor | None = None
-    is_matrix: bool = False
-
-
-def encode_attributes(table: Table, choices: Choices) -> tuple[Tensor | None, tuple[str, ...], list[str]]:
-    """From a table with a row for each node: the features, the columns used, and the summary's lines."""
-    names, uses = _choose(table, choices)
-    encoded = dict.fromkeys(names)
-    for run, matrix in find_runs(table, [name for name in names if name not in choices.kinds], choices):
-        label = f"{shown(run[0])} to {shown(run[-1])}"
-        uses.append(_Use(label, f"one matrix of {len(run):,} columns", matrix, is_matrix=True))
-        taken = set(run)
-        names = [name for name in names if name not in taken]
-    width = 0
-    for name in names:
-        uses.append(use := _encode(table, name, choices.kinds.get(name), choices))
-        if use.block is None:
-            del encoded[name]
-            continue
-        width += use.block.shape[1]
-        cells = width * table.frame.height
-        limits.check(table.origin, "cells once encoded", cells, limits.MAX_CELLS, "Use fewer attributes=.")
-
-    used = [use for use in uses if use.block is not None]
-    lines = [_line("Node attributes", used), _line("Left out", [use for use in uses if use.block is None])]
-    # A matrix alone stays as it is, and so gives what it would give as a tensor. The order of the blocks is
-    # that of their names, so that moving a column changes nothing.
-    blocks = [
-        encode_matrix(use.block) if use.is_matrix and len(used) > 1 else use.block
-        for use in sorted(used, key=lambda use: plain(use.label))
-        if use.block is not None
-    ]
-    kept = [block for block in blocks if block is not None]
-    return torch.cat(kept, dim=1) if kept else None, tuple(encoded), [line for line in lines if line]
-
-
-def _line(title: str, uses: list[_Use]) -> str:
-    rest = f", and {len(uses) - _LISTED_USES:,} more" if len(uses) > _LISTED_USES else ""
-    parts = ", ".join(f"{use.label} ({use.how})" for use in uses[:_LISTED_USES])
-    return f"{title}: {parts}{rest}." if uses else ""
-
-
-def _choose(table: Table, choices: Choices) -> tuple[list[str], list[_Use]]:
+def choose_columns(table: Table, choices: Choices) -> tuple[list[str], list[tuple[str, str]]]:
+    """The columns that may be attributes, and for the others their names and why they may not."""
     columns = table.frame.columns
     ignored = set(columns).intersection(choices.ignore)
     labels = []
@@ -93,9 +39,9 @@ def _choose(table: Table, choices: Choices) -> tuple[list[str], list[_Use]]:
         labels = [c for c in columns if plain(c) in _LABELS - coordinates or words(c)[-1:] == ["mask"]]
         labels += columns[-1:] if _ends_with_class(table) else []
     labels = [name for name in labels if name not in ignored and name not in choices.kinds]
-    uses = [_Use(shown(name), "a label; name it in attributes= to use it") for name in labels]
+    uses = [(shown(name), "a label; name it in attributes= to use it") for name in labels]
     if ignored:
-        uses.append(_Use(listed([name for name in columns if name in ignored], 3), "as asked"))
+        uses.append((listed([name for name in columns if name in ignored], 3), "as asked"))
     return [name for name in columns if name not in ignored and name not in labels], uses
 
 
@@ -123,33 +69,7 @@ def _is_vocabulary(table: Table) -> bool:
     return all(2 * column.is_in(["0"]).sum() > len(column) for column in suspects)
 
 
-def _encode(table: Table, name: str, kind: str | None, choices: Choices) -> _Use:
-    label, column = shown(name), table.frame[name]
-    if kind is None and (vectors := as_vectors(table, column)) is not None:
-        return _Use(label, f"vectors of {vectors.shape[1]:,} numbers", vectors, is_matrix=True)
-    text = filled(column)
-    if text.count() == 0:
-        return _Use(label, "empty")
-    chosen = kind is not None
-    kind, values = (
-        (kind, _parse(table, name, kind, choices)) if kind else _find_kind(table, name, text, choices)
-    )
-    warn_of_strays(table, name, values, kind, f"If the column holds categories, say kinds.{name}=category.")
-    distinct, count = values.drop_nulls().n_unique(), values.count()
-    if distinct == 1:
-        return _Use(label, "the same throughout")
-    if kind == "category" and (distinct == count or (distinct > 0.9 * count and not chosen)):
-        return _Use(label, "unique names")
-    if kind == "number" and not chosen and _is_row_number(values):
-        return _Use(label, "row numbers")
-    encode = {"category": encode_categories, "text": encode_text}.get(kind, encode_numbers)
-    if (block := encode(values)) is None:
-        return _Use(label, "text with no words in common")
-    how = f"{distinct:,} categories" if kind == "category" else kind
-    return _Use(label, how + (f", {values.null_count():,} empty" if values.has_nulls() else ""), block)
-
-
-def _parse(table: Table, name: str, kind: str, choices: Choices) -> pl.Series:
+def parse_as(table: Table, name: str, kind: str, choices: Choices, na_is_code: bool = False) -> pl.Series:
     if kind == "number":
         return parse_numbers(table, name, choices)
     if kind == "date":
@@ -157,17 +77,17 @@ def _parse(table: Table, name: str, kind: str, choices: Choices) -> pl.Series:
     if kind == "boolean":
         return parse_booleans(table.frame[name]).cast(pl.Float64)
     text, typed = filled(table.frame[name]), as_text(table.frame[name]).str.strip_chars()
-    if text.count() and text.str.contains("^[A-Z]{2}$").all() and text.n_unique() > 12:
+    if na_is_code or (text.count() and text.str.contains("^[A-Z]{2}$").all() and text.n_unique() > 12):
         # Among many codes of two letters, NA is Namibia.
         text = typed.zip_with(typed.eq_missing("NA"), text)
     return text.str.normalize("NFKC").str.to_lowercase().str.replace_all(r"\s+", " ").str.strip_suffix(".")
 
 
-def _find_kind(table: Table, name: str, text: pl.Series, choices: Choices) -> tuple[str, pl.Series]:
+def find_kind(table: Table, name: str, text: pl.Series, choices: Choices) -> tuple[str, pl.Series]:
     dtype = table.frame[name].dtype
     if dtype.is_temporal():
-        return "date", _parse(table, name, "date", choices)
-    if (flags := _parse(table, name, "boolean", choices)).count() == text.count():
+        return "date", parse_as(table, name, "date", choices)
+    if (flags := parse_as(table, name, "boolean", choices)).count() == text.count():
         return "boolean", flags
     # The file's name stands in for that of its only column, as in `labels.txt`.
     by_file = not table.named and table.frame.width == 1 and _OF_CLASSES.search(Path(table.origin).name)
@@ -178,9 +98,9 @@ def _find_kind(table: Table, name: str, text: pl.Series, choices: Choices) -> tu
     if not (coded or padded or dialled or dtype in (pl.Categorical, pl.Enum)):
         dotted = text.str.contains(r"^\d\d?\.\d\d?\.\d{2,4}\b").any()
         for kind in ("date", "number") if dotted else ("number", "date"):
-            if (values := _parse(table, name, kind, choices)).count() >= _MOST * text.count():
+            if (values := parse_as(table, name, kind, choices)).count() >= _MOST * text.count():
                 return kind, values
-    values = _parse(table, name, "category", choices)
+    values = parse_as(table, name, "category", choices)
     length = values.str.count_matches(r"[\p{Han}\p{Hiragana}\p{Katakana}]|\S+").sum()
     prose = length >= _WORDS_OF_TEXT * values.count() and values.n_unique() > min(64, values.count() / 2)
     tags = dtype.is_nested() or 4 * values.str.contains(r"[;|]|,.*,").sum() >= values.count()
@@ -207,6 +127,31 @@ def _are_class_codes(text: pl.Series) -> bool:
     )
 
 
-def _is_row_number(values: pl.Series) -> bool:
+def is_row_number(values: pl.Series) -> bool:
     ordered = values.drop_nulls().sort().to_numpy()
     return len(ordered) > 2 and ordered[0] in (0, 1) and bool((np.diff(ordered) == 1).all())
+
+
+def find_places(table: Table, names: Sequence[str]) -> list[tuple[str, str]]:
+    """Each latitude with its longitude: columns whose names differ in that word, and which hold degrees."""
+    spaced = {name: " ".join(words(name)) for name in names if "l" in name.casefold()}
+    north, east = (
+        {re.sub(axis, "", text): name for name, text in spaced.items() if re.search(axis, text)}
+        for axis in _AXES
+    )
+    pairs = [(name, east[rest]) for rest, name in sorted(north.items()) if rest in east]
+    return [
+        pair
+        for pair in pairs
+        if as_degrees(table, pair)[:, 0].isfinite().sum()
+        >= max(1, _MOST * filled(table.frame[pair[0]]).count())
+    ]
+
+
+def as_degrees(table: Table, pair: Sequence[str]) -> Tensor:
+    """(N, 2) latitudes, and longitudes from −180 to 180. Both are NaN unless both are on the globe."""
+    # No degrees reach a thousand, so a comma is the decimal mark.
+    cells = Table(pl.DataFrame([filled(table.frame[name]).str.replace(",", ".") for name in pair]), "")
+    north, east = (torch.tensor(parse_numbers(cells, name, Choices()).to_numpy()) for name in pair)
+    possible = (north.abs() <= 90) & (east >= -180) & (east <= 360)
+    return torch.stack([north, east - 360 * (east > 180)], dim=1).where(possible[:, None], torch.nan)

@@ -40,6 +40,14 @@ def frame_table(frame: Any, role: str) -> Table:
     return Table(frame, origin, places=0)
 
 
+def kept_frame(given: Any, table: Table) -> Any:
+    """The caller's frame as it is now, for handing back. The copy shares its cells."""
+    if isinstance(given, pl.LazyFrame):
+        return table.frame.lazy()
+    pandas = sys.modules.get("pandas")
+    return given.copy(deep=False) if pandas and isinstance(given, pandas.DataFrame) else table.frame.clone()
+
+
 def _from_pandas(frame: Any, role: str) -> pl.DataFrame:
     """Column by column, which needs no PyArrow and survives columns of mixed types."""
     index = frame.index
@@ -56,6 +64,8 @@ def _from_pandas(frame: Any, role: str) -> pl.DataFrame:
     for name, (_, column) in zip(distinct_names(list(frame.columns)), frame.items(), strict=True):
         if isinstance(column.dtype, np.dtype) and column.dtype.kind in "biuf":
             columns.append(pl.Series(name, column.to_numpy(), nan_to_null=True))
+        elif isinstance(column.dtype, np.dtype) and column.dtype.kind == "M":
+            columns.append(pl.Series(name, column.to_numpy().astype("datetime64[us]")))
         else:
             cells = column.astype(object).where(column.notna(), None).tolist()
             series = series_of(name, cells)
@@ -78,8 +88,10 @@ def _is_two_mode(frame: Any) -> bool:
 
 def series_of(name: str, cells: Sequence[object]) -> pl.Series:
     """Python values as a column of their type; as text if they have no one type."""
-    cells = [cell.tolist() if isinstance(cell, np.ndarray | np.generic | Tensor) else cell for cell in cells]
-    types = {type(cell) for cell in cells} - {type(None)}
+    arrays = np.ndarray | np.generic | Tensor
+    if any(issubclass(kind, arrays) for kind in set(map(type, cells))):
+        cells = [cell.tolist() if isinstance(cell, arrays) else cell for cell in cells]
+    types = set(map(type, cells)) - {type(None)}
     if len(types) == 1 or types == {int, float}:
         try:
             series = pl.Series(name, cells, pl.Float64 if float in types else None)

@@ -1,16 +1,18 @@
 """Tell a file's format, by its first bytes where they say and by its name where they do not."""
 
+import codecs
 import os
 import re
 from dataclasses import replace
 from typing import Any
 
-from torch import Tensor
+import polars as pl
 
 from torch_anomedge.errors import InputError
 from torch_anomedge.readers.choices import Choices
 from torch_anomedge.readers.formats import matrices
 from torch_anomedge.readers.formats.arrays import array_network, node_matrix
+from torch_anomedge.readers.formats.databases import NO_NODES, Selection, read_database
 from torch_anomedge.readers.formats.frames import frame_table, read_arrow, read_parquet
 from torch_anomedge.readers.formats.gml import read_gml
 from torch_anomedge.readers.formats.markup import read_xml
@@ -20,8 +22,9 @@ from torch_anomedge.readers.formats.saved import read_saved
 from torch_anomedge.readers.formats.tagged import read_tagged
 from torch_anomedge.readers.formats.ucinet import read_dl
 from torch_anomedge.readers.formats.workbooks import read_edge_sheets, read_node_sheet
-from torch_anomedge.readers.listing import listed_network
-from torch_anomedge.readers.network import Network
+from torch_anomedge.readers.listing import Listing, listed_network
+from torch_anomedge.readers.network import Network, NodeMatrix
+from torch_anomedge.readers.recipe import Recipe
 from torch_anomedge.readers.shapes.choosing import shaped
 from torch_anomedge.readers.table import Table
 from torch_anomedge.readers.text.decoding import wide_encoding
@@ -31,6 +34,7 @@ from torch_anomedge.readers.text.opening import File, archive_names, open_file
 _HEAD_BYTES = 2**16
 _COMMENTS = re.compile(r"(?:\s++|(?:[#%]|//|/\*).*+)*+")
 _TABLES = {"parquet": read_parquet, "arrow": read_arrow}
+_DATABASES = ("sqlite", "duckdb")
 _GRAPHS = {
     "xml": read_xml,
     "gml": read_gml,
@@ -50,6 +54,8 @@ _ARRAYS = {
 _BY_BYTES = {
     rb"PAR1[\x00-\x1f]": "parquet",
     rb"ARROW1\0": "arrow",
+    rb"SQLite format 3\0": "sqlite",
+    rb"(?s).{8}DUCK.{2}\0{6}": "duckdb",
     rb"\x93NUMPY": "npy",
     rb"MATLAB \d\.\d": "mat",
     rb"\xd0\xcf\x11\xe0": "excel",
@@ -97,32 +103,87 @@ _REFUSED = {
 }
 
 
-def read_network(edges: Any, choices: Choices) -> Network:
-    if not isinstance(edges, str | os.PathLike):
-        return listed_network(shaped(frame_table(edges, "edge"), choices), choices)
-    file = open_file(edges)
-    kind = _format(file, choices)
+def opened(source: Any, role: str, may_be_empty: bool = False) -> File | Table:
+    return (
+        open_file(source, may_be_empty)
+        if isinstance(source, str | os.PathLike)
+        else frame_table(source, role)
+    )
+
+
+def read_edges(edges: File | Table, choices: Choices, selection: Selection, recipe: Recipe | None) -> Network:
+    """`edges` is a file, or the cells of a data frame."""
+    if recipe and (not edges.frame.width if isinstance(edges, Table) else _is_blank(edges)):
+        return _no_edges(edges.origin, recipe, choices)
+    if isinstance(edges, Table):
+        _refuse_selection(edges.origin, selection)
+        return _network(shaped(edges, choices), choices, recipe)
+    file, kind = edges, _format(edges, choices)
+    if kind in _DATABASES:
+        if recipe and not selection.key:
+            selection = Selection(recipe.table)
+        return _network(shaped(read_database(file, kind, selection), choices), choices, recipe)
+    _refuse_selection(file.origin, selection)
     if kind in _ARRAYS:
         read, first = _ARRAYS[kind]
         return array_network(file.origin, read(file), choices, first)
     if kind in _GRAPHS:
-        return listed_network(_GRAPHS[kind](file, choices), choices)
+        return _network(_GRAPHS[kind](file, choices), choices, recipe)
     if kind == "excel":
-        table, nodes = read_edge_sheets(file, choices.sheet)
-        return listed_network(replace(shaped(table, choices), nodes=nodes), choices)
-    if file.suffix == ".sif" and choices.separator is None:
-        choices = replace(choices, separator="\t" if b"\t" in file.read(_HEAD_BYTES) else " ")
+        table, nodes = read_edge_sheets(file, choices.sheet, recipe.sheet if recipe else None)
+        return _network(replace(shaped(table, choices), nodes=nodes), choices, recipe)
+    if choices.separator is None and kind == "text":
+        choices = replace(choices, separator=_known_separator(file, recipe))
     table = _TABLES[kind](file) if kind in _TABLES else read_delimited(file, choices)
-    return listed_network(shaped(table, choices, file.suffix), choices)
+    return _network(shaped(table, choices, file.suffix), choices, recipe)
 
 
-def read_nodes(nodes: Any, choices: Choices) -> Table | Tensor:
-    if not isinstance(nodes, str | os.PathLike):
-        return frame_table(nodes, "node")
-    file = open_file(nodes)
-    kind = _format(file, Choices(shape="edges"))
+def _network(listing: Listing, choices: Choices, recipe: Recipe | None) -> Network:
+    if recipe and not listing.ids and not listing.edges.frame.height:
+        # A file that lists its nodes may have no edges, and so may a later batch.
+        listing = replace(listing, ids=(pl.Series([], dtype=pl.String),))
+    return listed_network(listing, choices)
+
+
+def _is_blank(file: File) -> bool:
+    return file.size < 16 and file.read().removeprefix(codecs.BOM_UTF8).strip() in (b"", b"[]")
+
+
+def _no_edges(origin: str, recipe: Recipe, choices: Choices) -> Network:
+    columns = recipe.columns or ("source", "target")
+    table = Table(pl.DataFrame(schema=dict.fromkeys(columns, pl.String)), origin, named=recipe.roles.header)
+    return _network(Listing(table, shape="edges"), choices, recipe)
+
+
+def _known_separator(file: File, recipe: Recipe | None) -> str | None:
+    """That of the format; or that of the earlier file, if it gives the first line as many cells."""
+    head = file.read(_HEAD_BYTES)
+    if file.suffix == ".sif":
+        return "\t" if b"\t" in head else " "
+    if recipe is None or recipe.separator is None or recipe.separator == " ":
+        return None
+    cells = head.split(b"\n")[0].count(recipe.separator.encode()) + 1
+    return recipe.separator if cells == len(recipe.columns) else None
+
+
+def is_database(source: File | Table) -> bool:
+    return isinstance(source, File) and _format(source, Choices(shape="edges")) in _DATABASES
+
+
+def _refuse_selection(origin: str, selection: Selection) -> None:
+    if selection.key:
+        raise InputError(f"{selection.key} is for a SQLite or DuckDB file, but {origin} is neither. Drop it.")
+
+
+def read_nodes(nodes: Any, choices: Choices, selection: Selection = NO_NODES) -> Table | NodeMatrix:
+    nodes = nodes if isinstance(nodes, File | Table) else opened(nodes, "node")
+    if isinstance(nodes, Table):
+        return nodes
+    file, kind = nodes, _format(nodes, Choices(shape="edges"))
+    if kind in _DATABASES:
+        return read_database(file, kind, selection)
     if kind in _ARRAYS:
-        return node_matrix(file.origin, _ARRAYS[kind][0](file))
+        return NodeMatrix(node_matrix(file.origin, _ARRAYS[kind][0](file)), file.origin)
     if kind == "json":
         return read_json_nodes(file, choices)
     if kind in _GRAPHS:

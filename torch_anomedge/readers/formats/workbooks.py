@@ -17,9 +17,10 @@ _EDGE_SHEETS = ("edges", "edge", "edgelist", "links", "ties", "connections", "re
 _NODE_SHEETS = ("nodes", "node", "nodelist", "vertices", "elements", "attributes")
 
 
-def read_edge_sheets(file: File, sheet: str | None) -> tuple[Table, Table | None]:
+def read_edge_sheets(file: File, sheet: str | None, earlier: str | None) -> tuple[Table, Table | None]:
     """The sheet of edges, and that of nodes if the workbook has one by a usual name."""
     sheets = _sheets(file)
+    sheet = sheet or (earlier and meant_name(sheets, earlier))
     nodes = first_named(sheets, _NODE_SHEETS) if len(sheets) > 1 else None
     if sheet is None:
         edges = first_named(sheets, _EDGE_SHEETS) or _only(

@@ -6,6 +6,7 @@ import io
 import lzma
 import os
 import re
+import sys
 import zipfile
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -26,6 +27,7 @@ _PACKERS: dict[bytes, Any] = {
     rb"\xfd7zXZ\x00": lzma.open,
 }
 _CHUNK = 2**24
+STANDARD_INPUT = "standard input"
 
 
 @dataclass(frozen=True)
@@ -48,7 +50,25 @@ class File:
             return stream.read(size)
 
 
-def open_file(name: str | os.PathLike[str]) -> File:
+def open_file(name: str | os.PathLike[str], may_be_empty: bool = False) -> File:
+    """The text "-" names standard input. A file of that name is "./-", or a `Path`."""
+    file = _unpack(*((_standard_input(), Path("-")) if name == "-" else _plain_file(name)))
+    if file.size == 0 and not may_be_empty:
+        remedy = "Check the program that feeds it." if name == "-" else "Export it again."
+        raise InputError(f"{file.origin} is empty. {remedy}")
+    return file
+
+
+def _standard_input() -> File:
+    stream = getattr(sys.stdin, "buffer", None)
+    if stream is None or stream.isatty():
+        raise InputError(
+            "- stands for standard input, but nothing is piped in. Pipe a file, or give its path."
+        )
+    return File(STANDARD_INPUT, "", _drain(stream, STANDARD_INPUT, limits.MAX_BYTES))
+
+
+def _plain_file(name: str | os.PathLike[str]) -> tuple[File, Path]:
     origin = os.fsencode(name).decode(errors="replace")
     path = Path(name) if os.path.exists(name) else Path(os.path.expanduser(name))  # noqa: PTH110, PTH111
     try:
@@ -68,10 +88,7 @@ def open_file(name: str | os.PathLike[str]) -> File:
         ) from None
     file = File(origin, path.suffix.lower(), content)
     limits.check(origin, "bytes", file.size, limits.MAX_BYTES, "Split it, or pass the graph as tensors.")
-    file = _unpack(file, path)
-    if file.size == 0:
-        raise InputError(f"{origin} is empty. Export it again.")
-    return file
+    return file, path
 
 
 def _unpack(file: File, path: Path) -> File:
