@@ -16,6 +16,10 @@ history: null
 verdicts: null
 # Ask about one row at a time and learn from each answer: `true` in the terminal, `web` in a browser.
 review: false
+# The port of `review=web`. Unset, any free one.
+port: null
+# Exit with status 3, after writing everything, if more rows than this are flagged.
+fail_above: null
 # The folder to write to. An earlier run's files there are replaced; nothing else is.
 out: results
 # Where to compute: `cpu`, `cuda` or `cuda:1`. `auto` takes a GPU if there is one, and warns if there is one
@@ -29,5 +33,9 @@ top: 10
 progress: true
 # Write the recovered graph.
 recover: true
+# The most rows of `suspect_nodes.csv` and of `missing.csv`. With 0, neither is written.
+findings: 100
+# Write each node's community to `communities.csv`: `true`, or how many communities there are.
+communities: false
 # Write `report.html`, a page for browsing and marking the results.
 report: true

@@ -19,7 +19,7 @@ POSITIONAL = ("edges", "nodes", "target_nodes")
 #: In place of a file's name, this stands for standard input.
 STANDARD_INPUT = "-"
 _SETTING = re.compile(r"([+~]*hydra/[\w/]+|[+~]*[^\W\d][\w.-]*)=|~[^\W\d][\w.]*$")
-_SWITCHES = ("review", "report", "recover", "progress", "directed", "bipartite")
+_SWITCHES = ("review", "report", "recover", "progress", "communities", "directed", "bipartite")
 _HYDRA_ONLY = ("--config-name", "-cn", "--config-path", "-cp", "--info", "-i", "--hydra-help")
 
 _DESCRIPTION = """\
@@ -50,15 +50,16 @@ A solver's parameters that are left at null are chosen from the graph.
 _KEYS = """\
 keys:
   what to check    use, history
-  what to flag     count, share, fdr
-  your verdicts    verdicts, review
+  what to flag     count, share, fdr, fail_above
+  your verdicts    verdicts, review, port
   how to work      seed, device, dtype, scale_features, solver.*
-  what to write    out, table_format, report, recover, top, progress
+  what to write    out, table_format, report, recover, findings, communities, top, progress
   how to recover   recovery.add_edges, recovery.threshold, recovery.neighbours
   data sets        dataset.*, plant.count, plant.share, plant.kind
   edge columns     source, target, weight, time, type, values, truth, directed, bipartite
   node columns     id, label, attributes, ignore, kinds
   files            edges, nodes, target_nodes
+  databases        table, query, node_table, node_query
   file layout      shape, header, separator, decimal, encoding, day_first, sheet
 """
 

@@ -95,8 +95,7 @@ def _run(config: DictConfig, context: HydraContext, task: Task) -> int:
     context.callbacks.on_run_end(config=config, config_name=config.hydra.job.config_name, job_return=returned)
     # This raises the job's failure, after a line of Hydra's that would stand before ours.
     with redirect_stderr(StringIO()):
-        _ = returned.return_value
-    return 0
+        return returned.return_value.status
 
 
 def _sweep(config: DictConfig, context: HydraContext, task: Task) -> int:
@@ -117,7 +116,7 @@ def _sweep(config: DictConfig, context: HydraContext, task: Task) -> int:
         task.terminal.error(f"{outcome.folder}: {outcome.error}")
     if task.peers.processes.leads:
         task.terminal.show(describe_sweep({outcome.folder: outcome.figures for outcome in outcomes}))
-    return int(bool(failed))
+    return 1 if failed else max((outcome.status for outcome in outcomes), default=0)
 
 
 def _helped(settings: Settings, overrides: Mapping[str, Override]) -> list[str]:

@@ -11,23 +11,32 @@ from torch_anomedge.cli import sources, verdict_files
 from torch_anomedge.cli.connections import Peers
 from torch_anomedge.cli.listing import worst_first
 from torch_anomedge.cli.printout import describe_input, describe_result
-from torch_anomedge.cli.review import ask_for_verdicts
 from torch_anomedge.cli.settings import DETECT_KEYS, Settings
 from torch_anomedge.cli.terminal import Terminal
 from torch_anomedge.detection import detect
 from torch_anomedge.errors import InputError
+from torch_anomedge.explanations.findings import findings_of
 from torch_anomedge.graph.canonical import as_graph
 from torch_anomedge.graph.row_reading import check_use
 from torch_anomedge.judging.flagging import check_rule
 from torch_anomedge.metrics import evaluate
+from torch_anomedge.recovery.communities import communities
 from torch_anomedge.recovery.recovering import check_edits, recover
 from torch_anomedge.report import render_report
-from torch_anomedge.report.answer import judged
+from torch_anomedge.report.answer import judged, unit
 from torch_anomedge.result import Result
+from torch_anomedge.runtime.phrases import counted
 from torch_anomedge.runtime.team import Group, assist, set_aside
 from torch_anomedge.solvers import ALS, Solver
 from torch_anomedge.storage import check_out, write_outputs
 from torch_anomedge.storage.origin import Origin, origin_of
+
+_COUNTS = {
+    "top": "edges to print",
+    "findings": "nodes and pairs to list",
+    "fail_above": "flags to allow",
+    "communities": "communities",
+}
 
 
 @dataclass(frozen=True)
@@ -43,8 +52,11 @@ def plan_job(settings: Settings, *, leads: bool) -> Plan:
     check_rule(settings["count"], settings["share"], settings["fdr"])
     check_edits(settings["recovery"]["threshold"], settings["recovery"]["neighbours"])
     check_use(settings["use"])
-    if settings["top"] < 0:
-        raise InputError(f"top is {settings['top']}. Give the number of edges to print, 0 or more.")
+    for key, what in _COUNTS.items():
+        if (settings[key] or 0) < 0:
+            raise InputError(f"{key} is {settings[key]}. Give the number of {what}, 0 or more.")
+    if not 0 <= (settings["port"] or 0) < 2**16:
+        raise InputError(f"port is {settings['port']}. Give a number up to 65535, or leave it out.")
     if "" in sources.input_files(settings):
         raise InputError("The name of an input file is empty. Give its path.")
     if not settings["out"]:
@@ -79,8 +91,8 @@ def run_job(plan: Plan, peers: Peers, terminal: Terminal) -> dict[str, float]:
         f"Scoring the {'rows' if use else 'edges'} with {plan.solver.name}", settings["progress"]
     ):
         result = _detect(plan, data, history, use, device, group)
+    result, verdicts = verdict_files.learn(result, data, settings, terminal, history)
     del history
-    result, verdicts = _learn(result, data, settings, terminal)
     return _deliver(result, data, settings, verdicts, terminal)
 
 
@@ -103,25 +115,19 @@ def _detect(
         return detect(graph, plan.solver, **options)
 
 
-def _learn(result: Result, data: Data, settings: Settings, terminal: Terminal) -> tuple[Result, list[Path]]:
-    """The result after the verdicts of files and of a review, and the files that now hold them."""
-    files, journal = verdict_files.files_to_read(settings, data, result)
-    if files:
-        result, lines = verdict_files.learn_from(files, data, result)
-        terminal.show(lines)
-    if journal is not None:
-        result = ask_for_verdicts(result, origin_of(result, data), journal, terminal)
-        files += [journal] if journal.exists() and journal not in files else []
-    return result, files
-
-
 def _deliver(
     result: Result, data: Data, settings: Settings, verdicts: list[Path], terminal: Terminal
 ) -> dict[str, float]:
     progress, origin = settings["progress"], origin_of(result, data)
     order = worst_first(result)
     metrics = _metrics(result, origin, order)
-    recovered = report = None
+    recovered = report = findings = labels = None
+    if settings["findings"]:
+        with terminal.stage("Looking for suspect nodes and missing links", progress):
+            findings = findings_of(result, data, settings["findings"])
+    if wanted := settings["communities"]:
+        with terminal.stage("Finding the communities", progress):
+            labels = communities(data, None if wanted is True else wanted, result.seed, result=result)
     if settings["recover"]:
         with terminal.stage("Recovering the graph", progress):
             recovered = recover(data, seed=result.seed, result=result, **settings["recovery"])
@@ -139,6 +145,8 @@ def _deliver(
             report_html=report,
             inputs=sources.input_files(settings),
             table_format=settings["table_format"],
+            findings=findings,
+            communities=labels,
         )
     advice = verdict_files.next_step(settings, verdicts, origin)
     terminal.show(
@@ -149,12 +157,17 @@ def _deliver(
             top=settings["top"],
             metrics=metrics,
             recovered=recovered,
+            findings=findings,
+            communities=labels,
             files=files,
             advice=advice,
             width=terminal.width,
         )
     )
-    return {"flagged": int(judged(result)[2].sum()), "share": result.share, **(metrics or {})}
+    flagged, allowed = int(judged(result)[2].sum()), settings["fail_above"]
+    if too_many := allowed is not None and flagged > allowed:
+        terminal.note(f"Failed: {counted(flagged, unit(result))} flagged, and fail_above is {allowed:,}.")
+    return {"flagged": flagged, "too_many": too_many, "share": result.share, **(metrics or {})}
 
 
 def _metrics(result: Result, origin: Origin, order: torch.Tensor) -> dict[str, float] | None:

@@ -11,6 +11,9 @@ from torch_anomedge.cli import sources
 from torch_anomedge.cli.layout import labelled, table, wrapped
 from torch_anomedge.cli.listing import list_worst
 from torch_anomedge.cli.settings import Settings
+from torch_anomedge.explanations.findings import Findings
+from torch_anomedge.explanations.groups import some_names
+from torch_anomedge.explanations.nodes import Nodes
 from torch_anomedge.report.answer import judge, unit
 from torch_anomedge.result import Result
 from torch_anomedge.runtime.phrases import counted
@@ -41,6 +44,8 @@ def describe_result(
     top: int,
     metrics: Mapping[str, float] | None,
     recovered: Data | None,
+    findings: Findings | None,
+    communities: Tensor | None,
     files: Sequence[Path],
     advice: str,
     width: int | None,
@@ -50,14 +55,36 @@ def describe_result(
     lines = ["", *wrapped(f"{answer.headline}. {answer.detail}", width)]
     if len(worst := order[:top]):
         lines += ["", *list_worst(result, origin, worst, width)]
-    facts = dict(answer.facts)
+    facts = ({} if findings is None else _found(findings, origin.nodes)) | answer.facts
     if metrics is not None and origin.truth is not None:
         facts |= _against_truth(result, origin.truth[order.cpu()], metrics)
     if recovered is not None:
         facts["Recovered graph"] = _changes(result, recovered)
+    if communities is not None and len(communities):
+        sizes = communities.bincount().tolist()
+        facts["Communities"] = f"{len(sizes):,}, of {min(sizes):,} to {max(sizes):,} nodes"
     facts["Written"] = f"{files[0].parent}: {', '.join(file.name for file in files)}"
     facts["Next"] = advice if len(order) else ""
     return [*lines, "", *labelled(facts, width), "", *labelled(_solve(result), width)]
+
+
+def _found(findings: Findings, nodes: Nodes) -> dict[str, str]:
+    """The first of each list, if it is more than chance would give."""
+    suspects, missing, facts = findings.suspects, findings.missing, {}
+    if marked := suspects.stands_out.nonzero()[:, 0].tolist():
+        first, others = marked[0], suspects.node[marked[1:]].tolist()
+        facts["Suspect node"] = f"{nodes.caption(int(suspects.node[first]))}: {suspects.reason[first]}"
+        facts["Also suspect"] = some_names(nodes, others)
+    if groups := suspects.groups:
+        more = f" suspect_nodes has {counted(len(groups) - 1, 'more group')}." if groups[1:] else ""
+        facts["Suspect group"] = groups[0].reason + more
+    if likely := int((missing.probability > 0.5).sum()):
+        pair = " and ".join(map(nodes.caption, missing.edge_index[:, 0].tolist()))
+        least = "At least " * (likely == len(missing) > 1)
+        facts["Missing links"] = (
+            f"{least}{counted(likely, 'likely pair')}. First, {pair}: {missing.reason[0]}"
+        )
+    return facts
 
 
 def _against_truth(result: Result, truth: Tensor, metrics: Mapping[str, float]) -> dict[str, str]:

@@ -19,6 +19,8 @@ from torch_anomedge.cli.terminal import Terminal
 from torch_anomedge.cli.verdict_files import folder_beside
 from torch_anomedge.errors import AnomedgeError, InputError
 
+_TOO_MANY_FLAGS = 3
+
 
 class Abandoned(BaseException):
     """Carries a failure that ends the whole run past Hydra, which would catch it and start the next job."""
@@ -34,6 +36,11 @@ class Outcome:
     folder: str
     figures: dict[str, float] | None = None
     error: str | None = None
+
+    @property
+    def status(self) -> int:
+        """The exit status that this job calls for."""
+        return 1 if self.error else _TOO_MANY_FLAGS * bool((self.figures or {}).get("too_many"))
 
     def __float__(self) -> float:
         """What a searching sweeper, such as Optuna's, optimises."""

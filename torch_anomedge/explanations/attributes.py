@@ -6,6 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 import polars as pl
+from torch_geometric.data import Data
 
 from torch_anomedge.explanations.formatting import listed, percent, plural, shorten
 from torch_anomedge.explanations.neighbours import Neighbours, spread
@@ -55,11 +56,8 @@ class Habit(NamedTuple):
 class AttributeFacts:
     """Learns from the (2, S) `sample` of links which attributes go with linking, and cites only those."""
 
-    def __init__(
-        self, nodes: Nodes, table: pl.DataFrame, size: int, sides: Sequence[Side], sample: np.ndarray
-    ):
+    def __init__(self, nodes: Nodes, attributes: list[Attribute], sides: Sequence[Side], sample: np.ndarray):
         self._nodes, self._sides = nodes, sides
-        attributes = [found for column in table[:, :_MAX_COLUMNS] if (found := _attribute(column, size))]
         self._habits = [self._find_habits(attributes, end, sample) for end in (0, 1)]
         self._alike = [
             (attribute, *shares)
@@ -184,6 +182,15 @@ def _agreement(attribute: Attribute, sample: np.ndarray) -> tuple[float, float] 
         return None
     chance = float(((np.bincount(ends.ravel()) / ends.size) ** 2).sum())
     return (agree, chance) if chance < agree else None
+
+
+def attributes_of(nodes: Nodes, data: Data | None, size: int) -> list[Attribute]:
+    """The columns of the node table that the features were made from, for `size` nodes."""
+    if (table := nodes.table) is None:
+        return []
+    used = None if data is None else getattr(data.get("tables"), "attributes", None)
+    columns = [column for column in table if used is None or column.name in used]
+    return [found for column in columns[:_MAX_COLUMNS] if (found := _attribute(column, size))]
 
 
 def _attribute(column: pl.Series, size: int) -> Attribute | None:

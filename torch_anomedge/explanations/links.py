@@ -9,7 +9,7 @@ import torch
 from torch import Tensor
 from torch_geometric.data import Data
 
-from torch_anomedge.explanations.attributes import AttributeFacts, Side
+from torch_anomedge.explanations.attributes import AttributeFacts, Side, attributes_of
 from torch_anomedge.explanations.likeness import LikenessFacts
 from torch_anomedge.explanations.neighbours import Neighbours, spread
 from torch_anomedge.explanations.nodes import Nodes
@@ -28,13 +28,15 @@ class LinkFacts:
 
     def __init__(self, result: Result, data: Data | None, nodes: Nodes, ends: np.ndarray) -> None:
         self._nodes, self._ends = nodes, ends
-        tables, rows = None if data is None else data.get("tables"), result.rows
+        rows = result.rows
         # Where nodes have kinds, a sentence counts the neighbours of one kind, and names them by it.
         nouns = None if data is None or nodes.kind is not None else _roles(data)
         if rows is not None:
             index, self._size = rows.index, rows.num_nodes
         else:
-            index = data.edge_index if nouns and data is not None else result.graph.edges
+            # What goes with linking is learnt for each end, so the links must go the caller's way.
+            ordered = data is not None and (nouns or nodes.table is not None)
+            index = data.edge_index if ordered and data is not None else result.graph.edges
             self._size = nodes.count
         self._index = index.numpy(force=True)
         self._sample = _some_links(self._index, self._size)
@@ -45,16 +47,15 @@ class LinkFacts:
         x = result.graph.x
         self._likeness = None if x is None else LikenessFacts(nodes, x, self._near, self._sample)
         self._attributes = None
-        if (table := nodes.table) is not None:
+        if nodes.table is not None:
             sides = [Side(self._near, None)] * 2
             if nouns:
                 sides = [
                     Side(Neighbours(self._index, self._size, wanted[end], (end,)), nouns[1 - end])
                     for end in (0, 1)
                 ]
-            used = tables and tables.attributes
-            table = table if used is None else table.select(name for name in table.columns if name in used)
-            self._attributes = AttributeFacts(nodes, table, self._size, sides, self._sample)
+            attributes = attributes_of(nodes, data, self._size)
+            self._attributes = AttributeFacts(nodes, attributes, sides, self._sample)
 
     def sentences(self, source: int, target: int, parts: Sequence[str] = ()) -> list[str]:
         """A fact of the node table; or failing that, those of the features and of the structure.

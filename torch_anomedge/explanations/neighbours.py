@@ -34,6 +34,11 @@ class Neighbours:
         return self._start[nodes + 1] - self._start[nodes]
 
 
+def runs(matrix: scipy.sparse.csr_array | scipy.sparse.csc_array, line: int) -> np.ndarray:
+    """The places of the entries in one compressed row or column."""
+    return matrix.indices[matrix.indptr[line] : matrix.indptr[line + 1]]
+
+
 def among(values: np.ndarray, ascending: np.ndarray) -> np.ndarray:
     """`np.isin`, in time that does not grow with the length of `ascending`."""
     if not len(ascending):

@@ -14,7 +14,7 @@ from torch_anomedge.storage.cells import free_names
 from torch_anomedge.storage.edge_lists import as_columns
 from torch_anomedge.storage.node_columns import NodeColumns
 from torch_anomedge.storage.origin import Origin, origin_of
-from torch_anomedge.storage.row_lists import _reasons
+from torch_anomedge.storage.row_lists import reason_column
 
 _UNSCORED = "Not scored: this row gives no edge."
 
@@ -42,7 +42,7 @@ def to_frame(result: Result, data: Any = None) -> Any:
     ends = row_ends(result, origin.edge_index, order)
     values = {"score": result.score, "probability": result.probability, "flagged": result.flagged}
     worst_first = pl.DataFrame(as_columns({name: value.cpu()[order] for name, value in values.items()}))
-    worst_first = worst_first.with_columns(_reasons(result, origin, order.to(result.graph.device), ends))
+    worst_first = worst_first.with_columns(reason_column(result, origin, order.to(result.graph.device), ends))
 
     tables = tables_of(origin.data)
     if tables is None or tables.frame is None or tables.lines is None:

@@ -33,6 +33,12 @@ class NodeColumns:
             return self
         return replace(self, ids=self.extras["kind"].fill_null("") + ":" + self.ids)
 
+    def named(self, nodes: Tensor) -> pl.DataFrame:
+        """The columns node, label and kind, as far as there are any, for (K,) node numbers."""
+        places = nodes.cpu().numpy()
+        extras = {name: values.gather(places) for name, values in self.extras.items()}
+        return pl.DataFrame({"node": places if self.ids is None else self.ids.gather(places), **extras})
+
     def ends(self, ends: Tensor) -> pl.DataFrame:
         """The columns source and target, for (2, K) node numbers."""
         source, target = (end if self.ids is None else self.ids.gather(end) for end in ends.cpu().numpy())

@@ -12,8 +12,8 @@ from torch_anomedge.explanations.nodes import Nodes, nodes_of
 from torch_anomedge.explanations.sentences import edge_index_of
 from torch_anomedge.graph.conversion import as_data, as_tensor
 from torch_anomedge.readers import tables_of
-from torch_anomedge.readers.verdicts.content import checked_columns
 from torch_anomedge.result import Ranking, Result
+from torch_anomedge.storage.verdicts import checked_columns
 
 
 @dataclass(frozen=True, eq=False)

@@ -7,18 +7,21 @@ from pathlib import Path
 from typing import Any, BinaryIO
 
 import polars as pl
+from torch import Tensor
 from torch_geometric.data import Data
 
 from torch_anomedge.errors import InputError
+from torch_anomedge.explanations.findings import Findings
 from torch_anomedge.result import Result
 from torch_anomedge.storage.archive import RESULT_FILE, RUN_FILE, write_archive
 from torch_anomedge.storage.atomic import Writer, explained, held, replace_files
 from torch_anomedge.storage.cells import write_table
 from torch_anomedge.storage.edge_lists import ranked_table, recovered_table
+from torch_anomedge.storage.finding_lists import community_table, missing_table, suspect_table
 from torch_anomedge.storage.graphs import GRAPHML_MAX_SIZE, write_graphml, write_tensors
 from torch_anomedge.storage.node_columns import NodeColumns
 from torch_anomedge.storage.origin import origin_of
-from torch_anomedge.storage.ownership import StrPath, checksum, file_names, replaceable
+from torch_anomedge.storage.ownership import StrPath, checksum, file_names, not_taken, replaceable
 from torch_anomedge.storage.record import run_record
 from torch_anomedge.storage.recovered import recovered_edges
 from torch_anomedge.storage.row_lists import row_table
@@ -60,6 +63,8 @@ def write_outputs(
     report_html: str | None = None,
     inputs: Iterable[StrPath] = (),
     table_format: str = "csv",
+    findings: Findings | None = None,
+    communities: Tensor | None = None,
 ) -> list[Path]:
     """Write a run's files to the folder `out`, in place of those of any earlier run, and return their paths.
 
@@ -76,6 +81,8 @@ def write_outputs(
         report_html: What `render_report` returned.
         inputs: The files that the graph was read from. None of them will be replaced.
         table_format: The format of the tables: "csv", or "parquet" for large results.
+        findings: What `findings_of` returned, for suspect_nodes.csv and missing.csv.
+        communities: What `communities` returned, for communities.csv.
 
     >>> from tempfile import TemporaryDirectory
     >>> from torch_anomedge import detect
@@ -95,14 +102,19 @@ def write_outputs(
         # Each table is made as its turn comes, so that only one is in memory at a time.
         files[f"{stem}.{table_format}"] = lambda file: write_table(make(), table_format, file)
 
-    def summed(name: str, write: Writer, file: BinaryIO) -> None:
-        write(file)
+    def summed(name: str, file: BinaryIO) -> None:
+        files[name](file)
         file.flush()
         checksums[name] = checksum(Path(file.name))
 
     add_table("edges", partial(ranked_table, result, ranking, nodes, origin))
     if result.use:
         add_table("rows", partial(row_table, result, nodes, origin))
+    if findings is not None:
+        add_table("suspect_nodes", partial(suspect_table, findings.suspects, nodes))
+        add_table("missing", partial(missing_table, findings.missing, nodes))
+    if communities is not None:
+        add_table("communities", partial(community_table, communities, nodes))
     if nodes.ids is not None:
         worst = ranking[:MAX_ROWS]
         files["edges.xlsx"] = lambda file: write_workbook(
@@ -117,12 +129,15 @@ def write_outputs(
             files["recovered.graphml"] = partial(write_graphml, edges, nodes, origin.nodes.table)
         files["recovered.pt"] = partial(write_tensors, recovered)
     files[RESULT_FILE] = partial(write_archive, result)
-    files = {name: partial(summed, name, write) for name, write in files.items()}
-    record = partial(run_record, result, [*files, RUN_FILE], settings, metrics, checksums)
-    files[RUN_FILE] = lambda file: file.write(record().encode())
 
     with explained(out):
         out.mkdir(parents=True, exist_ok=True)
         with held(out, seal=RUN_FILE):
-            replace_files(out, replaceable(out, list(files), inputs), files)
-    return [out / name for name in files]
+            old = replaceable(out, [*files, RUN_FILE], inputs)
+            new: dict[str, Writer] = {
+                name: partial(summed, name) for name in not_taken(out, list(files), old)
+            }
+            record = partial(run_record, result, [*new, RUN_FILE], settings, metrics, checksums)
+            new[RUN_FILE] = lambda file: file.write(record().encode())
+            replace_files(out, old, new)
+    return [out / name for name in new]

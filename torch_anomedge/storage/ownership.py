@@ -1,6 +1,7 @@
 """Which files of a folder a run may replace: those of an earlier run, as it wrote them, and no input."""
 
 import os
+import warnings
 import zlib
 from collections.abc import Iterable
 from functools import lru_cache
@@ -8,13 +9,15 @@ from itertools import count
 from os import PathLike
 from pathlib import Path
 
-from torch_anomedge.errors import InputError
+from torch_anomedge.errors import InputError, InputWarning
 from torch_anomedge.storage.archive import RESULT_FILE, RUN_FILE
 from torch_anomedge.storage.cells import TABLE_FORMATS
 from torch_anomedge.storage.record import is_damaged, is_edited, recorded_files
 
 StrPath = str | PathLike[str]
 
+# Folders that earlier releases wrote to may hold a user's own file of such a name. That must not stop a run.
+_GIVE_WAY = ("suspect_nodes", "missing", "communities")
 # A copy of a folder may leave its files this much newer than its record.
 _COPY_SECONDS = 0.2
 
@@ -23,7 +26,7 @@ def file_names(table_format: str, rows: bool = True) -> list[str]:
     """Every file that a run may write, with the seal last."""
     if table_format not in TABLE_FORMATS:
         raise InputError(f"The table format is {table_format!r}. Set it to csv or parquet.")
-    tables = [f"{name}.{table_format}" for name in ("edges", "recovered", *["rows"] * rows)]
+    tables = [f"{name}.{table_format}" for name in ("edges", "recovered", *["rows"] * rows, *_GIVE_WAY)]
     return [*tables, "edges.xlsx", "recovered.graphml", "recovered.pt", "report.html", RESULT_FILE, RUN_FILE]
 
 
@@ -41,6 +44,8 @@ def replaceable(out: Path, names: list[str], inputs: Iterable[StrPath]) -> list[
     sources = [path for path in (Path(source).expanduser() for source in inputs) if path.exists()]
     for name in (name for name in present if name in names or name in recorded):
         path = out / name
+        if name not in recorded and path.stem in _GIVE_WAY:
+            continue
         if name in recorded and path.is_file() and _was_edited(path, recorded[name]):
             raise InputError(f"{path} was edited after the run that wrote it{_remedy(path)}")
         for source in sources:
@@ -54,6 +59,15 @@ def replaceable(out: Path, names: list[str], inputs: Iterable[StrPath]) -> list[
                 "another folder."
             )
     return sorted((name for name in present if name in recorded), key=lambda name: name == RUN_FILE)
+
+
+def not_taken(out: Path, names: list[str], old: list[str]) -> list[str]:
+    """`names`, without those that a user's own file has. `old` is what `replaceable` returned."""
+    taken = [name for name in names if name not in old and os.path.lexists(out / name)]
+    for name in taken:
+        message = f"{out / name} is not of an earlier run, so it was kept, and this run's {name} not written."
+        warnings.warn(message, InputWarning, stacklevel=3)
+    return [name for name in names if name not in taken]
 
 
 def checksum(path: Path) -> int:

@@ -26,7 +26,7 @@ def run_record(
     checksums: Mapping[str, int],
 ) -> str:
     """The text of `run.json`."""
-    graph = result.graph
+    graph, flags = result.graph, result.flagged if result.use else result.edge_flagged
     record: dict[str, Any] = {
         "format": _FORMAT,
         "format_version": FORMAT_VERSION,
@@ -35,6 +35,8 @@ def run_record(
         "nodes": graph.num_nodes,
         "edges": graph.num_edges,
         "flagged": int(result.edge_flagged.sum()),
+        "rows": len(flags),
+        "flagged_rows": int(flags.sum()),
         "share": result.share,
         "separation": result.separation,
         "warnings": result.warnings,

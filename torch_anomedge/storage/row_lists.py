@@ -29,7 +29,7 @@ def row_table(result: Result, nodes: NodeColumns, origin: Origin) -> pl.DataFram
     ours = [
         place if origin.lines is None else origin.lines.gather(place).alias("line"),
         *as_columns({name: value[order] for name, value in values.items()}),
-        _reasons(result, origin, order, ends),
+        reason_column(result, origin, order, ends),
         *as_columns(parts),
         *verdict_columns(result, column),
     ]
@@ -61,7 +61,7 @@ def verdict_columns(result: Result, columns: Tensor) -> list[pl.Series]:
     return [column.gather(columns.cpu().numpy()) for column in (verdict, drawn)]
 
 
-def _reasons(result: Result, origin: Origin, order: Tensor, ends: Tensor) -> pl.Series:
+def reason_column(result: Result, origin: Origin, order: Tensor, ends: Tensor) -> pl.Series:
     worst, rest = order[:MAX_SENTENCES], order[MAX_SENTENCES:]
     sentences = texts(reasons_for(result, origin.data, origin.nodes, worst, ends[:, :MAX_SENTENCES]))
     if len(rest):

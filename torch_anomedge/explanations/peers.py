@@ -1,0 +1,198 @@
+"""Pairs that a node's peers have and it lacks. Peers share a category of the node table, such as a team.
+
+Each target is explained by the one grouping that best predicts who links to it: everyone, a column, or two
+columns together. A group of which most link to a target has a habit. Either the link is due to all of them,
+and each lacks it with the chance m; or it is their own choice, and any count of holders is as likely. The
+share of due habits and m are fitted by EM, and a lacking pair is missing if its habit is due.
+"""
+
+from collections.abc import Sequence
+from itertools import combinations
+from typing import NamedTuple
+
+import numpy as np
+import scipy.sparse
+import torch
+
+from torch_anomedge.explanations.attributes import Attribute
+from torch_anomedge.explanations.neighbours import among, runs
+
+_MOST_COLUMNS, _MOST_COMBINED = 12, 4
+# A group has a habit if so many of it, and over half, link to one target.
+_FEWEST_HOLDERS = 4
+# The Beta prior on the share of a group that links to a target: near 0 or near 1, seldom between.
+_LACKING = 0.3
+# The assumed m counts as this many pairs.
+_PRIOR_PAIRS = 20
+_EM_STEPS = 50
+_SUREST = 0.99
+# On more arcs than this, a grouping must first show a habit on some of the targets.
+_SCREENED = 100_000
+
+
+class Grouping(NamedTuple):
+    """`group` (N,) numbers the nodes that agree in `attributes` and in kind; −1 for a node left out."""
+
+    attributes: tuple[Attribute, ...]
+    group: np.ndarray
+
+
+class Habit(NamedTuple):
+    """`holders` of the `size` nodes of one group link to `target`. `end` is their own end of the rows."""
+
+    grouping: Grouping
+    end: int
+    group: int
+    target: int
+    holders: int
+    size: int
+
+
+class Lack(NamedTuple):
+    node: int
+    habit: Habit
+    probability: float
+
+
+def lacking_pairs(
+    arcs: Sequence[scipy.sparse.csr_array],
+    present: np.ndarray,
+    attributes: Sequence[Attribute],
+    kind: np.ndarray | None,
+    share: float,
+    count: int,
+) -> tuple[list[Lack], float]:
+    """At most `count` pairs, likeliest first; and m.
+
+    Args:
+        arcs: The N × N matrix of ones, from the source; and if the ends differ, also that from the target.
+        present: The ascending keys low · N + high of all edges, which are never proposed.
+        share: The most that m may be.
+    """
+    cells = [
+        (grouping, end, cells)
+        for end, matrix in enumerate(arcs)
+        for grouping, cells in _habits(matrix, _groupings(attributes, kind, np.diff(matrix.indptr) > 0))
+    ]
+    if not cells:
+        return [], share
+    owner = np.repeat(np.arange(len(cells)), [found.shape[1] for *_, found in cells])
+    group, target, holders, size = np.concatenate([found for *_, found in cells], axis=1)
+    # What is due to a team's people need not be due to its systems, so each end is fitted by itself.
+    end_of = np.array([end for _, end, _ in cells])[owner]
+    sides, probability = [end_of == end for end in np.unique(end_of)], np.zeros(len(owner))
+    share = min((_due(holders[side], size[side], share)[1] for side in sides), default=share)
+    for side in sides:
+        probability[side] = _due(holders[side], size[side], share)[0]
+
+    lacks: dict[tuple[int, int], Lack] = {}
+    nodes = arcs[0].shape[0]
+    partial = np.flatnonzero(holders < size)
+    by_target = [matrix.tocsc() for matrix in arcs] if len(partial) else []
+    for cell in partial[np.argsort(-probability[partial], kind="stable")[: 4 * count]].tolist():
+        grouping, end, _ = cells[owner[cell]]
+        habit = Habit(grouping, end, *(int(part[cell]) for part in (group, target, holders, size)))
+        others = np.setdiff1d(
+            np.flatnonzero(grouping.group == habit.group), runs(by_target[end], habit.target)
+        )
+        low, high = np.minimum(others, habit.target), np.maximum(others, habit.target)
+        for node in others[(low != high) & ~among(low * nodes + high, present)][:count].tolist():
+            pair = min(node, habit.target), max(node, habit.target)
+            lacks.setdefault(pair, Lack(node, habit, _SUREST * float(probability[cell])))
+        if len(lacks) >= count:
+            break
+    return list(lacks.values())[:count], share
+
+
+def _groupings(
+    attributes: Sequence[Attribute], kind: np.ndarray | None, linked: np.ndarray
+) -> list[Grouping]:
+    """Of the `linked` nodes alone, as one with no rows at all may have left, or may never link this way."""
+    (members,) = np.nonzero(linked)
+    columns = [each for each in attributes if not each.is_amount and (each.code[members] >= 0).any()]
+    sets = [(), *((each,) for each in columns[:_MOST_COLUMNS]), *combinations(columns[:_MOST_COMBINED], 2)]
+    groupings = []
+    for chosen in sets:
+        key = np.zeros(len(members), np.int64) if kind is None else kind[members].astype(np.int64)
+        for attribute in chosen:
+            key = key * (len(attribute.texts) + 1) + attribute.code[members] + 1
+        group = np.full(len(linked), -1)
+        group[members] = np.unique(key, return_inverse=True)[1]
+        groupings.append(Grouping(chosen, group))
+    return groupings
+
+
+def _habits(arcs: scipy.sparse.csr_array, groupings: list[Grouping]) -> list[tuple[Grouping, np.ndarray]]:
+    """For each grouping, the (4, C) group, target, holders and size of the habits that it explains best."""
+    if arcs.nnz > _SCREENED:
+        some = arcs[:, :: arcs.nnz // _SCREENED + 1]
+        # The grouping of everyone stays, as the others must do better than it.
+        groupings = [
+            groupings[0],
+            *(each for each in groupings[1:] if _is_habit(*_cells(some, each)[2:]).any()),
+        ]
+    found = [_cells(arcs, grouping) for grouping in groupings]
+    wanted = np.zeros(arcs.shape[1], bool)
+    for _, target, holders, size in found:
+        wanted[target[_is_habit(holders, size)]] = True
+    if not wanted.any():
+        return []
+    found = [cells[:, wanted[cells[1]]] for cells in found]
+    best = np.argmax([_evidence(*each, len(wanted)) for each in zip(groupings, found, strict=True)], axis=0)
+    return [
+        (grouping, cells[:, (best[cells[1]] == place) & _is_habit(*cells[2:])])
+        for place, (grouping, cells) in enumerate(zip(groupings, found, strict=True))
+    ]
+
+
+def _cells(arcs: scipy.sparse.csr_array, grouping: Grouping) -> np.ndarray:
+    """The group, the target, the holders and the group's size, wherever there is a holder."""
+    (members,) = np.nonzero(grouping.group >= 0)
+    group = grouping.group[members]
+    sizes = np.bincount(group, minlength=1)
+    within = scipy.sparse.csr_array(
+        (np.ones_like(group, np.int32), (group, members)), (len(sizes), arcs.shape[0])
+    )
+    counts = (within @ arcs).tocoo()
+    # A node is no peer of itself.
+    size = sizes[counts.row] - (grouping.group[counts.col] == counts.row)
+    return np.stack([counts.row, counts.col, counts.data, size])
+
+
+def _is_habit(holders: np.ndarray, size: np.ndarray) -> np.ndarray:
+    return (holders >= _FEWEST_HOLDERS) & (2 * holders > size)
+
+
+def _evidence(grouping: Grouping, cells: np.ndarray, targets: int) -> np.ndarray:
+    """For each target, the log marginal likelihood of who links to it, if each group has its own share."""
+    sizes = np.bincount(grouping.group[grouping.group >= 0])
+    having, (_, target, holders, size) = 1 / len(sizes), cells
+
+    def log_beta(held: np.ndarray, total: np.ndarray) -> np.ndarray:
+        both = _log_gamma(total + having + _LACKING)
+        return _log_gamma(held + having) + _log_gamma(total - held + _LACKING) - both
+
+    nobody = log_beta(0 * sizes, sizes) - log_beta(0 * sizes, 0 * sizes)
+    return nobody.sum() + np.bincount(target, log_beta(holders, size) - log_beta(0 * size, size), targets)
+
+
+def _due(holders: np.ndarray, size: np.ndarray, most: float) -> tuple[np.ndarray, float]:
+    """The chance that each habit is due, and m."""
+    (holders, size), place, times = np.unique(
+        [holders, size], axis=1, return_inverse=True, return_counts=True
+    )
+    lacking, counts = size - holders, size + 1 - np.maximum(_FEWEST_HOLDERS, size // 2 + 1)
+    ways = _log_gamma(size + 1) - _log_gamma(holders + 1) - _log_gamma(lacking + 1)
+    prior, missing = 0.5, most / 10
+    for _ in range(_EM_STEPS):
+        due = prior * np.exp(ways + lacking * np.log(missing) + holders * np.log1p(-missing))
+        due /= due + (1 - prior) / counts
+        weight = due * times
+        prior = (weight.sum() + 1) / (times.sum() + 2)
+        missing = min(most, (weight @ lacking + most * _PRIOR_PAIRS) / (weight @ size + _PRIOR_PAIRS))
+    return due[place.ravel()], float(missing)
+
+
+def _log_gamma(values: np.ndarray) -> np.ndarray:
+    # SciPy's own takes a tenth of a second to import.
+    return torch.from_numpy(values).double().lgamma().numpy()
