@@ -1,22 +1,23 @@
 """How well the checks find real bad rows, with no labels and one set of defaults.
 
 Parts: accuracy, defaults (each graph left out in turn), speed (on DARPA), growth.
-Add graphs to `only` to run just those, as in only=[accuracy,krogan,uci_time].
+Add graphs to `only` to run just those, as in only=[accuracy,krogan,uci_time]; `ten` is the ten by AP.
 """
 
+import time
 import warnings
-from collections import defaultdict
+from collections import Counter, defaultdict
 from collections.abc import Callable, Iterator
 from dataclasses import asdict, dataclass, replace
 from functools import partial
 from statistics import mean
 
 import torch
-from harness import Options, Row, parse_options, publish, seconds, side_by_side
+from harness import Options, parse_options, publish, seconds, side_by_side
 from matplotlib.figure import Figure
 from peak_memory import peak_bytes
 from real_graphs import PLANTED_IN_TIME, PLANTED_TRIPLES, REAL, Case, labelled, payments, snapshots
-from simple_counts import simple_counts
+from simple_counts import isolation_forest, simple_counts
 from torch import Tensor
 from torch_geometric.data import Data
 
@@ -57,25 +58,10 @@ class Task:
         return 100 * METRICS[self.metric](score[known], data.edge_anomalous[known])
 
 
+_TEN = "bitcoin", "codex", "krogan", "cora", "yelp", "abt_buy", "dogs", "digits", "dream5", "amlsim"
 TASKS = dict(
     zip(
-        (
-            "bitcoin",
-            "codex",
-            "krogan",
-            "cora",
-            "yelp",
-            "abt_buy",
-            "dogs",
-            "digits",
-            "dream5",
-            "amlsim",
-            "darpa",
-            "uci_time",
-            "bitcoin_time",
-            "wn18rr",
-            "fb15k",
-        ),
+        (*_TEN, "darpa", "uci_time", "bitcoin_time", "wn18rr", "fb15k"),
         [
             *(Task(name, case, "AUC" if name == "DARPA" else "AP") for name, case in REAL.items()),
             *(Task(name, case, "AUC", size) for name, (case, size) in PLANTED_IN_TIME.items()),
@@ -90,38 +76,68 @@ QUICK = [
 ]
 
 
+def f1(flagged: Tensor, truth: Tensor) -> float:
+    return 200 * int((flagged & truth).sum()) / max(1, int(flagged.sum() + truth.sum()))
+
+
+def best_f1(score: Tensor, truth: Tensor) -> float:
+    """That of the best cut of the ranking, which only the labels can find. No cut parts equal scores."""
+    ordered, order = score.sort(descending=True)
+    taken = ordered.unique_consecutive(return_counts=True)[1].cumsum(0)
+    return float((200 * truth[order].cumsum(0)[taken - 1] / (taken + truth.sum())).max())
+
+
+def with_mean(rows: list[dict]) -> list[dict]:
+    """`rows`, and the mean of those that are measured by AP."""
+    if len(alike := [row for row in rows if row["metric"] == "AP"]) < 2:
+        return rows
+    numbers = [key for key, value in alike[0].items() if isinstance(value, float)]
+    means = {key: mean(row[key] for row in alike) for key in numbers}
+    return [*rows, {"graph": f"Mean of the {len(alike)} by AP", "metric": "AP"} | means]
+
+
 def accuracy(tasks: list[Task], options: Options) -> None:
-    rows = [_accuracy(task, options.device) for task in tasks]
+    rows = with_mean([_accuracy(task, options.device) for task in tasks])
     figure = Figure(figsize=(7, 1 + len(rows) / 2))
     axes = figure.subplots()
-    for column, marker in (("checks", "o"), ("links alone", "x"), ("best count", "+")):
+    for column, marker in (("checks", "o"), ("links alone", "x"), ("best count", "+"), ("forest", "^")):
         axes.plot([row[column] for row in rows], [row["graph"] for row in rows], marker, label=column)
     axes.set(xlabel="AP, AUC or precision, %", xlim=(0, 100))
     axes.legend()
     publish("real", rows, figure, options)
 
 
-def _accuracy(task: Task, device: str) -> Row:
-    found, counts, flagged, bad = defaultdict(list), defaultdict(list), [], []
+def _accuracy(task: Task, device: str) -> dict:
+    found, counts, judged, taken = defaultdict(list), defaultdict(list), [], Counter()
     for data, history in task.parts(device):
-        result = detect(data, seed=SEED, use=task.case.use, history=history)
-        found["checks"].append(task.measure(result.score, data))
-        found["links alone"].append(task.measure(result.solution.score[result.graph.column_edge], data))
-        flagged.append(result.flagged[labelled(data)])
-        bad.append(data.edge_anomalous[labelled(data)])
-        for name, values in simple_counts(data, history):
+        started = time.perf_counter()
+        result, known = detect(data, seed=SEED, use=task.case.use, history=history), labelled(data)
+        judged.append([part[known] for part in (result.score, result.probability, result.flagged)])
+        judged[-1].append(data.edge_anomalous[known])
+        detected = time.perf_counter()
+        simple = dict(simple_counts(data, history))
+        forest = isolation_forest(simple.values(), SEED)
+        taken.update({"seconds": detected - started, "forest's seconds": time.perf_counter() - detected})
+        links = result.solution.score[result.graph.column_edge[-data.num_edges :]]
+        for name, score in (("checks", result.score), ("links alone", links), ("forest", forest)):
+            found[name].append(task.measure(score, data))
+        for name, values in simple.items():
             counts[f"{name}, high"].append(task.measure(values, data))
             counts[f"{name}, low"].append(task.measure(-values, data))
-    best, flags, truth = max(counts, key=lambda name: mean(counts[name])), torch.cat(flagged), torch.cat(bad)
+    best = max(counts, key=lambda name: mean(counts[name]))
+    score, probability, flags, truth = map(torch.cat, zip(*judged, strict=True))
     return {
         "graph": task.name,
         "metric": task.metric,
         **{name: mean(values) for name, values in found.items()},
         "best count": mean(counts[best]),
         "which": best,
-        "bad, %": 100 * float(truth.double().mean()),
+        "F1 of the flags": f1(flags, truth),
+        "F1 at the best cut": best_f1(score, truth),
         "flagged, %": 100 * float(flags.double().mean()),
-        "flags right, %": 100 * float(truth[flags].double().mean()) if flags.any() else "",
+        "estimated, %": 100 * float(probability.double().mean()),
+        "bad, %": 100 * float(truth.double().mean()),
+        **taken,
     }
 
 
@@ -200,7 +216,7 @@ def growth(options: Options) -> None:
 def main() -> None:
     options = parse_options()
     warnings.simplefilter("ignore", ReliabilityWarning)
-    named = [TASKS[name] for name in options.only if name in TASKS]
+    named = [TASKS[name] for name in (*options.only, *_TEN * ("ten" in options.only)) if name in TASKS]
     tasks = QUICK if options.quick else named or list(TASKS.values())
     parts = [part for part in PARTS if part in options.only] or (["accuracy"] if named else [])
     for part, run in zip(
