@@ -13,6 +13,7 @@ from torch_anomedge.cli.huge_pages import ask_for_huge_pages
 from torch_anomedge.cli.inputs import check_files_exist, check_one_source
 from torch_anomedge.cli.overrides import read_overrides
 from torch_anomedge.cli.ranks import Processes
+from torch_anomedge.cli.startup import quick_imports
 from torch_anomedge.cli.terminal import Terminal
 
 _INTERRUPTED = 130
@@ -38,8 +39,8 @@ def main(argv: Sequence[str] | None = None) -> int:
             if "torch" not in sys.modules and not hushed and (runs or sys.stderr.isatty()):
                 terminal.note("Starting: loading PyTorch...")
             ask_for_huge_pages()
-
-            from torch_anomedge.cli.dispatch import dispatch
+            with quick_imports():
+                from torch_anomedge.cli.dispatch import dispatch
 
             return dispatch(arguments, overrides, processes, terminal)
     except KeyboardInterrupt:
