@@ -3,11 +3,13 @@
 import gzip
 import io
 import pickle
+import sys
 import zipfile
 from pathlib import Path
 
 import numpy as np
 import polars as pl
+import psutil
 import pytest
 import scipy.io
 import torch
@@ -98,6 +100,29 @@ def test_input_that_unpacks_to_far_more_than_its_size(tmp_path, monkeypatch, nam
     PACKED[name](tmp_path / name)
     with pytest.raises(TooLargeError, match="once unpacked"):
         read_graph(tmp_path / name)
+
+
+@pytest.mark.parametrize(
+    "form", [pl.first(), pl.first().cast(pl.Categorical), pl.struct(pl.concat_list(pl.first()))]
+)
+def test_rows_that_all_share_one_long_text(tmp_path, monkeypatch, form):
+    monkeypatch.setattr(limits, "FREE_BYTES", 2**20)
+    notes = pl.DataFrame({"note": ["x" * 10_000] * 1000}).select(form)
+    notes.with_columns(source=1, target=2).write_parquet(tmp_path / "a.parquet")
+    with pytest.raises(TooLargeError, match="once unpacked"):
+        read_graph(tmp_path / "a.parquet")
+
+
+@pytest.mark.skipif(sys.platform != "linux", reason="Only Linux tells a process of its limits.")
+@pytest.mark.parametrize("suffix", ["csv", "parquet"])
+def test_a_table_too_large_for_the_memory_that_the_process_may_use(tmp_path, monkeypatch, suffix):
+    monkeypatch.setattr(limits, "FREE_BYTES", 2**20)
+    path, cells = tmp_path / f"a.{suffix}", np.random.default_rng(0).integers(50, size=(4000, 50))
+    getattr(pl.DataFrame(cells).rename({"column_0": "from", "column_1": "to"}), f"write_{suffix}")(path)
+    assert read_graph(path, values=False).num_edges == 4000
+    monkeypatch.setattr(psutil.Process, "rlimit", lambda self, _: (self.memory_info().vms + 2**20, -1))
+    with pytest.raises(TooLargeError, match=r"needs about 0\.0 GiB of memory"):
+        read_graph(path)
 
 
 @pytest.mark.parametrize(

@@ -88,7 +88,7 @@ def _check(origin: str, rows: int, columns: int, size: int) -> None:
     """A small file says nothing of how much a query or a view gives."""
     limits.check_shape(origin, rows, columns)
     limits.check(origin, "bytes", size, limits.MAX_BYTES, _FEWER)
-    limits.check_memory(origin, size, _FEWER)
+    limits.check_memory(origin, 2 * size, _FEWER)
 
 
 class _SQLite:

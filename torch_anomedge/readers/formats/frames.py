@@ -2,7 +2,7 @@
 
 import io
 import sys
-from collections.abc import Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from typing import Any
 
 import numpy as np
@@ -15,6 +15,8 @@ from torch_anomedge.readers.columns.headers import distinct_names
 from torch_anomedge.readers.columns.names import named_ends
 from torch_anomedge.readers.table import Table
 from torch_anomedge.readers.text.opening import File, parsing
+
+_SAMPLE_ROWS = 64
 
 
 def frame_table(frame: Any, role: str) -> Table:
@@ -120,4 +122,30 @@ def _collect(file: File, scan: pl.LazyFrame) -> Table:
     limits.check_shape(file.origin, rows, len(schema))
     # Repeated values take next to no room in the file, but each row needs at least its ids in memory.
     limits.check_unpacked(file.origin, 16 * rows, file.size)
-    return Table(scan.collect(), file.origin)
+    head = scan.head(_SAMPLE_ROWS).collect()
+    cells = sum(len(leaf) * (8 if leaf.dtype.is_numeric() else 16) for leaf in _leaves(head))
+    limits.check_table(file.origin, 0, cells * rows // max(1, head.height))
+    frame = scan.collect()
+    # Rows may share one text in memory as in the file, but every output would write it out for each.
+    limits.check_unpacked(file.origin, sum(map(_text_bytes, _leaves(frame))), file.size)
+    return Table(frame, file.origin)
+
+
+def _leaves(columns: Iterable[pl.Series]) -> Iterator[pl.Series]:
+    """The columns, with their lists and records taken apart."""
+    for column in columns:
+        if column.dtype.is_nested():
+            yield from _leaves(column.struct.unnest() if column.dtype == pl.Struct else [column.explode()])
+        else:
+            yield column
+
+
+def _text_bytes(column: pl.Series) -> int:
+    if column.dtype not in (pl.String, pl.Binary, pl.Categorical, pl.Enum):
+        return 0
+    lengths = (
+        column.cat.len_bytes()
+        if column.dtype in (pl.Categorical, pl.Enum)
+        else column.cast(pl.Binary).bin.size()
+    )
+    return int(lengths.cast(pl.Int64).sum())

@@ -12,6 +12,7 @@ from torch_anomedge.errors import InputError
 from torch_anomedge.readers import limits
 from torch_anomedge.readers.choices import Choices
 from torch_anomedge.readers.columns.headers import distinct_names
+from torch_anomedge.readers.formats.tagged import with_directions
 from torch_anomedge.readers.listing import Listing
 from torch_anomedge.readers.table import Table
 from torch_anomedge.readers.text.decoding import decode
@@ -19,6 +20,8 @@ from torch_anomedge.readers.text.opening import File, parsing
 
 # What Gephi, yEd and Cytoscape store about a drawing says nothing of the nodes themselves.
 _DRAWING = {"x", "y", "z", "r", "g", "b", "size"}
+_OWN = {"node": ("id", "label"), "edge": ("source", "target", "weight", "label", "kind")}
+_TIMES = {"start": "time", "startopen": "time", "timestamp": "time", "end": "end_time", "endopen": "end_time"}
 
 
 def read_xml(file: File, choices: Choices) -> Listing:
@@ -46,7 +49,9 @@ def read_xml(file: File, choices: Choices) -> Listing:
     if set(nodes.frame.columns) >= _DRAWING - {"z"}:
         nodes = replace(nodes, frame=nodes.frame.drop(_DRAWING, strict=False))
         nodes = nodes.noting("Skipped the positions, sizes and colours of the drawing.")
-    edges = replace(collector.table("edge", ["source", "target"]), directed=collector.directed)
+    edges = with_directions(
+        collector.table("edge", ["source", "target"]), collector.ways or {collector.directed}
+    )
     by_igraph = ("key", "v_name") in collector.found["node"].titles
     return Listing(*_by_names(edges, nodes)) if by_igraph else Listing(edges, nodes)
 
@@ -60,6 +65,11 @@ def _by_names(edges: Table, nodes: Table) -> tuple[Table, Table]:
         replace(edges, frame=edges.frame.with_columns(pl.col("source", "target").replace(ids, names))),
         replace(nodes, frame=nodes.frame.with_columns(id=names).drop("name")),
     )
+
+
+def _times(attributes: dict[str, str]) -> dict[object, str]:
+    """When a GEXF edge begins and ends."""
+    return {column: attributes[name] for name, column in _TIMES.items() if name in attributes}
 
 
 @dataclass
@@ -84,6 +94,8 @@ class _Collector:
         self.text: list[str] = []
         self.graphs = 0
         self.directed: bool | None = None
+        self.ways: set[bool | None] = set()
+        self.spells: list[dict[object, str]] = []
 
     def start(self, tag: str, attributes: dict[str, str]) -> None:
         tag = tag.rpartition("}")[2]
@@ -106,10 +118,11 @@ class _Collector:
                 f"{self.origin}, line {self.line}: {what} begins. Keep one graph of plain edges."
             )
         if tag in self.found:
-            own = ("id", "label") if tag == "node" else ("source", "target", "weight", "label")
-            self.open_rows.append({name: attributes[name] for name in own if name in attributes})
+            self.open_rows.append({name: attributes[name] for name in _OWN[tag] if name in attributes})
             self.found[tag].rows.append(self.open_rows[-1])
             self.found[tag].lines.append(self.line)
+        elif tag == "spell" and len(self.path) > 2 and self.path[-3][0] == "edge":
+            self.spells.append(_times(attributes))
         elif tag == "attvalue" and self.open_rows:
             self.open_rows[-1]["key", attributes.get("for", attributes.get("id"))] = attributes.get(
                 "value", ""
@@ -127,13 +140,27 @@ class _Collector:
         tag, attributes = self.path.pop()
         text = "".join(self.text).strip()
         self.text.clear()
-        if tag in self.found:
+        if tag == "edge":
+            self._end_edge(self.open_rows.pop(), attributes)
+        elif tag == "node":
             self.open_rows.pop()
         elif text and tag == "data" and self.path[-1][0] in self.found:
             self.open_rows[-1]["key", attributes.get("key")] = text
         elif text and tag == "default":
             for rows in self._owners(len(self.path) - 1):
                 rows.defaults["key", self.path[-1][1].get("id")] = text
+
+    def _end_edge(self, row: dict[object, str], attributes: dict[str, str]) -> None:
+        """An edge has its own direction if it says so, and a row for each time that it begins."""
+        way = attributes.get("directed", attributes.get("type"))
+        self.ways.add(self.directed if way is None else way in ("directed", "true", "1"))
+        listed = attributes.get("timestamps", "")
+        self.spells += [{"time": time} for time in re.findall(r"[^<>\[\], ]+", listed)]
+        first, *others = self.spells or [_times(attributes)]
+        edges, self.spells = self.found["edge"], []
+        edges.rows += [row | times for times in others]
+        edges.lines += edges.lines[-1:] * len(others)
+        row |= first
 
     def _keep_drawn_label(self) -> None:
         """yEd writes a label's text before the elements that say where it is drawn."""
@@ -154,6 +181,8 @@ class _Collector:
         found = self.found[role]
         keys = list(dict.fromkeys([*first, *(key for row in found.rows for key in row), *found.defaults]))
         limits.check_shape(self.origin, len(found.rows), len(keys))
+        # A column that the file declares keeps its name, if one of the format's own has it too.
+        keys.sort(key=lambda key: key in ("kind", *_TIMES.values()))
         names = distinct_names(
             [found.titles.get(key, key[1] if isinstance(key, tuple) else key) for key in keys]
         )

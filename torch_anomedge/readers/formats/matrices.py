@@ -15,6 +15,7 @@ import scipy.sparse
 from torch_anomedge.errors import InputError
 from torch_anomedge.readers import limits
 from torch_anomedge.readers.formats.arrays import Arrays
+from torch_anomedge.readers.quoting import shown
 from torch_anomedge.readers.text.decoding import decode
 from torch_anomedge.readers.text.opening import File, parsing
 
@@ -25,8 +26,8 @@ def read_matrix_market(file: File) -> Arrays:
     text = decode(file, "latin-1").replace("\u00a0", " ")
     # Network Repository's files begin with one per cent sign.
     text = re.sub(r"(?i)^\s*%+\s*MatrixMarket", "%%MatrixMarket", text, count=1)
-    content = _with_size(text).encode() + b"\n"
     with parsing(file, "Matrix Market"):
+        content = _with_plain_numbers(_with_size(text).encode() + b"\n")
         if re.match(rb"(?i).*coordinate.*\n(?:%.*\n|\s*\n)*+[ \t]*\d+[ \t]+\d+\s*\n", content):
             raise ValueError("it lacks the line that counts its rows, columns and entries")
         entries = scipy.io.mminfo(io.BytesIO(content))[2]
@@ -42,6 +43,23 @@ def read_matrix_market(file: File) -> Arrays:
                 f"its line of sizes promises {entries:,} entries, but {found:,} follow, so that line is "
                 "missing or wrong, or the file is cut short"
             ) from None
+
+
+def _with_plain_numbers(content: bytes) -> bytes:
+    """SciPy reads as much of a number as it understands, and drops the rest in silence."""
+    start = re.match(rb"(?:[ \t]*(?:%.*)?\n)*+", content).end()  # type: ignore[union-attr]
+    head, body = content[:start], content[start:]
+    if not body.translate(None, b"0123456789 \t\n"):
+        return content
+    # Fortran writes the exponent after a D, and one of three digits after no letter at all.
+    body = re.sub(rb"[dD](?<=[\d.].)(?=[-+]?\d)", b"e", body) if b"d" in body or b"D" in body else body
+    body = re.sub(rb"([-+])(?<=[\d.].)", rb"e\1", body)
+    if body.translate(None, b"0123456789.eE+- \t\n"):
+        words = re.finditer(rb"(?i)%.*|[-+]?(?:nan|inf(?:inity)?)\b|(\S*[^-+.\de\s]\S*)", body)
+        if odd := next((word for word in words if word[1]), None):
+            line = content.count(b"\n", 0, start) + body.count(b"\n", 0, odd.start()) + 1
+            raise ValueError(f"Line {line} has {shown(odd[1].decode())}, which is no number")
+    return re.sub(rb"(?i)\A(.*)\binteger\b", rb"\1real", head) + body
 
 
 def _with_size(text: str) -> str:

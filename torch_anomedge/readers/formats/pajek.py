@@ -7,7 +7,13 @@ from dataclasses import dataclass, field, replace
 import polars as pl
 
 from torch_anomedge.readers.choices import Choices
-from torch_anomedge.readers.formats.tagged import line_error, numbered_ids, numbered_lines, split_words
+from torch_anomedge.readers.formats.tagged import (
+    line_error,
+    numbered_ids,
+    numbered_lines,
+    split_words,
+    with_directions,
+)
 from torch_anomedge.readers.listing import Listing, Record, records_table, without_unit_weights
 from torch_anomedge.readers.quoting import shown
 from torch_anomedge.readers.text.opening import File
@@ -57,9 +63,9 @@ def read_pajek(file: File, choices: Choices) -> Listing:
         for line, edge in _edges(file, section, count, first_kind)
     ]
     nodes = [(line, {**_vertex(cells, named), "id": name(cells[0], line)}) for line, cells in vertices.rows]
-    ways = {section.name[0] for section in sections if section.rows and section.name != "vertices"}
+    ways = {{"a": True, "e": False}.get(s.name[0]) for s in sections if s.rows and s.name != "vertices"}
     table = without_unit_weights(records_table(file.origin, edges, ["source", "target"]))
-    table = replace(table, notes=notes, directed=ways == {"a"} if ways in ({"a"}, {"e"}) else None)
+    table = with_directions(replace(table, notes=notes), ways)
     ids = pl.Series(list(labels.values())) if named else numbered_ids(count, 0 if "0" in labels else 1)
     sides = (ids[:first_kind], ids[first_kind:])
     if first_kind and table.frame["source"].cast(pl.String).is_in(sides[0].cast(pl.String).implode()).all():
@@ -111,20 +117,31 @@ def _edges(file: File, section: _Section, count: int, first_kind: int) -> Iterat
                 ends = {"source": str(place // width + 1), "target": str(first_kind + place % width + 1)}
                 yield line, {**ends, "weight": cell, **relation}
         return
-    for line, row in section.rows:
+    for line, whole in section.rows:
+        row, spells = _timed(whole)
         own = {"type": row[0][:-1]} if row[0].endswith(":") else relation
         source, *rest = row[1:] if row[0].endswith(":") and row[1:] else row
         if section.name.endswith("list"):
-            yield from ((line, {"source": source, "target": other.lstrip("-"), **own}) for other in rest)
+            edges = [{"source": source, "target": other.lstrip("-"), **own} for other in rest]
         elif not rest:
             raise line_error(file, line, f"the edge from {shown(source)} has no other end. Give it one.")
         else:
             weight = {"weight": rest.pop(1)} if rest[1:] and _NUMBER.fullmatch(rest[1]) else {}
-            yield line, {**_pairs(rest[1:]), "source": source, "target": rest[0], **weight, **own}
+            edges = [{**_pairs(rest[1:]), "source": source, "target": rest[0], **weight, **own}]
+        yield from ((line, edge | times) for edge in edges for times in spells)
+
+
+def _timed(cells: list[str]) -> tuple[list[str], list[dict[str, str]]]:
+    """The cells without their times, as in [5-10,12], and when each of those spells begins."""
+    start = next((place for place, cell in enumerate(cells[2:], 2) if cell[:1] == "["), len(cells))
+    if not (times := re.match(r"\[[-\d\s,*]+\]", " ".join(cells[start:]))):
+        return cells, [{}]
+    spells = [{"time": time} for time in re.findall(r"[\[,\s](?<!- )(\d+)", times[0])]
+    return cells[:start] + cells[start + 1 + times[0].count(" ") :], spells or [{}]
 
 
 def _vertex(cells: list[str], named: bool) -> dict[str, str]:
-    rest = cells[2:]
+    rest = _timed(cells)[0][2:]
     while rest and (_NUMBER.fullmatch(rest[0]) or rest[0].lower() in _SHAPES):
         rest = rest[1:]
     return _pairs(rest) | ({} if named or len(cells) < 2 else {"label": cells[1]})

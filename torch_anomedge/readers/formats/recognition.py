@@ -9,8 +9,10 @@ from typing import Any
 import polars as pl
 
 from torch_anomedge.errors import InputError
+from torch_anomedge.readers import limits
 from torch_anomedge.readers.choices import Choices
-from torch_anomedge.readers.formats import matrices
+from torch_anomedge.readers.columns.identifiers import as_text
+from torch_anomedge.readers.formats import matrices, rdf
 from torch_anomedge.readers.formats.arrays import array_network, node_matrix
 from torch_anomedge.readers.formats.databases import NO_NODES, Selection, read_database
 from torch_anomedge.readers.formats.frames import frame_table, read_arrow, read_parquet
@@ -42,6 +44,7 @@ _GRAPHS = {
     "pajek": read_pajek,
     "dl": read_dl,
     "tagged": read_tagged,
+    "rdf": rdf.read_rdf,
 }
 #: The reader of each file of arrays, and the number of its first node.
 _ARRAYS = {
@@ -77,6 +80,7 @@ _BY_TEXT = {
     r"(\d++( [^\d\n].*+)?\n++)++#\s*\n\d+ \d+": "tgf",
     r"\{\\rtf": "rtf",
     r"version https://git-lfs": "pointer",
+    rdf.START: "rdf",
 }
 _BY_SUFFIX = {
     ".graphml": "xml",
@@ -86,6 +90,8 @@ _BY_SUFFIX = {
     ".parquet": "parquet",
     ".tgf": "tgf",
     ".lgl": "lgl",
+    ".ttl": "rdf",
+    ".trig": "rdf",
 }
 _EXPORT = "which is not read. Export it as GraphML or CSV."
 _REFUSED = {
@@ -128,14 +134,16 @@ def read_edges(edges: File | Table, choices: Choices, selection: Selection, reci
         read, first = _ARRAYS[kind]
         return array_network(file.origin, read(file), choices, first)
     if kind in _GRAPHS:
-        return _network(_GRAPHS[kind](file, choices), choices, recipe)
+        network = _network(_GRAPHS[kind](file, choices), choices, recipe)
+        if kind == "rdf" and choices.label is None:
+            return replace(network, labels=rdf.short_names(network.names))
+        return _unchecked(network, {"key", "networkx_key", *(["end_time"] if kind == "xml" else [])}, choices)
     if kind == "excel":
         table, nodes = read_edge_sheets(file, choices.sheet, recipe.sheet if recipe else None)
         return _network(replace(shaped(table, choices), nodes=nodes), choices, recipe)
     if choices.separator is None and kind == "text":
         choices = replace(choices, separator=_known_separator(file, recipe))
-    table = _TABLES[kind](file) if kind in _TABLES else read_delimited(file, choices)
-    return _network(shaped(table, choices, file.suffix), choices, recipe)
+    return _network(shaped(_table(file, kind, choices), choices, file.suffix), choices, recipe)
 
 
 def _network(listing: Listing, choices: Choices, recipe: Recipe | None) -> Network:
@@ -143,6 +151,15 @@ def _network(listing: Listing, choices: Choices, recipe: Recipe | None) -> Netwo
         # A file that lists its nodes may have no edges, and so may a later batch.
         listing = replace(listing, ids=(pl.Series([], dtype=pl.String),))
     return listed_network(listing, choices)
+
+
+def _unchecked(network: Network, names: set[str], choices: Choices) -> Network:
+    """The format's own numbers, such as a multigraph's keys, stay in the output but are no values."""
+    table, asked = network.table, {choices.type, *(choices.values or ()), *(choices.time or ())}
+    for name in names.intersection(network.columns.columns) - asked:
+        if table and as_text(table.frame[name]).str.contains(r"^-?[\d.]+$").all():
+            table = replace(table, frame=table.frame.drop(name))
+    return replace(network, table=table)
 
 
 def _is_blank(file: File) -> bool:
@@ -192,7 +209,17 @@ def read_nodes(nodes: Any, choices: Choices, selection: Selection = NO_NODES) ->
         return table
     if kind == "excel":
         return read_node_sheet(file, choices.sheet)
-    return _TABLES[kind](file) if kind in _TABLES else read_delimited(file, choices)
+    return _table(file, kind, choices)
+
+
+def _table(file: File, kind: str, choices: Choices) -> Table:
+    if kind in _TABLES:
+        return _TABLES[kind](file)
+    # The commonest mark in the first lines tells about how many cells there are. Each takes 16 bytes.
+    head = file.read(_HEAD_BYTES)
+    marks = max(map(head.count, (b",", b";", b"\t", b"|"))) or len(head.split())
+    limits.check_table(file.origin, file.size, 16 * marks * file.size // len(head))
+    return read_delimited(file, choices)
 
 
 def _format(file: File, choices: Choices) -> str:

@@ -11,6 +11,7 @@ from torch_anomedge.readers import limits
 from torch_anomedge.readers.choices import Choices
 from torch_anomedge.readers.listing import Listing, Record, records_table, without_unit_weights
 from torch_anomedge.readers.quoting import shown
+from torch_anomedge.readers.table import Table
 from torch_anomedge.readers.text.decoding import decode
 from torch_anomedge.readers.text.opening import File
 
@@ -75,3 +76,10 @@ def read_tagged(file: File, choices: Choices) -> Listing:
     first = 0 if any("0" in (edge["source"], edge["target"]) for _, edge in edges) else 1
     ids = (numbered_ids(problem[1]["nodes"], first),) if problem else ()
     return Listing(table, records_table(file.origin, nodes, ["id"]), ids)
+
+
+def with_directions(table: Table, ways: set[bool | None]) -> Table:
+    """`ways` holds whether each edge is directed, where the file says."""
+    if {True, False} <= ways:
+        return table.noting("The file has directed and undirected edges. Each keeps the order of its ends.")
+    return replace(table, directed=True if True in ways else next(iter(ways)) if len(ways) == 1 else None)

@@ -4,6 +4,7 @@ import re
 import zipfile
 
 import fastexcel
+import polars as pl
 
 from torch_anomedge.errors import InputError
 from torch_anomedge.readers import limits
@@ -56,7 +57,8 @@ def _sheets(file: File) -> dict[str, Table]:
             sheet = workbook.load_sheet(name, header_row=None, skip_rows=0, dtypes="string")
             if sheet.visible != "visible" or sheet.width < 2:
                 continue
-            frame = trimmed(numbered(sheet.to_polars()))
+            numbers = workbook.load_sheet(name, header_row=None, skip_rows=0, dtypes="float").to_polars()
+            frame = trimmed(numbered(pl.DataFrame(list(map(_as_stored, sheet.to_polars(), numbers)))))
             table = Table(frame, f"{file.origin}, sheet {shown(name)}", named=False)
             if (table := table.without(empty_rows(frame))).frame.height:
                 tables[name] = table
@@ -65,6 +67,17 @@ def _sheets(file: File) -> dict[str, Table]:
             f"{file.origin} has no visible sheet with two columns. Put each field in its own column."
         )
     return tables
+
+
+def _as_stored(text: pl.Series, numbers: pl.Series) -> pl.Series:
+    """The parser writes a number with nine decimals: too few for some, and too many for others."""
+    text, numbers = text.cast(pl.String), numbers.cast(pl.Float64)
+    changed = (text.cast(pl.Float64, strict=False) != numbers) | text.str.contains(r"^-?\d+\.\d{8}[1-9]$")
+    return (
+        numbers.cast(pl.String)
+        .zip_with((changed & numbers.is_finite()).fill_null(False), text)
+        .alias(text.name)
+    )
 
 
 def _check_extents(file: File) -> None:
