@@ -1,5 +1,9 @@
 """Two nodes' features compared, whether the matrix is dense or sparse, and however wide."""
 
+from collections.abc import Sequence
+from functools import cached_property
+from typing import Any
+
 import numpy as np
 import scipy.sparse
 from torch import Tensor
@@ -25,6 +29,20 @@ class Features:
         """Rows whose products are the cosines of `nodes`."""
         rows, _ = self._rows(nodes)
         return rows / np.linalg.norm(rows, axis=1, keepdims=True).clip(min=1e-300)
+
+    def sums(self, sets: Sequence[np.ndarray]) -> Any:
+        """For each set of nodes, the sum of their rows at length 1. It is sparse if the features are."""
+        nodes, starts = np.concatenate(sets), np.cumsum([0, *map(len, sets)])
+        return (
+            scipy.sparse.csr_array((self._scale[nodes], nodes, starts), (len(sets), len(self._scale)))
+            @ self._x
+        )
+
+    @cached_property
+    def _scale(self) -> np.ndarray:
+        x = self._x
+        lengths = np.sqrt(np.einsum("ij,ij->i", x, x) if isinstance(x, np.ndarray) else (x * x).sum(1))
+        return np.divide(1, lengths, np.zeros_like(lengths), where=lengths > 0)
 
     def side_by_side(self, source: int, target: int) -> list[list[str]]:
         """Lines of a table: a label, then a text for each node, or one for both."""

@@ -3,17 +3,19 @@
 import re
 from collections.abc import Sequence
 from functools import cached_property
+from weakref import WeakKeyDictionary
 
 import numpy as np
 import torch
 from torch import Tensor
 from torch_geometric.data import Data
 
-from torch_anomedge.explanations.attributes import AttributeFacts, Side, attributes_of
+from torch_anomedge.explanations.attributes import Attribute, AttributeFacts, Side, attributes_of
 from torch_anomedge.explanations.likeness import LikenessFacts
 from torch_anomedge.explanations.neighbours import Neighbours, spread
 from torch_anomedge.explanations.nodes import Nodes
 from torch_anomedge.explanations.structure import StructureFacts
+from torch_anomedge.graph.undirected import Graph
 from torch_anomedge.result import Result
 
 _SAMPLE, _SAMPLED_FROM = 300, 200_000
@@ -24,59 +26,74 @@ _STRUCTURE, _OF_FEATURES = "structure", ("features", "neighbourhood_features")
 
 
 class LinkFacts:
-    """Sentences for the (2, K) links `ends`. The rows of a history count as links too."""
+    """Sentences on the links of a result's graph. The rows of a history count as links too."""
 
-    def __init__(self, result: Result, data: Data | None, nodes: Nodes, ends: np.ndarray) -> None:
-        self._nodes, self._ends = nodes, ends
-        rows = result.rows
-        # Where nodes have kinds, a sentence counts the neighbours of one kind, and names them by it.
-        nouns = None if data is None or nodes.kind is not None else _roles(data)
-        if rows is not None:
-            index, self._size = rows.index, rows.num_nodes
-        else:
-            # What goes with linking is learnt for each end, so the links must go the caller's way.
-            ordered = data is not None and (nouns or nodes.table is not None)
-            index = data.edge_index if ordered and data is not None else result.graph.edges
-            self._size = nodes.count
-        self._index = index.numpy(force=True)
-        self._sample = _some_links(self._index, self._size)
-        if not self._sample.size:
-            self._sample = ends[:, :1]
-        wanted = np.concatenate([ends, self._sample], axis=1)
-        self._near = Neighbours(self._index, self._size, wanted.ravel())
+    def __init__(
+        self,
+        result: Result,
+        nodes: Nodes,
+        links: Tensor,
+        nouns: list[str] | None,
+        attributes: list[Attribute],
+    ) -> None:
+        self.nodes, size = nodes, nodes.count if result.rows is None else result.rows.num_nodes
+        index = links.numpy(force=True)
+        self._sample, self.near = _some_links(index, size), Neighbours(index, size)
         x = result.graph.x
-        self._likeness = None if x is None else LikenessFacts(nodes, x, self._near, self._sample)
+        self._likeness = None if x is None else LikenessFacts(nodes, x, self.near, self._sample)
         self._attributes = None
-        if nodes.table is not None:
-            sides = [Side(self._near, None)] * 2
+        if attributes and self._sample.size:
+            sides = [Side(self.near, None)] * 2
             if nouns:
-                sides = [
-                    Side(Neighbours(self._index, self._size, wanted[end], (end,)), nouns[1 - end])
-                    for end in (0, 1)
-                ]
-            attributes = attributes_of(nodes, data, self._size)
+                sides = [Side(Neighbours(index, size, (end,)), nouns[1 - end]) for end in (0, 1)]
             self._attributes = AttributeFacts(nodes, attributes, sides, self._sample)
 
-    def sentences(self, source: int, target: int, parts: Sequence[str] = ()) -> list[str]:
-        """A fact of the node table; or failing that, those of the features and of the structure.
+    def sentences(self, pairs: Sequence[tuple[int, int]], parts: Sequence[Sequence[str]]) -> list[list[str]]:
+        """For each link a fact of the node table; or failing that, those of features and structure.
 
         Args:
-            parts: The solver's parts of the link's score, largest first. The facts follow their order.
+            parts: The solver's parts of each link's score, largest first. The facts follow their order.
         """
-        if self._attributes is not None and (fact := self._attributes.sentence(source, target)):
-            return [fact]
-        facts: dict[str, str | None] = {_STRUCTURE: self._structure.sentence(source, target)}
-        if self._likeness is not None:
-            facts |= self._likeness.sentences(source, target)
+        cited = [self._attributes and self._attributes.sentence(*pair) for pair in pairs]
+        rest = [pair for pair, fact in zip(pairs, cited, strict=True) if not fact]
+        unlike = dict(zip(rest, self._likeness.sentences(rest), strict=True)) if self._likeness else {}
+        return [
+            [fact] if fact else self._of_graph(pair, unlike.get(pair, {}), own)
+            for pair, fact, own in zip(pairs, cited, parts, strict=True)
+        ]
+
+    def _of_graph(self, pair: tuple[int, int], unlike: dict[str, str], parts: Sequence[str]) -> list[str]:
+        facts = {_STRUCTURE: self._structure.sentence(*pair) or "", **unlike}
         order = [*(part if part in _OF_FEATURES else _STRUCTURE for part in parts), *facts]
         found = [name for name in dict.fromkeys(order) if facts.get(name)]
         # Two sentences on features would say much the same.
         second = [name for name in found if name in _OF_FEATURES][1:]
-        return [facts[name] or "" for name in found if name not in second]
+        return [facts[name] for name in found if name not in second]
 
     @cached_property
     def _structure(self) -> StructureFacts:
-        return StructureFacts(self._nodes, self._index, self._size, self._near, self._ends, self._sample)
+        return StructureFacts(self.nodes, self.near, self._sample)
+
+
+_known: WeakKeyDictionary[Graph, tuple[object, LinkFacts]] = WeakKeyDictionary()
+
+
+def facts_of(result: Result, data: Data | None, nodes: Nodes) -> LinkFacts:
+    """They take a few passes over the graph, so they are kept as long as it lasts and `nodes` are alike."""
+    # Where nodes have kinds, a sentence counts the neighbours of one kind, and names them by it.
+    nouns = None if data is None or nodes.kind is not None else _roles(data)
+    key, facts = _known.get(result.graph, (None, None))
+    used = None if data is None else getattr(data.get("tables"), "attributes", None)
+    if facts is None or key != (nouns, used, result.rows) or not facts.nodes.same_as(nodes):
+        links, size = result.graph.edges, nodes.count
+        if result.rows is not None:
+            links, size = result.rows.index, result.rows.num_nodes
+        elif data is not None and (nouns or nodes.table is not None):
+            # What goes with linking is learnt for each end, so the links must go the caller's way.
+            links = data.edge_index
+        facts = LinkFacts(result, nodes, links, nouns, attributes_of(nodes, data, size))
+        _known[result.graph] = (nouns, used, result.rows), facts
+    return facts
 
 
 def _some_links(index: np.ndarray, size: int) -> np.ndarray:

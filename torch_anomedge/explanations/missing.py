@@ -5,13 +5,13 @@ from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
 import numpy as np
-import scipy.sparse
 import torch
 from torch import Tensor
 
 from torch_anomedge.explanations.attributes import attributes_of
 from torch_anomedge.explanations.formatting import listed, plural
 from torch_anomedge.explanations.groups import some_names
+from torch_anomedge.explanations.links import facts_of
 from torch_anomedge.explanations.neighbours import Neighbours, among
 from torch_anomedge.explanations.nodes import Nodes, nodes_of
 from torch_anomedge.explanations.peers import Lack, lacking_pairs
@@ -86,9 +86,10 @@ def missing_links(result: Result, data: Any, count: int = 100) -> MissingLinks:
     nodes, size, index = nodes_of(result, data), graph.num_nodes, given.numpy()
     sends, gets = (np.bincount(end, minlength=size) for end in index)
     one_way = "direction" in result.use or not (sends * gets).any()
+    near = facts_of(result, data, nodes).near
     lacks, share = lacking_pairs(
-        _arcs(index[:, index[0] != index[1]], size, one_way),
-        graph.keys.numpy(force=True),
+        [Neighbours(index, size, (end,)) for end in (0, 1)] if one_way else [near],
+        near,
         attributes_of(nodes, data, size),
         None if nodes.kind is None else nodes.kind[:size],
         MISSING_SHARE,
@@ -103,7 +104,6 @@ def missing_links(result: Result, data: Any, count: int = 100) -> MissingLinks:
     ranked = sorted(found, key=lambda pair: -found[pair][0])[:count]
     ranked = [pair for pair in ranked if found[pair][0] >= _LEAST_PROBABILITY]
 
-    near = _surroundings(index, size, [pair for pair in ranked if found[pair][1] is None])
     ends, reasons, sending = [], [], sends / (sends + gets).clip(min=1)
     for pair in ranked:
         if (lack := found[pair][1]) is not None:
@@ -122,20 +122,6 @@ def missing_links(result: Result, data: Any, count: int = 100) -> MissingLinks:
 
 def _ordered(first: int, second: int) -> tuple[int, int]:
     return min(first, second), max(first, second)
-
-
-def _arcs(index: np.ndarray, size: int, one_way: bool) -> list[scipy.sparse.csr_array]:
-    ends = index if one_way else np.concatenate([index, index[::-1]], axis=1)
-    arcs = scipy.sparse.csr_array((np.ones(ends.shape[1], bool), tuple(ends)), (size, size)).astype(np.int32)
-    return [arcs, arcs.T.tocsr()] if one_way else [arcs]
-
-
-def _surroundings(index: np.ndarray, size: int, pairs: list[tuple[int, int]]) -> Neighbours:
-    """The neighbours of the ends of `pairs`, and those of the neighbours of each smaller end."""
-    ends = np.array(pairs, int).reshape(-1, 2)
-    near = Neighbours(index[:, : index.shape[1] if pairs else 0], size, ends.ravel())
-    second = [min(near[a], near[b], key=len) for a, b in pairs if not among(near[a], near[b]).any()]
-    return Neighbours(index, size, np.concatenate([ends.ravel(), *second])) if second else near
 
 
 def _by_peers(lack: Lack, nodes: Nodes) -> str:

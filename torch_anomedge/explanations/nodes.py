@@ -39,6 +39,23 @@ class Nodes:
     kinds: tuple[str, ...] = ()
     table: pl.DataFrame | None = None
 
+    def same_as(self, other: "Nodes") -> bool:
+        if self is other:
+            return True
+        tables = self.table, other.table
+        return (
+            (self.count, self.kinds) == (other.count, other.kinds)
+            and all(
+                a is b or (type(a) is type(b) is list and a == b)
+                for a, b in ((self.ids, other.ids), (self.labels, other.labels))
+            )
+            and np.array_equal(self.kind, other.kind)  # type: ignore[arg-type]
+            and (
+                tables[0] is tables[1]
+                or (tables[0] is not None and tables[1] is not None and tables[0].equals(tables[1]))
+            )
+        )
+
     def id(self, node: int) -> str:
         return str(node if self.ids is None else self.ids[node])
 

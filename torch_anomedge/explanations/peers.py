@@ -15,7 +15,7 @@ import scipy.sparse
 import torch
 
 from torch_anomedge.explanations.attributes import Attribute
-from torch_anomedge.explanations.neighbours import among, runs
+from torch_anomedge.explanations.neighbours import Neighbours, among
 
 _MOST_COLUMNS, _MOST_COMBINED = 12, 4
 # A group has a habit if so many of it, and over half, link to one target.
@@ -55,8 +55,8 @@ class Lack(NamedTuple):
 
 
 def lacking_pairs(
-    arcs: Sequence[scipy.sparse.csr_array],
-    present: np.ndarray,
+    sides: Sequence[Neighbours],
+    near: Neighbours,
     attributes: Sequence[Attribute],
     kind: np.ndarray | None,
     share: float,
@@ -65,10 +65,11 @@ def lacking_pairs(
     """At most `count` pairs, likeliest first; and m.
 
     Args:
-        arcs: The N × N matrix of ones, from the source; and if the ends differ, also that from the target.
-        present: The ascending keys low · N + high of all edges, which are never proposed.
+        sides: The neighbours; or if the two ends differ, those of sources and those of targets.
+        near: The neighbours in either direction, which are never proposed.
         share: The most that m may be.
     """
+    arcs = [side.matrix.astype(np.int32) for side in sides]
     cells = [
         (grouping, end, cells)
         for end, matrix in enumerate(arcs)
@@ -86,17 +87,12 @@ def lacking_pairs(
         probability[side] = _due(holders[side], size[side], share)[0]
 
     lacks: dict[tuple[int, int], Lack] = {}
-    nodes = arcs[0].shape[0]
     partial = np.flatnonzero(holders < size)
-    by_target = [matrix.tocsc() for matrix in arcs] if len(partial) else []
     for cell in partial[np.argsort(-probability[partial], kind="stable")[: 4 * count]].tolist():
         grouping, end, _ = cells[owner[cell]]
         habit = Habit(grouping, end, *(int(part[cell]) for part in (group, target, holders, size)))
-        others = np.setdiff1d(
-            np.flatnonzero(grouping.group == habit.group), runs(by_target[end], habit.target)
-        )
-        low, high = np.minimum(others, habit.target), np.maximum(others, habit.target)
-        for node in others[(low != high) & ~among(low * nodes + high, present)][:count].tolist():
+        members = np.flatnonzero(grouping.group == habit.group)
+        for node in members[(members != habit.target) & ~among(members, near[habit.target])][:count].tolist():
             pair = min(node, habit.target), max(node, habit.target)
             lacks.setdefault(pair, Lack(node, habit, _SUREST * float(probability[cell])))
         if len(lacks) >= count:

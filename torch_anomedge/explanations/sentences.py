@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from typing import Any
+from weakref import WeakKeyDictionary
 
 import numpy as np
 import torch
@@ -11,7 +12,7 @@ from torch_geometric.data import Data
 from torch_anomedge.checks import explain_rows
 from torch_anomedge.errors import InputError
 from torch_anomedge.explanations.formatting import at_most
-from torch_anomedge.explanations.links import LinkFacts
+from torch_anomedge.explanations.links import LinkFacts, facts_of
 from torch_anomedge.explanations.nodes import Nodes, nodes_of
 from torch_anomedge.explanations.parts import LINK, NOTABLE_SHARE, among_worst_links, excess, notable, typical
 from torch_anomedge.graph.conversion import as_data, as_tensor
@@ -25,13 +26,15 @@ _BRIEFLY = {
     "verdicts": "The verdicts have raised its score.",
 }
 _SLIGHT = 0.1
+# The terminal, the report and the tables all ask for the worst rows. These are by column and ends.
+_said: WeakKeyDictionary[Result, tuple[LinkFacts, dict[tuple[int, ...], str]]] = WeakKeyDictionary()
 
 
 def explain(result: Result, data: Any, columns: Tensor | Sequence[int]) -> list[str]:
     """Say in words why each of some rows looks out of place.
 
     Each sentence is a fact of the graph, with the nodes' names. A row with nothing against it gets "Nothing
-    stands out." A call makes a few passes over all the edges, so ask for many rows at once.
+    stands out." The first call makes a few passes over all the edges.
 
     Args:
         result: What `detect` returned.
@@ -58,7 +61,7 @@ def edge_index_of(result: Result, data: Data) -> Tensor | None:
     index = as_tensor(data.edge_index, "edge_index").cpu().long().reshape(2, -1)
     index = index.as_tensor() if hasattr(index, "as_tensor") else index
     rows = result.rows
-    if not result.graph.was_made_from(index) or (rows and not rows.index[:, rows.past :].cpu().equal(index)):
+    if not (rows.index[:, rows.past :].cpu().equal(index) if rows else result.graph.was_made_from(index)):
         raise InputError("data has other edges than the result. Pass the graph that went to detect.")
     return index
 
@@ -80,7 +83,19 @@ def reasons_for(result: Result, data: Data | None, nodes: Nodes, columns: Tensor
     """`explain`, for arguments that have been checked."""
     if not len(columns):
         return []
-    columns = columns.to(result.graph.device)
+    facts = facts_of(result, data, nodes)
+    if result not in _said or _said[result][0] is not facts:
+        _said[result] = facts, {}
+    known = _said[result][1]
+    keys = list(zip(columns.tolist(), *ends.tolist(), strict=True))
+    if new := [place for place, key in enumerate(keys) if key not in known]:
+        reasons = _reasons(result, facts, columns[new], ends[:, new])
+        known.update(zip((keys[place] for place in new), reasons, strict=True))
+    return [known[key] for key in keys]
+
+
+def _reasons(result: Result, facts: LinkFacts, columns: Tensor, ends: Tensor) -> list[str]:
+    columns, nodes = columns.to(result.graph.device), facts.nodes
     said: list[dict[str, str]] = [{} for _ in columns]
     if result.rows is not None and result.row_scores is not None:
         said = explain_rows(result.rows, result.row_scores, columns)
@@ -95,7 +110,7 @@ def reasons_for(result: Result, data: Data | None, nodes: Nodes, columns: Tensor
     if result.row_scores is not None:
         # Another check may take the credit for an odd pair, which the link's facts describe better.
         linked &= counts[:, names.index(LINK)] | among_worst_links(result, columns).cpu()
-    links = _link_sentences(result, data, nodes, columns.cpu()[linked], ends[:, linked])
+    links = _link_sentences(result, facts, columns.cpu()[linked], ends[:, linked])
     order = against.argsort(dim=1, descending=True, stable=True).tolist()
     reasons = []
     flagged = result.flagged[columns.to(result.flagged.device)].tolist()
@@ -104,8 +119,8 @@ def reasons_for(result: Result, data: Data | None, nodes: Nodes, columns: Tensor
     ):
         pair = source, target
         ranked = [names[place] for place in places]
-        facts, by_rank = links[pair] if has_link else ([], "")
-        clauses = [c for name in ranked for c in (facts if name == LINK else [own.get(name)]) if c]
+        cited, by_rank = links[pair] if has_link else ([], "")
+        clauses = [c for name in ranked for c in (cited if name == LINK else [own.get(name)]) if c]
         if not clauses and by_rank and ranked[0] != "verdicts":
             clauses = [by_rank]
         # A flagged row always has a reason, if only the name of its largest part.
@@ -127,7 +142,7 @@ def _briefly(check: str) -> str:
 
 
 def _link_sentences(
-    result: Result, data: Data | None, nodes: Nodes, columns: Tensor, ends: Tensor
+    result: Result, facts: LinkFacts, columns: Tensor, ends: Tensor
 ) -> dict[tuple[int, int], tuple[list[str], str]]:
     """For each distinct pair, the facts against its link, and what to say if there are none."""
     if not len(columns):
@@ -139,12 +154,15 @@ def _link_sentences(
     parts = {name: (part[edge] - typical(part)).tolist() for name, part in solution.reasons.items()}
     score = solution.score.numpy(force=True)
     as_bad = 1 - np.sort(score).searchsorted(score[edge.numpy(force=True)]) / len(score)
-    facts, found = LinkFacts(result, data, nodes, pairs), {}
-    for place, (source, target) in enumerate(pairs.T.tolist()):
-        against = sorted((name for name in parts if parts[name][place] > 0), key=lambda n: -parts[n][place])
-        by_rank = _by_rank(nodes, source, target, as_bad[place])
-        found[source, target] = facts.sentences(source, target, against), by_rank
-    return found
+    against = [
+        sorted((name for name in parts if parts[name][place] > 0), key=lambda name: -parts[name][place])
+        for place in range(len(edge))
+    ]
+    links = [(source, target) for source, target in pairs.T.tolist()]
+    return {
+        pair: (said, _by_rank(facts.nodes, *pair, share))
+        for pair, said, share in zip(links, facts.sentences(links, against), as_bad.tolist(), strict=True)
+    }
 
 
 def _by_rank(nodes: Nodes, source: int, target: int, share: float) -> str:

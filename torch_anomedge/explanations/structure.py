@@ -13,26 +13,14 @@ _USUAL_SUPPORT = 0.1
 
 
 class StructureFacts:
-    """Counts the support of the (2, K) links `ends`, against that of the links in `sample`.
+    """Counts the support of a link, against that of the (2, S) links in `sample`.
 
     A link's support is how many of the other neighbours of its smaller end are near to its larger end: linked
     to it, or else one step further, which is as near as they can be in a graph with two sides.
     """
 
-    def __init__(
-        self,
-        nodes: Nodes,
-        index: np.ndarray,
-        size: int,
-        near: Neighbours,
-        ends: np.ndarray,
-        sample: np.ndarray,
-    ) -> None:
-        self._nodes = nodes
-        both = np.concatenate([ends, sample], axis=1)
-        smaller = np.unique(np.where(near.count(both[0]) <= near.count(both[1]), *both))
-        second = [near[node] for node in smaller[near.count(smaller) <= _MAX_DEGREE]]
-        self._neighbours = Neighbours(index, size, np.concatenate([both.ravel(), *second]))
+    def __init__(self, nodes: Nodes, near: Neighbours, sample: np.ndarray) -> None:
+        self._nodes, self._neighbours = nodes, near
         self._usual = []
         for steps in (2, 3):
             found = [self._support(*self._by_degree(*pair), steps) for pair in sample.T.tolist()]

@@ -10,8 +10,9 @@ from torch_anomedge.storage.edge_lists import as_columns
 from torch_anomedge.storage.node_columns import NodeColumns
 from torch_anomedge.storage.origin import Origin
 
-#: A sentence is made for one row at a time. The rows after these get only the name of their main check.
-MAX_SENTENCES = 20_000
+#: A sentence is made for one row at a time: for as many as are flagged, within these bounds. The other rows
+#: get only the name of their main check.
+MIN_SENTENCES, MAX_SENTENCES = 2_000, 20_000
 _OURS = ("source", "target", "line", "score", "probability", "flagged", "reason", "verdict", "drawn")
 
 
@@ -62,8 +63,9 @@ def verdict_columns(result: Result, columns: Tensor) -> list[pl.Series]:
 
 
 def reason_column(result: Result, origin: Origin, order: Tensor, ends: Tensor) -> pl.Series:
-    worst, rest = order[:MAX_SENTENCES], order[MAX_SENTENCES:]
-    sentences = texts(reasons_for(result, origin.data, origin.nodes, worst, ends[:, :MAX_SENTENCES]))
+    count = min(max(MIN_SENTENCES, int(result.flagged.sum())), MAX_SENTENCES)
+    worst, rest = order[:count], order[count:]
+    sentences = texts(reasons_for(result, origin.data, origin.nodes, worst, ends[:, :count]))
     if len(rest):
         words, choice = brief_reasons(result, rest)
         sentences = pl.concat([sentences, texts(words).gather(choice.numpy(force=True))], rechunk=True)
