@@ -32,7 +32,7 @@ _CURVE_NAMES = {"change": "Change in one iteration"}
 class Content:
     """Everything is worked out once, here. `listing(count)` then gives it with the entries that fit."""
 
-    def __init__(self, result: Result, origin: Origin, recovered: RecoveredEdges | None) -> None:
+    def __init__(self, result: Result, origin: Origin, recovered: RecoveredEdges | None, files: Any) -> None:
         self._nodes, self._node_table = origin.nodes, node_table(origin, result.graph)
         self._grouping = best_grouping(self._node_table, result.graph)
         ranked, flagged = ranked_columns(result), int(judged(result)[2].sum())
@@ -43,7 +43,7 @@ class Content:
         listed = self._columns(self.listed)
         columns = torch.tensor(listed, dtype=torch.long)
         self._entries = dict(zip(listed, describe(result, origin, ranked, columns), strict=True))
-        self._marking = Marking(result, origin, listed)
+        self._marking = Marking(result, origin, listed, files)
         self._timelines = Timelines(result, listed) if result.use else None
         spread = histogram(result)
         self._whole = {

@@ -1,6 +1,6 @@
 """The report and the notebook summary, as HTML."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from functools import cache
 from importlib.resources import files
 from typing import Any
@@ -30,6 +30,8 @@ def render_report(
     recovered: Data | None = None,
     metrics: Mapping[str, float] | None = None,
     title: str | None = None,
+    verdicts: Sequence[Any] = (),
+    findings: Any = None,
 ) -> str:
     """The text of `report.html`: one page that works offline and is under 5 MB for any graph.
 
@@ -42,6 +44,9 @@ def render_report(
         recovered: What `recover` returned.
         metrics: What `metrics.evaluate` returned, where the truth is known.
         title: The graph's name.
+        verdicts: The files of verdicts that `result` has learnt from. The file that the page saves keeps all
+            their lines, those on rows of other days included.
+        findings: The suspect nodes and missing links to show.
 
     >>> from torch_anomedge import detect
     >>> from torch_anomedge.datasets import sbm
@@ -51,7 +56,7 @@ def render_report(
     """
     origin = origin_of(result, data)
     nominal = None if recovered is None else recovered_edges(recovered, result.graph)
-    content = Content(result, origin, nominal) if len(judged(result)[0]) else None
+    content = Content(result, origin, nominal, verdicts) if len(judged(result)[0]) else None
     context = {
         "result": result,
         "answer": judge(result, origin.data),

@@ -53,7 +53,7 @@ function allVerdicts() {
 
 function saveVerdicts() {
   const quoted = (cell) => (/[",\r\n]|^\s|\s$/.test(cell ?? "") ? `"${cell.replaceAll('"', '""')}"` : cell ?? "");
-  const lines = [data.marking.header, ...allVerdicts()].map((cells) => `${cells.map(quoted).join(",")}\n`);
+  const lines = [data.marking.header, ...data.marking.kept, ...allVerdicts()].map((cells) => `${cells.map(quoted).join(",")}\n`);
   const href = URL.createObjectURL(new Blob(lines, { type: "text/csv" }));
   html("a", { href, download: "verdicts.csv" }).click();
   setTimeout(() => URL.revokeObjectURL(href), 60_000);
