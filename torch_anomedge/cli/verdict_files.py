@@ -7,6 +7,7 @@ from collections.abc import Iterator, Sequence
 from contextlib import suppress
 from itertools import chain, count
 from pathlib import Path
+from types import ModuleType
 
 from torch_geometric.data import Data
 
@@ -33,7 +34,9 @@ def given_files(settings: Settings) -> list[Path]:
 
 
 def check_readable(settings: Settings, data: Data) -> None:
-    """Refuse a file that is no table of verdicts now, and not after the solve."""
+    """Refuse a file that is no table of verdicts, or a port that is taken, now and not after the solve."""
+    if settings["review"] == "web":
+        _web().check_port(settings)
     if files := [path for path in given_files(settings) if not settings["review"] or _has_content(path)]:
         # Which rows a verdict names depends on the checks that are made, so its problems can wait.
         content = content_of(data, None)
@@ -58,7 +61,10 @@ def learn(
     if path is None:
         return reviewed(result, standing(chain(*read.values()))), files
     journal = Journal(path, content, standing(chain(*(read[file] for file in files if file != path))))
-    result = ask_for_verdicts(result, origin_of(result, data), journal, terminal)
+    if settings["review"] == "web":
+        result = _web().serve_review(result, origin_of(result, data), journal, settings, terminal)
+    else:
+        result = ask_for_verdicts(result, origin_of(result, data), journal, terminal)
     return result, [*files, path] if path.exists() and path not in files else files
 
 
@@ -88,7 +94,7 @@ def _files_to_read(settings: Settings, content: Content) -> tuple[list[Path], Pa
 def _read(
     path: Path, content: Content, history: Content | None, daily: bool, terminal: Terminal
 ) -> list[tuple[list[int], Mark]]:
-    """The verdicts of one file. A line on a row of the `history`, or in a `daily` run of any day, is no fault."""
+    """The verdicts of one file. It may have lines on the `history`, or in a `daily` run on any day."""
     matched = Matched.read(path, content)
     verdicts = matched.verdicts()
     elsewhere = [line for line, (columns, _) in enumerate(verdicts) if not columns]
@@ -125,13 +131,10 @@ def next_step(settings: Settings, files: list[Path], origin: Origin) -> str:
         return f"This run did not use your earlier verdicts. To use them, add {_as_typed(earlier)}."
     if "edges" not in settings or origin.truth is not None:
         return ""
-    teach = "To teach it what is bad in your data, add review=true and answer here"
+    teach = "To teach it what is bad in your data, add review=web, or review=true to answer here."
     if not settings["report"]:
-        return f"{teach}."
-    return (
-        f"Open {Path(settings['out'], 'report.html')} in a browser to see the evidence. {teach}; or mark "
-        "rows in that page, save verdicts.csv there, and name that file with verdicts=."
-    )
+        return teach
+    return f"Open {Path(settings['out'], 'report.html')} in a browser to see the evidence. {teach}"
 
 
 def folder_beside(settings: Settings) -> str:
@@ -146,6 +149,13 @@ def folder_beside(settings: Settings) -> str:
                 check_out(folder, files, settings["table_format"], rows=True)
             return folder
     raise AssertionError("Some name is free.")
+
+
+def _web() -> ModuleType:
+    """Only a run that serves the page loads the server."""
+    from torch_anomedge.cli import web
+
+    return web
 
 
 def _as_typed(files: object) -> str:
