@@ -243,7 +243,7 @@ def test_a_name_that_runs_leftwards_leaves_the_arrow_pointing_at_the_target(show
     assert payer.bounding_box()["x"] < payee.bounding_box()["x"]
 
 
-@pytest.mark.parametrize("suffix", ["parquet"])
+@pytest.mark.parametrize("suffix", ["parquet", "xlsx"])
 def test_a_stored_number_is_shown_with_its_own_digits(show, tmp_path, suffix):
     rows = pl.DataFrame({"payer": list("aab"), "payee": list("bbc"), "amount": [14206103.55, 0.1, 7.0]})
     (rows.write_parquet if suffix == "parquet" else rows.write_excel)(tmp_path / f"rows.{suffix}")

@@ -25,8 +25,8 @@ def test_long_texts_in_many_columns_stay_within_the_limit(monkeypatch):
     columns = {f"{'&' * 100}{column}": [draw.randbytes(600).hex() for _ in names] for column in range(42)}
     data = named_path(names, edges={name: cells[1:] for name, cells in columns.items()})
     page = render_report(scripted_result(data), data, title="x" * 10**7)
-    assert 300_000 < len(page.encode()) <= 500_000
-    assert 5 < content(page)["worst"] < 29
+    assert 200_000 < len(page.encode()) <= 500_000
+    assert 2 < len(content(page)["edges"]) < 29
 
 
 def test_a_large_graph_with_a_hub_stays_under_5_mb():

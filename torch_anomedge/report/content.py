@@ -95,7 +95,7 @@ class Content:
             "batch": batch,
             "worst": worst,
             "fields": [*[{"kind": names.kind}] * 2, *map(_embedded, own)],
-            "toReview": self._proposed[: _part(_TO_REVIEW, 10 * share)],
+            "toReview": self._proposed[: _part(_TO_REVIEW, share)],
             "marking": self._marking.of(columns, rows["values"]),
             "findings": self._findings,
         }
@@ -104,7 +104,7 @@ class Content:
         """How many of the worst; and by rank, those with the ones to review and some that have a verdict."""
         ranked = self._standing.ranked
         count = _part(len(ranked) if len(ranked) <= all_up_to else most, share)
-        proposed = [column for column, _ in self._proposed[: _part(_TO_REVIEW, 10 * share)]]
+        proposed = [column for column, _ in self._proposed[: _part(_TO_REVIEW, share)]]
         others = np.array([*proposed, *list(self._marking.earlier)[-_part(most // 5, share) :]], np.int64)
         return count, ranked[np.union1d(np.arange(count), self._standing.rank[others] - 1)]
 
@@ -126,7 +126,7 @@ def _headings(origin: Origin) -> list[str]:
 
 def _curves(result: Result) -> list[dict[str, Any]]:
     history, curves = result.convergence.history, []
-    tolerance = (history.get("tolerance") or [result.parameters.get("tolerance")])[-1]
+    tolerance = history["tolerance"][-1] if history.get("tolerance") else result.parameters.get("tolerance")
     for name, values in history.items():
         if name in ("iteration", "tolerance") or not values:
             continue

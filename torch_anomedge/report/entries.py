@@ -134,15 +134,15 @@ class Entries:
         nodes, first = self.origin.nodes, dict.fromkeys(described)
         known = [node for node in first if node < nodes.count]
         order = list(dict.fromkeys([*known, *first, *named]))
-        group = (
-            self.grouping and np.append(self.grouping.group, -1)[np.minimum(order, nodes.count).astype(int)]
-        )
+        group = None
+        if self.grouping is not None:
+            group = np.append(self.grouping.group, -1)[np.minimum(order, nodes.count).astype(int)].tolist()
         return {
             "node": order,
             "name": [shorten(nodes.label(node) or nodes.full_id(node), _LONGEST_NAME) for node in order],
             "id": [nodes.id(node) for node in first if node < nodes.count],
             "kind": None if nodes.kind is None else [nodes.kind_of(node) for node in known],
-            "group": None if group is None else group.tolist(),
+            "group": group,
             "attributes": cells(self.node_table, np.array(known, dtype=np.int64), _LONGEST_ATTRIBUTE),
         }
 

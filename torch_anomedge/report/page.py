@@ -71,7 +71,7 @@ def render_report(
     }
     share = 1.0
     while True:
-        listing = content and content.listing(share)
+        listing = None if content is None else content.listing(share)
         page = render_page(result, origin, title, listing, **context)
         if (size := len(page.encode())) <= MAX_BYTES or not listing or listing["worst"] <= 1:
             return page
