@@ -10,6 +10,7 @@ from torch_anomedge.datasets.gaussian import gaussian_sbm
 from torch_anomedge.datasets.geometric import pyg
 from torch_anomedge.datasets.labelled import bitcoin_otc, codex_s, darpa
 from torch_anomedge.datasets.planting import plant_anomalies
+from torch_anomedge.datasets.roads import traffic
 from torch_anomedge.datasets.social import aarhus, blogcatalog, voters
 
 __all__ = [
@@ -25,5 +26,6 @@ __all__ = [
     "plant_anomalies",
     "pyg",
     "sbm",
+    "traffic",
     "voters",
 ]

@@ -7,7 +7,7 @@ from torch import Tensor
 from torch_geometric.data import Data
 
 from torch_anomedge.datasets.block_model import require, sbm
-from torch_anomedge.datasets.planting import plant_amount
+from torch_anomedge.datasets.planting import corrupted
 from torch_anomedge.errors import TooLargeError
 from torch_anomedge.graph.canonical import as_graph
 from torch_anomedge.graph.undirected import Graph
@@ -56,14 +56,12 @@ def gaussian_sbm(
     (torch.Size([100, 20]), True)
     """
     nodes, signals, communities, seed = map(plain, (nodes, signals, communities, seed))
-    degree, across, inserted, deleted, ridge = map(plain, (degree, across, inserted, deleted, ridge))
+    degree, across, ridge = map(plain, (degree, across, ridge))
     require("nodes", nodes, 2, whole=True)
     require("signals", signals, 1, whole=True)
     communities = max(1, nodes // _COMMUNITY_SIZE) if communities is None else communities
     require("communities", communities, 1, nodes // 2, whole=True)
     require("across", across, 0, 1)
-    require("inserted", inserted, 0, 0.99)
-    require("deleted", deleted, 0, 1)
     require("ridge", ridge, 1e-3)
     if 8 * nodes * signals > free_memory(torch.device("cpu")):
         raise TooLargeError(f"{signals:,} signals on {nodes:,} nodes would not fit in memory. Ask for fewer.")
@@ -71,13 +69,8 @@ def gaussian_sbm(
     size = nodes / communities
     p, q = (1.0, 0.0) if communities == 1 else ((1 - across) / (size - 1), across / (nodes - size))
     clean = sbm(communities, 0, nodes=nodes, p=p, q=q, degree=degree, anomalies=0, seed=seed)
-    true, runtime = as_graph(clean), Runtime(seed)
-    data = plant_amount(clean, float(inserted), "uniform", seed)
-    gone = runtime.random("deleting", "cpu").permutation(true.num_edges) < round(deleted * true.num_edges)
-    stays = ~true.select(gone).contains(data.edge_index)
-    data.edge_index, data.edge_anomalous = data.edge_index[:, stays], data.edge_anomalous[stays]
-    data.missing_edge_index = true.edges[:, gone]
-    data.x = gaussian_signals(true, signals, ridge, runtime.random("signals", "cpu"))
+    data = corrupted(clean, inserted, deleted, seed)
+    data.x = gaussian_signals(as_graph(clean), signals, ridge, Runtime(seed).random("signals", "cpu"))
     return data
 
 

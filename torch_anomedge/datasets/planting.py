@@ -89,6 +89,23 @@ def plant_amount(data: Data, anomalies: float, kind: str, seed: int) -> Data:
     raise InputError(f"anomalies is {anomalies!r}. Give a count such as 10, or a share such as 0.05.")
 
 
+def corrupted(clean: Data, inserted: float, deleted: float, seed: int) -> Data:
+    """An unweighted graph with those shares of its edges inserted at random, and deleted.
+
+    `missing_edge_index` lists each deleted edge once.
+    """
+    for name, share in ("inserted", plain(inserted)), ("deleted", plain(deleted)):
+        if not isinstance(share, Real) or not 0 <= float(share) <= 1:
+            raise InputError(f"{name} is {share!r}. Give a share of the edges from 0 to 1, such as 0.1.")
+    true, data = as_graph(clean), plant_anomalies(clean, share=inserted, seed=seed)
+    order = Runtime(plain(seed)).random("deleting", true.device).permutation(true.num_edges)
+    gone = true.select(order < round(deleted * true.num_edges))
+    stays = ~gone.contains(data.edge_index)
+    data.edge_index, data.edge_anomalous = data.edge_index[:, stays], data.edge_anomalous[stays]
+    data.missing_edge_index = gone.edges
+    return data
+
+
 def _count(count: int | None, share: float | None, num_edges: int) -> int:
     if (count is None) == (share is None):
         raise InputError("Say how many edges to plant with either count or share.")
