@@ -30,7 +30,8 @@ def equation_8(graph: Graph, solver: ADMM, *, literal: bool = True, confined: bo
 
     Args:
         literal: Write ‖R‖⁎ as the paper does. If False, write Tr R, which spares CVXPY its largest cone.
-        confined: Add the constraints of the linear step: R has only observed edges, and Θ = R + diag(s).
+        confined: Add the constraints of the linear step: R has only observed edges and candidate pairs, and
+            Θ = R + diag(s).
     """
     observed, x = graph.laplacian().double().cpu().numpy(), graph.features.double().cpu().numpy()
     n = graph.num_nodes
@@ -48,7 +49,13 @@ def equation_8(graph: Graph, solver: ADMM, *, literal: bool = True, confined: bo
         + solver.coupling * cp.sum_squares(r - theta)
     )
     constraints = [cp.trace(r) >= solver.min_trace, r @ np.ones(n) == 0, r[np.triu_indices(n, 1)] <= 0]
-    if confined:
+    if confined and solver.pairs:
+        unit = x / np.linalg.norm(x, axis=1, keepdims=True)
+        cosine = unit @ unit.T - 3 * np.eye(n)
+        near = (cosine >= np.sort(cosine)[:, -min(solver.pairs, n - 1), None]) & (cosine > 0)
+        absent = np.nonzero(np.triu((observed == 0) & ~near & ~near.T, 1))
+        constraints += [r[absent] == 0, theta == r + cp.diag(cp.Variable(n, nonneg=True))]
+    elif confined:
         # s is the Θᵢᵢ of a node with no edges: the positive root of 2κs² + α(Cᵢᵢ + β)s − α.
         slope = solver.likelihood * (covariance.diagonal() + solver.precision_sparsity)
         shift = (np.sqrt(slope**2 + 8 * solver.coupling * solver.likelihood) - slope) / (4 * solver.coupling)

@@ -45,7 +45,6 @@ _OWN_TYPES = {
     "review": bool | Literal["web"],
     "verdicts": str | Sequence[str] | None,
     "use": keys_of(detect, "use")["use"].annotation,
-    "confidence": str | Literal[False] | None,
     "history": str | None,
 }
 _TOP_KEYS = {

@@ -86,7 +86,8 @@ class ADMMLayer(SolverLayer[ADMM]):
     ) -> None:
         values = sparsity, shrinkage, likelihood, precision_sparsity, coupling, min_trace, feature_weight
         learnt: dict[str, Any] = dict(zip((*PENALTIES, "feature_weight"), values, strict=True))
-        held: dict[str, Any] = {"hops": hops, "contrast": 0.0, "step": step, "probes": probes, "prox": prox}
+        held: dict[str, Any] = {"hops": hops, "step": step, "probes": probes, "prox": prox}
+        held |= {"contrast": 0.0, "pairs": 0, "draws": 0.0}
         solver = ADMM(**learnt, **held, max_iterations=max_iterations, tolerance=tolerance)
         super().__init__(solver, list(learnt), normalize_features)
         self.register_buffer("hops", torch.tensor(int(hops)))

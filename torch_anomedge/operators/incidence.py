@@ -115,3 +115,16 @@ class Incidence:
         put(through.index_select(0, low) + steps + 1, low, high, off_diagonal)
         shape = self.num_nodes, self.num_nodes
         return torch.sparse_coo_tensor(indices, values, shape, is_coalesced=True, check_invariants=False)
+
+
+def laplacian_edges(laplacian: Tensor, above: Tensor | float = 0.0) -> tuple[Tensor, Tensor]:
+    """The ascending keys low · N + high of the edges that weigh over `above`, and their weights.
+
+    `laplacian` is dense, or coalesced COO.
+    """
+    if laplacian.is_sparse:
+        (row, column), values = laplacian.indices(), laplacian.values()
+        (entries,) = ((row < column) & (values < -above)).nonzero(as_tuple=True)
+        return row[entries] * len(laplacian) + column[entries], -values[entries]
+    row, column = (laplacian < -above).triu(1).nonzero(as_tuple=True)
+    return row * len(laplacian) + column, -laplacian[row, column]

@@ -11,6 +11,8 @@ from torch_anomedge.operators.buffers import row_blocks
 EXACT_POINTS = 8192
 _LEAF = 256
 _TREES = 4
+# A thinner tile would spend its time reading the points.
+_FEWEST_ROWS = 128
 _TILE_ELEMENTS = {"cpu": 1 << 21, "cuda": 1 << 27}
 
 
@@ -32,7 +34,7 @@ def nearest_neighbours(
     n = len(points)
     count = min(count, n - 1)
     if n <= max(EXACT_POINTS, 4 * count):
-        return _exact(points, count)
+        return exact_neighbours(points, count)
     similarity, index = _search_tree(points, count, permutation(n))
     for _ in range(_TREES - 1):
         _merge(similarity, index, *_search_tree(points, count, permutation(n)))
@@ -50,8 +52,9 @@ def _merge(similarity: Tensor, index: Tensor, other_similarity: Tensor, other_in
         similarity[rows], index[rows] = best.values, both.gather(1, best.indices)
 
 
-def _exact(points: Tensor, count: int) -> tuple[Tensor, Tensor]:
-    rows = max(1, _TILE_ELEMENTS[points.device.type] // len(points))
+def exact_neighbours(points: Tensor, count: int) -> tuple[Tensor, Tensor]:
+    """`nearest_neighbours` with every pair compared, in bounded memory."""
+    rows = max(_FEWEST_ROWS, _TILE_ELEMENTS[points.device.type] // len(points))
     found = []
     for start in range(0, len(points), rows):
         similarity = points[start : start + rows] @ points.T

@@ -10,6 +10,7 @@ from torch_anomedge.errors import InputError
 from torch_anomedge.graph.conversion import as_tensor
 from torch_anomedge.graph.undirected import Graph, key_pairs, pair_keys
 from torch_anomedge.operators.buffers import row_blocks
+from torch_anomedge.operators.incidence import laplacian_edges
 from torch_anomedge.recovery.hidden_edges import likely_pairs
 from torch_anomedge.recovery.neighbours import neighbour_pairs, useful_neighbours
 from torch_anomedge.result import Result
@@ -116,8 +117,8 @@ def rows_kept(result: Result, policy: Policy, twin: Tensor | None) -> tuple[Tens
     if policy.follows_laplacian(result):
         weight = _at(graph.keys, *_adjacency(result))
         weight = torch.cat([weight, weight.new_full((1,), torch.nan)])[edge]
-        keep = weight != 0
-        weight = torch.where(keep, weight, torch.nan)
+        keep = weight != 0 if _posed_by_caller(result) else ~result.flagged.to(graph.device)
+        weight = torch.where(keep & (weight != 0), weight, torch.nan)
     else:
         keep = (
             ~result.flagged.to(graph.device) if policy.threshold is None else _under(result, policy.threshold)
@@ -148,11 +149,29 @@ def additions(result: Result, policy: Policy, keep: Tensor, plain: bool) -> Addi
     elif count is not None:
         count = (useful_neighbours(graph) if plain else 0) if isinstance(count, str) else int(count)
         pairs = neighbour_pairs(result, kept, count) if count else pairs
-    elif plain and policy.follows_laplacian(result) and "sparsity" not in result.chosen:
+    elif plain and policy.follows_laplacian(result) and result.solution.gained is not None:
+        return _by_evidence(result)
+    elif plain and policy.follows_laplacian(result) and _posed_by_caller(result):
         return _of_laplacian(result, kept, runtime)
     elif plain:
         pairs, probability = likely_pairs(graph, kept, runtime, above=0.5)
     return Additions(pairs, (ADDED_WEIGHT * graph.typical_weight).repeat(pairs.shape[1]), probability)
+
+
+def _posed_by_caller(result: Result) -> bool:
+    """Whether the Laplacian answers a problem that the caller set, and no evidence overrules it."""
+    return "sparsity" not in result.chosen and result.solution.gained is None
+
+
+def _by_evidence(result: Result) -> Additions:
+    """The edges that the Laplacian gained, and that are more likely missing than not."""
+    graph, laplacian, chance = result.graph, result.solution.stored_laplacian, result.solution.gained
+    assert laplacian is not None
+    assert chance is not None
+    keys, weight = laplacian_edges(laplacian)
+    pairs = key_pairs(keys, graph.num_nodes)
+    new, likely = ~graph.contains(pairs), chance >= 0.5
+    return Additions(pairs[:, new][:, likely], weight[new][likely], chance[likely])
 
 
 def _of_laplacian(result: Result, kept: Tensor, runtime: Runtime) -> Additions:
@@ -172,13 +191,7 @@ def _adjacency(result: Result) -> tuple[Tensor, Tensor]:
     """The ascending keys of the edges of the recovered Laplacian, and their weights."""
     graph, laplacian = result.graph, result.solution.stored_laplacian
     assert laplacian is not None
-    bar = -_NEGLIGIBLE * graph.typical_weight
-    if laplacian.is_sparse:
-        (row, column), values = laplacian.indices(), laplacian.values()
-        (entries,) = ((row < column) & (values < bar)).nonzero(as_tuple=True)
-        return row[entries] * graph.num_nodes + column[entries], -values[entries]
-    row, column = (laplacian < bar).triu(1).nonzero(as_tuple=True)
-    return row * graph.num_nodes + column, -laplacian[row, column]
+    return laplacian_edges(laplacian, _NEGLIGIBLE * graph.typical_weight)
 
 
 def _at(wanted: Tensor, keys: Tensor, values: Tensor) -> Tensor:

@@ -39,10 +39,13 @@ def recover(
 ) -> Any:
     """A new graph with the anomalous edges removed, and likely missing edges added.
 
-    The flagged edges are removed, and the rest keep their weights. With `admm`, the recovered Laplacian says
-    which edges stay and what they weigh. A verdict given to `Result.review` overrules both. A pair is added
-    if `missing_pairs` finds it more likely missing than not, and it weighs half the median edge. If you set
-    the `sparsity` of `admm` yourself, the pairs added are those of its Laplacian.
+    The flagged edges are removed, and the rest keep their weights. A verdict given to `Result.review`
+    overrules a flag. A pair is added if `missing_pairs` finds it more likely missing than not, and it weighs
+    half the median edge.
+
+    With `admm`, the weights are those of the recovered Laplacian. Where it reads the features as signals,
+    they are the evidence for each added pair too. Where it does not and you have set its `sparsity`, the
+    edges are just those of its Laplacian.
 
     The columns of `edge_index` that stay come first, in their order. Then come the reverses that they
     lacked, with the same attributes, and last the added edges in both directions. `edge_added` marks those,

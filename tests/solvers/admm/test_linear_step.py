@@ -22,7 +22,7 @@ pytestmark = pytest.mark.filterwarnings("ignore::torch_anomedge.errors.Reliabili
 
 PAPER = ADMM(sparsity=0.6, shrinkage=0.4, likelihood=0.3, precision_sparsity=0.1, coupling=1.5)
 # With a probe for each edge and node, the gradient of the logdet is exact.
-LINEAR = replace(PAPER, step="linear", probes=40, tolerance=1e-7, max_iterations=5000)
+LINEAR = replace(PAPER, step="linear", probes=48, pairs=0, tolerance=1e-7, max_iterations=5000)
 
 
 def small(seed=0):
@@ -42,8 +42,10 @@ def blocks(nodes, degree=10):
         {},
         {"min_trace": 45.0},
         {"sparsity": 0.1, "shrinkage": 0.1, "likelihood": 0.01, "feature_weight": 10.0},
+        {"pairs": 2, "min_trace": 45.0},
+        {"pairs": 3, "sparsity": 0.1, "shrinkage": 0.0, "likelihood": 3.0},
     ],
-    ids=["slack", "active", "dropping"],
+    ids=["slack", "active", "dropping", "open", "gaining"],
 )
 def test_it_reaches_the_optimum_of_its_own_problem(changes):
     graph = small()
@@ -55,6 +57,8 @@ def test_it_reaches_the_optimum_of_its_own_problem(changes):
     assert solution.convergence.objective == pytest.approx(problem.value, abs=1e-5)
     assert_close((solution.laplacian, solution.state.precision), (r, theta), atol=1e-4, rtol=0)
     assert torch.equal(solution.candidates, s[tuple(graph.edges)] < -1e-5)
+    if changes.get("pairs") == 3:
+        assert (solution.laplacian[graph.laplacian() == 0] < -0.01).any()
     history = solution.convergence.history
     assert max(history["primal_residual"][-1], history["dual_residual"][-1]) <= solver.tolerance
     assert solution.convergence.objective >= replace(solver, step="exact").solve(graph).convergence.objective

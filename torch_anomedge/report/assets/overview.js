@@ -22,8 +22,7 @@ function showGraph({ position, community, observed }) {
   const name = (node, kind) => svg("text",
     { x: places[node].x, y: places[node].y - radius - 4, "text-anchor": "middle", class: `name ${kind}` },
     brief(node, 14));
-  const named = places.length <= width / 13;
-  const worst = new Map(firstEntries.slice(0, 1000).map(({ nodes }) => [pairKey(...nodes), nodes]));
+  const labelled = places.length <= width / 13;
   const [under, over] = [svg("g", {}), svg("g", {})];
 
   draw("graph", width, height, [
@@ -31,7 +30,7 @@ function showGraph({ position, community, observed }) {
     svg("path", { d: lines(1), class: "link flagged" }),
     under,
     // The worst edges come last, so that they take the click where edges cross.
-    [...worst.values()].reverse().map(([a, b]) => hitArea(a, b, line(a, b))),
+    [...listed.values()].sort((a, b) => b.rank - a.rank).map(({ nodes: [a, b] }) => hitArea(a, b, line(a, b))),
     places.map(({ x, y }, node) => svg("circle",
       { cx: x, cy: y, r: radius, class: "node", style: `fill: ${colour(node)}` }, svg("title", {}, data.names[node]))),
     over,
@@ -44,7 +43,7 @@ function showGraph({ position, community, observed }) {
   );
   return ({ nodes: [a, b], flagged }) => {
     put(under, svg("path", { d: line(a, b), class: `link chosen ${flagged ? "flagged" : ""}` }));
-    put(over, places.map((_, node) => (node === a || node === b ? name(node, "end") : named && name(node, ""))));
+    put(over, places.map((_, node) => (node === a || node === b ? name(node, "end") : labelled && name(node, ""))));
   };
 }
 
@@ -54,10 +53,10 @@ function showMatrix(id, overview, markColour) {
   const row = [];
   order.forEach((node, place) => (row[node] = place));
   const width = widthOf(id);
-  const letters = Math.min(8, Math.max(...order.map((node) => briefName(node).length)));
-  const named = width / order.length >= 8.5;
+  const letters = Math.min(8, Math.max(...order.map((node) => briefNames[node].length)));
+  const labelled = width / order.length >= 8.5;
   const font = Math.min(12, (0.8 * width) / order.length);
-  const margin = named ? 6 + 0.7 * font * letters : 1;
+  const margin = labelled ? 6 + 0.7 * font * letters : 1;
   const cell = (width - margin - 1) / order.length;
   const at = (node) => margin + row[node] * cell;
   const size = cell > 6 ? cell - 1 : cell;
@@ -86,12 +85,15 @@ function showMatrix(id, overview, markColour) {
   const side = cell * order.length;
   draw(id, width, width, [
     [...paths].map(([style, d]) => svg("path", { d, style })),
-    named && order.map((node) => [label(node, true), label(node, false)]),
+    labelled && order.map((node) => [label(node, true), label(node, false)]),
     ring,
     svg("rect", {
       x: margin, y: margin, width: side, height: side, class: "frame",
       mousemove: (event) => put(tip, pairName(...nodesAt(event))),
-      click: (event) => choosePair(...nodesAt(event)),
+      click: (event) => {
+        const edge = listed.get(pairKey(...nodesAt(event)));
+        if (edge) choose(edge);
+      },
     }, tip),
   ]);
   return ({ nodes: [a, b] }) => put(ring, [[a, b], [b, a]].map(([i, j]) =>

@@ -1,19 +1,6 @@
 // Draw everything, and again when the page's width changes.
 
-function showChosen() {
-  byId("chosen").classList.toggle("empty", !chosen);
-  if (chosen) [showStanding, showTimeline, showNeighbourhood, showNodes, showReasons, showScores, markInOverview].forEach((show) => show(chosen));
-}
-
-const describeChosen = latestOnly(async () => {
-  const entry = chosen;
-  if (!entry || data.marking) return;
-  await source.describe(entry);
-  if (entry === chosen) showChosen();
-  await source.word([entry]);
-  emit("worded");
-});
-
+let chosen = data.edges[0];
 let drawnWidth = null;
 
 function drawAll() {
@@ -21,21 +8,16 @@ function drawAll() {
   drawnWidth = document.body.clientWidth;
   showCurves();
   if (data.overview) showOverview(data.overview);
-  showChosen();
+  choose(chosen);
 }
 
-addEventListener("unhandledrejection", (event) => event.reason instanceof Refusal && (event.preventDefault(), complain(event.reason)));
+showTable();
+showSaving();
 // Long attributes need the card's whole width.
 const texts = [data.nodeColumns, Object.values(data.attributes), Object.values(data.names)].flat(2);
 byId("evidence").classList.toggle("stacked", texts.some((text) => /\S{14}|.{40}/.test(text ?? "")));
-source.start();
-showTable();
-showMarking();
-on("chosen", showChosen);
-on("chosen", describeChosen);
-on("learnt", describeChosen);
-on("worded", () => chosen && showStanding(chosen));
+onChosen((edge) => (chosen = edge));
+onMarked(() => showStanding(chosen));
+[showStanding, showTimeline, showNeighbourhood, showNodes, showReasons, showScores, markInOverview].forEach(onChosen);
 drawAll();
 addEventListener("resize", drawAll);
-if (!data.marking || !data.grounded) view.list = "review";
-refresh();

@@ -24,7 +24,7 @@ from torch_anomedge.solvers.admm.signals import Signals
 from torch_anomedge.solvers.base import Job
 from torch_anomedge.solvers.solution import Convergence, Solution
 
-_FIRST_RUN = {"max_iterations": 20, "tolerance": 1e-3}
+_FIRST_RUN = {"max_iterations": 20, "tolerance": 1e-3, "pairs": 0}
 
 
 def fit_dense(jobs: Sequence[Job], runtime: Runtime) -> list[Solution]:

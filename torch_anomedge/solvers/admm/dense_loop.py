@@ -84,15 +84,18 @@ def run_admm(
     logs = {member: ResidualLog(tolerance) for member, tolerance in enumerate(tolerances)}
     results = {}
     history = Anderson.like(state.points[0], problem.depth) if problem.depth else None
+    measured = []
     for iteration in runtime.track(range(1, max_iterations + 1), "ADMM"):
         last = iteration == max_iterations
-        if iteration % CHECK_EVERY and not last:
-            step(problem, state, history)
+        check = last or not iteration % CHECK_EVERY
+        # An accelerated step has no residuals.
+        if norms := step(problem, state, history, measure=check or not history):
+            measured.append(residuals(state, norms))
+        if not check:
             continue
-        norms = step(problem, state, history, measure=True)
-        found = residuals(state, norms).tolist()  # The one wait for the device.
+        found, measured = torch.stack(measured, 1).tolist(), []  # The one wait for the device.
         records = [
-            log.check(iteration, *pair, last=last) for log, pair in zip(logs.values(), found, strict=True)
+            log.check(iteration, own, last=last) for log, own in zip(logs.values(), found, strict=True)
         ]
         adapt_rho(state, norms, rho_limit(iteration), history)
         if not any(records):

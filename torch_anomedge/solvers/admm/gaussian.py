@@ -57,8 +57,11 @@ class GaussianSolver(Solver):
         return (self.matrices + (0 if eigh_on_cpu else 2)) * graph.num_nodes**2 * graph.dtype.itemsize
 
 
-def column(values: Sequence[object], like: Tensor) -> Tensor:
+def column(values: Sequence[Any], like: Tensor) -> Tensor:
     """(B, 1, 1) one setting of each member of a batch."""
+    if len(set(values)) == 1:
+        # The host would wait for an upload.
+        return like.new_full((len(values), 1, 1), values[0])
     return torch.tensor(values, dtype=like.dtype, device=like.device)[:, None, None]
 
 

@@ -16,17 +16,18 @@ from torch_anomedge.operators.logdet import logdet
 from torch_anomedge.operators.sparse_logdet import deal, random_signs
 from torch_anomedge.operators.threshold import soft_threshold
 from torch_anomedge.runtime.context import Runtime
+from torch_anomedge.solvers.admm.candidates import with_candidates
 from torch_anomedge.solvers.admm.dense_loop import Iterate
 from torch_anomedge.solvers.admm.dense_step import NOMINAL
 from torch_anomedge.solvers.admm.gaussian import PrecisionState, start_of, wrong_start
-from torch_anomedge.solvers.admm.linear_loop import run_linear
+from torch_anomedge.solvers.admm.linear_loop import first_rho, run_linear
 from torch_anomedge.solvers.admm.linear_step import LinearSteps, Point
+from torch_anomedge.solvers.admm.open_step import OpenSteps
 from torch_anomedge.solvers.admm.settings import PENALTIES
-from torch_anomedge.solvers.admm.signals import Signals
+from torch_anomedge.solvers.admm.signals import Signals, signals
 from torch_anomedge.solvers.base import Job
 from torch_anomedge.solvers.solution import Convergence, Solution
 
-_FIRST_RHO = 0.5
 # The reported objective has the exact logdet up to this many nodes, and an estimate past them.
 _EXACT_LOGDET_NODES = 512
 _LANCZOS_STEPS = 12
@@ -52,22 +53,24 @@ def linear_steps(graph: Graph, settings: Mapping[str, Any], seed: int = 0) -> Li
     """The problem of one graph, as a batch of one.
 
     Args:
-        graph: Gradients reach its weights and features.
+        graph: With its candidate pairs, if any, at weight 0. Gradients reach its weights and features.
         settings: The fields of `ADMM`. Gradients reach a penalty or feature weight that is a tensor.
         seed: That of the job.
     """
     edges = Incidence(graph.edges, graph.num_nodes)
     nodes, distance = Signals.of(graph, settings, edges)
-    number = {
-        name: torch.as_tensor(settings[name], dtype=graph.dtype, device=graph.device).reshape(1, 1)
-        for name in (*PENALTIES, "feature_weight")
-    }
+    number = {name: _number(settings[name], graph.weight) for name in (*PENALTIES, "feature_weight")}
     scale = number.pop("feature_weight")
     signs = random_signs(graph.num_edges + graph.num_nodes, Runtime(seed).random("probes", graph.device))
     power = row_products(nodes, nodes)
-    return LinearSteps(
+    return (OpenSteps if settings.get("pairs") else LinearSteps)(
         edges.batched(), graph.weight[None], scale * distance, scale * power, signs[None], **number
     )
+
+
+def _number(value: Tensor | float, like: Tensor) -> Tensor:
+    """(1, 1), made on the device, since the host would wait for an upload."""
+    return value.to(like).reshape(1, 1) if isinstance(value, Tensor) else like.new_full((1, 1), value)
 
 
 def solve_linear(
@@ -75,23 +78,43 @@ def solve_linear(
 ) -> tuple[LinearSteps, list[tuple[Point, Tensor, Convergence]]]:
     """The jobs' problems, and where the loop ended for each."""
     settings: list[dict[str, Any]] = [job.solver.settings() for job in jobs]
-    steps = LinearSteps.joined(
-        [linear_steps(j.graph, s, j.seed) for j, s in zip(jobs, settings, strict=True)]
-    )
-    point = steps.cold_start(settings[0]["probes"])
-    rho = torch.full_like(steps.sparsity, _FIRST_RHO)
+    first, *others = (linear_steps(j.graph, s, j.seed) for j, s in zip(jobs, settings, strict=True))
+    steps = first.joined(others)
+    del first, others
+    point, rho = steps.cold_start(settings[0]["probes"]), first_rho(steps)
     for place, job in enumerate(jobs):
         _resume(Point(*(part[place] for part in point)), rho[place], job)
+    if not settings[0]["pairs"]:
+        point = point._replace(shift=steps.shift)
     tolerances = [setting["tolerance"] for setting in settings]
-    return steps, run_linear(steps, point, rho, tolerances, settings[0]["max_iterations"], runtime)
+    return steps, run_linear(steps, point, tolerances, settings[0]["max_iterations"], runtime, rho)
 
 
 def fit_linear(jobs: Sequence[Job], runtime: Runtime) -> list[Solution]:
+    if jobs[0].solver.settings()["pairs"]:
+        # Each graph has its own number of candidates, so they make no batch.
+        return [_fit_open(job, runtime) for job in jobs]
     steps, ends = solve_linear(jobs, runtime)
+    members = [steps.take(slice(place, place + 1)) for place in range(len(jobs))] if jobs[1:] else [steps]
     return [
-        _solution(job, steps.take([place]) if len(jobs) > 1 else steps, *end)
-        for place, (job, end) in enumerate(zip(jobs, ends, strict=True))
+        linear_solution(job.graph, job.solver.settings(), member, *end)
+        for job, member, end in zip(jobs, members, ends, strict=True)
     ]
+
+
+def _fit_open(job: Job, runtime: Runtime) -> Solution:
+    settings: dict[str, Any] = job.solver.settings()
+    x, random = signals(job.graph), Runtime(job.seed).random("candidates", job.graph.device)
+    wide, added = with_candidates(job.graph.with_features(x), x, settings["pairs"], random)
+    steps, (end,) = solve_linear([replace(job, graph=wide)], runtime)
+    found = linear_solution(wide, settings, steps, *end)
+    assert found.candidates is not None
+    return replace(
+        found,
+        score=found.score[~added],
+        candidates=found.candidates[~added],
+        laplacian=found.stored_laplacian,
+    )
 
 
 def _resume(point: Point, rho: Tensor, job: Job) -> None:
@@ -112,21 +135,24 @@ def _resume(point: Point, rho: Tensor, job: Job) -> None:
                 mine.copy_(given)
 
 
-def _solution(job: Job, steps: LinearSteps, point: Point, rho: Tensor, record: Convergence) -> Solution:
-    graph, weight = job.graph, _lifted(point.weight, steps.min_trace)
+def linear_solution(
+    graph: Graph, settings: dict[str, Any], steps: LinearSteps, point: Point, rho: Tensor, record: Convergence
+) -> Solution:
+    """The solution at the `point` where the loop ended for one graph."""
+    weight = _lifted(point.weight, steps.min_trace)
     degree, edges = steps.edges.degrees(weight), steps.edges
-    terms = _terms(steps, weight, degree, point.samples.shape[-1])
+    terms = _terms(steps, weight, degree, point.shift, point.samples.shape[-1])
     values = dict(zip(terms, torch.cat(list(terms.values())).flatten().tolist(), strict=True))
     nominal = edges.matrix(-weight[0], degree[0])
     # Θ shares the indices of R, which are the larger part.
     (row, column), entries = nominal.indices(), nominal.values()
-    entries = entries.masked_scatter(row == column, (degree + steps.shift)[0])
+    entries = entries.masked_scatter(row == column, (degree + point.shift)[0])
     precision = torch.sparse_coo_tensor(
         nominal.indices(), entries, nominal.shape, is_coalesced=True, check_invariants=False
     )
     return Solution(
         score=steps.scores(point)[0],
-        parameters=job.solver.settings(),
+        parameters=settings,
         convergence=replace(record, objective=sum(values.values()), terms=values),
         candidates=(steps.observed - weight > steps.sparsity / 2)[0],
         laplacian=nominal,
@@ -142,14 +168,16 @@ def _lifted(weight: Tensor, min_trace: Tensor) -> Tensor:
     return weight * (wanted / torch.where(trace > 0, trace, 1)).clamp(min=1)
 
 
-def _terms(steps: LinearSteps, weight: Tensor, degree: Tensor, probes: int) -> dict[str, Tensor]:
+def _terms(
+    steps: LinearSteps, weight: Tensor, degree: Tensor, shift: Tensor, probes: int
+) -> dict[str, Tensor]:
     """The terms of equation 8 at R, the best S for it, and Θ = R + diag(s)."""
 
     def total(on_edges: Tensor, on_nodes: Tensor) -> Tensor:
         return 2 * on_edges.sum(-1, keepdim=True) + on_nodes.sum(-1, keepdim=True)
 
-    gaps, shift = (steps.observed - weight, steps.degree - degree), steps.shift
-    product, diagonal = steps.precision(weight)
+    gaps = steps.observed - weight, steps.degree - degree
+    product, diagonal = steps.precision(weight, shift)
     if (n := degree.shape[-1]) <= _EXACT_LOGDET_NODES:
         identity = torch.eye(n, dtype=torch.float64, device=weight.device)[None]
         exact = steps.edges.degrees(weight.double()) + shift

@@ -12,8 +12,9 @@ from torch_anomedge.solvers.admm.residuals import ResidualLog, rho_limit
 from torch_anomedge.solvers.solution import Convergence
 from torch_anomedge.solvers.stopping import CHECK_EVERY
 
-#: The steps of conjugate gradients at each check. They resume from the last, so their work adds up.
-SOLVE_STEPS = 5
+_FIRST_RHO = 0.5
+# Past this many weights, only the checks are measured: the residuals cost about as much as an update.
+_MEASURED_WEIGHTS = 100_000
 # ρ is steered, within these bounds, to where the primal residual is this share of the dual one.
 _RHO_RANGE = 0.1, 30.0
 _BALANCE = 0.1
@@ -41,32 +42,39 @@ class Damping(NamedTuple):
 def run_linear(
     steps: LinearSteps,
     point: Point,
-    rho: Tensor,
     tolerances: Sequence[float],
     max_iterations: int,
     runtime: Runtime,
+    rho: Tensor | None = None,
 ) -> list[tuple[Point, Tensor, Convergence]]:
     """Iterate until each member's relative primal and dual residuals are small. Return where each ends."""
     logs = {member: ResidualLog(tolerance) for member, tolerance in enumerate(tolerances)}
-    results = {}
-    point = steps.resample(point, SOLVE_STEPS)
+    results, measured, rho = {}, [], first_rho(steps) if rho is None else rho
+    point = steps.resample(point, steps.solve_steps * CHECK_EVERY // steps.model_every)
     model, damping = steps.model(point), Damping(point.weight, 0 * point.weight, 1 + 0 * point.weight)
     for iteration in runtime.track(range(1, max_iterations + 1), "ADMM"):
-        before, point = point, steps.update(point, model, rho)
+        before, used, point = point, model, steps.update(point, model, rho)
         last = iteration == max_iterations
-        if iteration % CHECK_EVERY and not last:
-            continue
-        point, damping = steps.resample(point, SOLVE_STEPS), damping.after(point.weight)
-        used, model = model, steps.model(point, damping.factor)
-        found = residuals(steps, before, point, used, model, rho)
-        pairs = zip(logs.values(), found.tolist(), strict=True)  # The one wait for the device.
-        records = [log.check(iteration, *pair, last=last) for log, pair in pairs]
-        rho = adapted(rho, found, rho_limit(iteration))
+        check = last or not iteration % CHECK_EVERY
+        if check or not iteration % steps.model_every:
+            point, damping = steps.resample(point, steps.solve_steps), damping.after(point.weight)
+            model = steps.model(point, damping.factor)
+        if check or point.weight.shape[-1] <= _MEASURED_WEIGHTS:
+            measured.append(residuals(steps, before, point, used, model, rho))
         del before, used
+        if not check:
+            continue
+        rho = adapted(rho, measured[-1], rho_limit(iteration))
+        found, measured = torch.stack(measured, 1).tolist(), []  # The one wait for the device.
+        records = [
+            log.check(iteration, own, last=last) for log, own in zip(logs.values(), found, strict=True)
+        ]
         # A member leaves the batch when it ends, so it stops just where it would have stopped alone.
         for place, (member, record) in enumerate(zip(list(logs), records, strict=True)):
             if record:
-                results[member] = _take(point, [place]), rho[[place]], record
+                # A copy, since a view would keep the whole batch alive.
+                end = (_take(point, [place]), rho[[place]]) if len(records) > 1 else (point, rho)
+                results[member] = *end, record
                 del logs[member]
         if not logs:
             break
@@ -75,6 +83,10 @@ def run_linear(
             steps, point, rho = steps.take(going), _take(point, going), rho[going]
             model, damping = _take(model, going), _take(damping, going)
     return [results[member] for member in range(len(tolerances))]
+
+
+def first_rho(steps: LinearSteps) -> Tensor:
+    return torch.full_like(steps.sparsity, _FIRST_RHO)
 
 
 def residuals(
@@ -94,7 +106,8 @@ def residuals(
     stale = (used.offset - fresh.offset).addcmul_(fresh.stiffness - used.stiffness, point.weight)
     error = stale.add_(steps.edges.end_sums(change - lift)).addcmul_(moved, -COUPLINGS * rho)
     forces = _norm(steps.cost) + steps.likelihood * _norm(fresh.resistance)
-    return torch.cat([primal, _share(_norm(error), forces)], dim=-1)
+    error = _norm(error).hypot(_norm(steps.shift_error(before, point, fresh)))
+    return torch.cat([primal, _share(error, forces)], dim=-1)
 
 
 def adapted(rho: Tensor, residuals: Tensor, limit: float) -> Tensor:

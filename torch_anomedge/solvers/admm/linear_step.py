@@ -17,7 +17,7 @@ Values on edges have shape (B, E), values on nodes (B, N) and numbers (B, 1), fo
 from collections.abc import Sequence
 from dataclasses import dataclass, fields, replace
 from functools import cached_property
-from typing import NamedTuple
+from typing import ClassVar, NamedTuple, Self
 
 import torch
 from torch import Tensor
@@ -30,26 +30,32 @@ from torch_anomedge.operators.projections import project_weights
 from torch_anomedge.operators.sparse import Product
 from torch_anomedge.operators.sparse_logdet import deal
 from torch_anomedge.operators.threshold import prox_huber
+from torch_anomedge.solvers.stopping import CHECK_EVERY
 
 # Each of the two ends' degrees and the trace adds ρ to the stiffness that keeps the linearised update stable.
 COUPLINGS = 3
 
 
 class Point(NamedTuple):
-    """The variables of the loop: w (B, E), u (B, N), ν (B, 1) and Z (B, N, probes)."""
+    """The variables of the loop: w (B, E), u (B, N), ν (B, 1), Z (B, N, probes) and s (B, N)."""
 
     weight: Tensor
     degree_dual: Tensor
     trace_dual: Tensor
     samples: Tensor
+    shift: Tensor
 
 
 class Model(NamedTuple):
-    """The smooth terms near some weights, as a quadratic in each, with slope `stiffness`·w − `offset`."""
+    """The smooth terms near some weights, as a quadratic in each, with slope `stiffness`·w − `offset`.
+
+    The slope of the logdet is `resistance` in the weights, and `variance` in s wherever s is fitted.
+    """
 
     offset: Tensor
     stiffness: Tensor
     resistance: Tensor
+    variance: Tensor
 
 
 @dataclass(frozen=True, eq=False)
@@ -63,22 +69,28 @@ class LinearSteps(RecoveryPenalties):
         signs: (B, E + N) ±1, from which the random vectors are made.
     """
 
+    #: The iterations between two models of the logdet, and the steps of conjugate gradients before each.
+    #: Those resume from the last, so their work adds up.
+    model_every: ClassVar[int] = CHECK_EVERY
+    solve_steps: ClassVar[int] = 5
+
     edges: Incidence
     observed: Tensor
     distance: Tensor
     power: Tensor
     signs: Tensor
 
-    @classmethod
-    def joined(cls, batches: Sequence["LinearSteps"]) -> "LinearSteps":
-        if len(batches) == 1:
-            return batches[0]
-        edges = replace(batches[0].edges, edges=torch.cat([batch.edges.edges for batch in batches]))
-        return cls(edges, **{name: torch.cat([getattr(b, name) for b in batches]) for name in cls._tensors()})
+    def joined(self, others: Sequence["LinearSteps"]) -> Self:
+        if not others:
+            return self
+        batches = self, *others
+        edges = replace(self.edges, edges=torch.cat([batch.edges.edges for batch in batches]))
+        parts = {name: torch.cat([getattr(batch, name) for batch in batches]) for name in self._tensors()}
+        return type(self)(edges, **parts)
 
-    def take(self, members: list[int]) -> "LinearSteps":
+    def take(self, members: list[int] | slice) -> Self:
         parts = {name: getattr(self, name)[members] for name in self._tensors()}
-        return LinearSteps(replace(self.edges, edges=self.edges.edges[members]), **parts)
+        return type(self)(replace(self.edges, edges=self.edges.edges[members]), **parts)
 
     @classmethod
     def _tensors(cls) -> list[str]:
@@ -86,14 +98,18 @@ class LinearSteps(RecoveryPenalties):
 
     def update(self, point: Point, model: Model, rho: Tensor) -> Point:
         """One iteration of ADMM: the weights, then the degrees and the trace, each with its dual."""
-        w, u, nu, samples = point
+        w, u, nu, samples, _ = point
         new = project_weights(self._free_weights(point, model, rho))
         ahead = self.edges.degrees(w.lerp(new, 2))
         rho_degree, rho_trace = self.shares(rho)
         degrees = prox_huber(ahead + u / rho_degree, self.degree, self.sparsity, 1 / rho_degree)
         u = u + rho_degree * (ahead - degrees)
         nu = (nu + rho_trace * (self.min_trace - ahead.sum(-1, keepdim=True))).clamp(min=0)
-        return Point(new, u, nu, samples)
+        return Point(new, u, nu, samples, self.shift)
+
+    def shift_error(self, before: Point, point: Point, model: Model) -> Tensor:
+        """What keeps s from being stationary after an update: nothing, as it is fixed."""
+        return point.shift[:, :0]
 
     def _free_weights(self, point: Point, model: Model, rho: Tensor) -> Tensor:
         """The w-update before its projection: a step down the slope, then the prox of the fit."""
@@ -111,11 +127,12 @@ class LinearSteps(RecoveryPenalties):
         resistance = self.edges.distances(point.samples - point.samples.mean(-2, keepdim=True))
         push = self.likelihood * resistance
         stiffness = (push * resistance * damping).detach()
-        return Model(torch.addcmul(push, stiffness, point.weight).sub_(self.cost), stiffness, resistance)
+        offset = torch.addcmul(push, stiffness, point.weight).sub_(self.cost)
+        return Model(offset, stiffness, resistance, resistance[:, :0])
 
     def resample(self, point: Point, steps: int) -> Point:
         """`point` with Z brought nearer to that of its weights, by `steps` of conjugate gradients."""
-        product, diagonal = self.precision(point.weight)
+        product, diagonal = self.precision(point.weight, point.shift)
         samples = conjugate_gradients(product, diagonal, self._noise(point), steps, point.samples)
         return point._replace(samples=samples)
 
@@ -125,26 +142,27 @@ class LinearSteps(RecoveryPenalties):
         A Jacobi step on Z stands in for `resample`: it has the same fixed point, and is linear.
         """
         point = Point(*point)
-        product, diagonal = self.precision(point.weight)
+        product, diagonal = self.precision(point.weight, point.shift)
         samples = point.samples + (self._noise(point) - product(point.samples)) / diagonal[..., None]
         return self.update(point, self.model(point), rho)._replace(samples=samples)
 
     def scores(self, point: Sequence[Tensor]) -> Tensor:
         """(B, E) aₑ − wₑ, continued past aₑ for a dropped edge by its multiplier, as in the exact step."""
-        w, u, nu, _ = point = Point(*point)
+        w, u, nu, *_ = point = Point(*point)
         slope = self.cost - self.likelihood * self.model(point).resistance + self.edges.end_sums(u - nu)
         multiplier = slope - 2 * (2 * self.observed).clamp(max=self.sparsity)
         return self.observed - w + torch.where(w > 0, 0, multiplier.clamp(min=0) / 4)
 
-    def precision(self, weight: Tensor) -> tuple[Product, Tensor]:
+    def precision(self, weight: Tensor, shift: Tensor | None = None) -> tuple[Product, Tensor]:
         """Multiplication by Θ, and its diagonal."""
-        off_diagonal, diagonal = self.edges.adjacency(-weight), self.edges.degrees(weight) + self.shift
+        off_diagonal = self.edges.adjacency(-weight)
+        diagonal = self.edges.degrees(weight) + (self.shift if shift is None else shift)
         return lambda x: off_diagonal(x).addcmul_(x, diagonal[..., None]), diagonal
 
     def _noise(self, point: Point) -> Tensor:
         """(B, N, probes) a G with GGᵀ = Θ on average, so that Z = Θ⁻¹G. An edge or node feeds one column."""
         w, edges, probes = point.weight, point.weight.shape[-1], point.samples.shape[-1]
-        noise = deal(self.shift.sqrt() * self.signs[:, edges:], probes, edges)
+        noise = deal(point.shift.sqrt() * self.signs[:, edges:], probes, edges)
         # The root has no derivative at zero, where a dropped edge stays put in any case.
         flow = (w.clamp(min=torch.finfo(w.dtype).tiny).sqrt() * self.signs[:, :edges]).flatten()
         turn = (torch.arange(edges, device=w.device) % probes).repeat(len(w))
@@ -159,7 +177,8 @@ class LinearSteps(RecoveryPenalties):
         weight = self.observed * kept
         lost, pull = self.degree - self.edges.degrees(weight), self.edges.degrees(self.cost * kept)
         dual = -(2 * lost + pull / (2 * self.count + 2)).clamp(max=self.sparsity)
-        return Point(weight, dual, torch.zeros_like(self.sparsity), dual.new_zeros(*dual.shape, probes))
+        samples = dual.new_zeros(*dual.shape, probes)
+        return Point(weight, dual, torch.zeros_like(self.sparsity), samples, self.shift.clone())
 
     @cached_property
     def shift(self) -> Tensor:

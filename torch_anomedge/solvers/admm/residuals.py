@@ -17,15 +17,16 @@ def rho_limit(iteration: int) -> float:
 
 @dataclass
 class ResidualLog:
-    """The residuals of one member at each check."""
+    """The residuals of one member at each iteration that was measured."""
 
     tolerance: float
     history: dict[str, list[float]] = field(default_factory=dict)
 
-    def check(self, iteration: int, primal: float, dual: float, *, last: bool) -> Convergence | None:
-        """Note the residuals, and return the record of the solve if it ends here."""
-        for name, value in ("iteration", iteration), ("primal_residual", primal), ("dual_residual", dual):
-            self.history.setdefault(name, []).append(value)
+    def check(self, iteration: int, found: list[list[float]], *, last: bool) -> Convergence | None:
+        """Note the pairs of residuals up to `iteration`. Return the record of the solve if it ends here."""
+        for at, (primal, dual) in enumerate(found, iteration + 1 - len(found)):
+            for name, value in ("iteration", at), ("primal_residual", primal), ("dual_residual", dual):
+                self.history.setdefault(name, []).append(value)
         if not math.isfinite(primal + dual):
             advice = (
                 "Its numbers overflowed: bring the weights, features and penalties nearer 1, or use float64."

@@ -19,6 +19,7 @@ from torch_anomedge.graph.undirected import Graph
 from torch_anomedge.objectives.recovery import RecoveryPenalties
 from torch_anomedge.runtime.context import Runtime
 from torch_anomedge.runtime.devices import full_precision
+from torch_anomedge.solvers.admm.candidates import PAIRS
 from torch_anomedge.solvers.admm.signals import Signals
 from torch_anomedge.solvers.plantings import plant_copies
 
@@ -43,13 +44,23 @@ def as_written(given: Mapping[str, Any]) -> bool:
     return weighed and not given.get("hops") and not given.get("contrast")
 
 
-def propose(graph: Graph, given: Mapping[str, Any]) -> dict[str, Any]:
-    """The settings `given`, which include `hops` and `step`, with each penalty that is None filled in."""
+def usual_contrast(hops: int) -> float:
+    """On diffused features it would hide an attack, whose edges make their ends look open to anyone."""
+    return 0.0 if hops else _CONTRAST
+
+
+def propose(graph: Graph, given: Mapping[str, Any], cut: float | None = None) -> dict[str, Any]:
+    """The settings `given`, which include `hops` and `step`, with each that is None filled in.
+
+    `cut` is the squared distance past which an edge is to go, if the caller has chosen it.
+    """
     given = {name: value for name, value in given.items() if value is not None}
     if as_written(given):
         return {
             "min_trace": 0.0,
             "contrast": 0.0,
+            "pairs": PAIRS if given["step"] == "linear" else 0,
+            "draws": 0.0,
             "feature_weight": float(graph.features.shape[1] > 0),
             **given,
         }
@@ -61,15 +72,16 @@ def propose(graph: Graph, given: Mapping[str, Any]) -> dict[str, Any]:
         "likelihood": _LIKELIHOOD * unit**2,
         # A loose Θ takes the pull on itself, the more so the larger the communities are.
         "coupling": max(_COUPLING, graph.num_nodes**2 / 40) if given["step"] == "exact" else _COUPLING,
-        # On diffused features it would hide an attack, whose edges make their ends look open to anyone.
-        "contrast": 0.0 if given["hops"] else _CONTRAST,
+        "contrast": usual_contrast(given["hops"]),
+        "pairs": 0,
+        "draws": 0.0,
         **given,
     }
     if "feature_weight" not in chosen:
         charge = 2 * min(2 * unit, chosen["sparsity"]) + 2 * chosen["sparsity"]
         fixed = 2 * chosen["shrinkage"] + 4 * chosen["likelihood"] * chosen["precision_sparsity"]
         charge = max(charge - fixed, charge / 4)
-        chosen["feature_weight"] = charge / chosen["likelihood"] / cut_distance(graph, chosen)
+        chosen["feature_weight"] = charge / chosen["likelihood"] / (cut or cut_distance(graph, chosen))
     return chosen
 
 

@@ -8,6 +8,7 @@ from torch import Tensor
 from torch.nn.functional import normalize
 
 from torch_anomedge.graph.undirected import Graph
+from torch_anomedge.operators.buffers import row_products
 from torch_anomedge.operators.diffusion import pass_messages
 from torch_anomedge.operators.incidence import Incidence
 from torch_anomedge.runtime.context import Random
@@ -15,6 +16,8 @@ from torch_anomedge.runtime.context import Random
 _SKETCH_DIMENSIONS = 256
 # Past this many nodes, the stand-ins are narrower, since their time and memory would outweigh the solve's.
 _MANY_NODES = 20_000
+# The most of its distance that an edge is excused for being balanced. The rest still ranks such edges.
+_MOST_EXCUSED = 0.85
 
 
 class Signals(NamedTuple):
@@ -36,6 +39,8 @@ class Signals(NamedTuple):
         nodes, distance = pass_messages(edges, signals(graph), settings["hops"])
         if settings["contrast"]:
             distance = (distance - settings["contrast"] * _openness(edges, distance)).clamp(min=0)
+            excused = (distance - _strain(edges, nodes)).relu()
+            distance = distance - min(2 * settings["contrast"], 1) * _MOST_EXCUSED * excused
         return cls(nodes, distance)
 
     def covariance(self, graph: Graph) -> Tensor:
@@ -55,6 +60,19 @@ def _openness(edges: Incidence, distance: Tensor) -> Tensor:
         (edges.at(0, total) - excess) / edges.at(0, count)
         + (edges.at(1, total) - excess) / edges.at(1, count)
     ) / 2
+
+
+def _strain(edges: Incidence, x: Tensor) -> Tensor:
+    """(E,) the net pull of all an end's edges along this one, at the end where it is less.
+
+    Smooth signals leave each node at the mean of its true neighbours. So a long edge that is true is balanced
+    by the others, and one that is false is not.
+    """
+    ones = x.new_ones(edges.edges.shape[-1])
+    net = edges.adjacency(-ones)(x).addcmul_(x, edges.degrees(ones)[:, None])
+    own = row_products(net, x)
+    low, high = edges.at(0, own) - edges.products(net, x), edges.at(1, own) - edges.products(x, net)
+    return low.minimum(high).relu()
 
 
 def signal_width(graph: Graph) -> int:

@@ -6,13 +6,16 @@ from typing import Self, cast
 
 import torch
 
+from torch_anomedge.errors import InputError
 from torch_anomedge.graph.undirected import Graph
 from torch_anomedge.runtime.context import Runtime
 from torch_anomedge.runtime.devices import free_memory
+from torch_anomedge.solvers.admm.candidates import PAIRS
 from torch_anomedge.solvers.admm.dense_fit import fit_dense
 from torch_anomedge.solvers.admm.gaussian import GaussianSolver
 from torch_anomedge.solvers.admm.linear_fit import fit_linear
 from torch_anomedge.solvers.admm.settings import as_written, propose
+from torch_anomedge.solvers.admm.signal_fit import fit_signals
 from torch_anomedge.solvers.admm.signals import signal_width
 from torch_anomedge.solvers.base import Job, Solver
 from torch_anomedge.solvers.solution import Solution
@@ -37,8 +40,12 @@ class ADMM(GaussianSolver):
     An edge's score is the weight that R takes from it, continued past zero for the edges that R drops. The
     solution's `laplacian` is R, valid even if the iterations ran out, and its `state.precision` is Θ.
 
-    Penalties left unset are chosen so that R drops the edges that are more likely anomalous than not, and
-    keeps the others nearly whole. If the first five are all given, and neither `hops` nor `contrast`, the
+    With nothing set, `detect` lets decoys choose between two readings of the features. As signals on the
+    graph, they make the likelihood rule, and R both drops and gains edges by the evidence for each. As marks
+    of communities, they leave it next to nothing, and R drops the edges whose ends are too far apart. The
+    unset penalties below are those of the second reading.
+
+    If the first five are all given, and neither `hops` nor `contrast`, the
     problem is the paper's as written, and the exact step solves it wherever it fits in memory.
 
     Args:
@@ -53,13 +60,17 @@ class ADMM(GaussianSolver):
             In the problem as written it is 1, or 0 if there are no features.
         hops: How many steps along the edges the features are first spread, with each edge left out of its own
             evidence. Unset, decoys choose 0, 1 or 3; in the problem as written it is 0.
-        contrast: How far to excuse an edge whose ends are unlike their other neighbours too, from 0 to about
-            1. Unset, it is ½ with no hops; with hops, and in the problem as written, it is 0.
+        contrast: How far to excuse an edge whose ends' other edges are long too, or pull the other way, from
+            0 to about 1. Unset, it is ½ with no hops; with hops, and in the problem as written, it is 0.
         step: "exact" solves equation 8 in full, in time cubic in the nodes. "linear" keeps R on the observed
-            edges, and its time and memory are linear in them. "auto" is exact up to 128 nodes, and for the
-            problem as written.
+            edges and the candidate `pairs`, and its time and memory are linear in them. "auto" is exact up to
+            128 nodes and for the problem as written, and linear for signals.
         probes: How many random vectors estimate the gradient of log det Θ in the linear step. More are slower
             and more accurate.
+        pairs: How many of its most correlated nodes each node may gain an edge to, in the linear step. Unset,
+            it is 15 for signals and in the problem as written, and otherwise 0.
+        draws: How many independent signals the columns of the features are worth, which is how much the
+            likelihood counts. With 0 they only mark communities. Unset, the data decide.
         max_iterations: The most iterations.
         tolerance: Stop once the relative primal and dual residuals are both within this.
         prox: How the exact step updates Θ: "eigh" by an eigendecomposition, "products" by matrix products, or
@@ -90,19 +101,27 @@ class ADMM(GaussianSolver):
     contrast: float | None = None
     step: str = "auto"
     probes: int = 16
+    pairs: int | None = None
+    draws: float | None = None
 
     def __post_init__(self) -> None:
         super().__post_init__()
         self._require("sparsity", "likelihood", "coupling", positive=True)
         self._require("shrinkage", "precision_sparsity", "min_trace", "feature_weight", "contrast")
-        self._require("hops", whole=True)
+        self._require("hops", "pairs", whole=True)
+        self._require("draws")
         self._require("probes", positive=True, whole=True)
         self._require_step()
+        if self.draws and (self.step == "exact" or self.hops or self.contrast):
+            raise InputError(
+                "With draws above 0, solver 'admm' takes the linear step on the features as they are. Leave "
+                "step, hops and contrast unset, or set draws to 0."
+            )
 
     def step_on(self, graph: Graph) -> str:
         """The step that runs on `graph`."""
-        if self.step != "auto":
-            return self.step
+        if self.step != "auto" or self.draws:
+            return "linear" if self.draws else self.step
         fits = as_written(self.settings()) and super().memory(graph) <= free_memory(graph.device)
         return "exact" if graph.num_nodes <= EXACT_NODES or fits else "linear"
 
@@ -122,25 +141,35 @@ class ADMM(GaussianSolver):
 
     def candidate(self, graph: Graph, place: int) -> Self:
         settled = replace(self.sized(graph), hops=self._hops()[place])
+        if self.draws:
+            # The other settings follow from the evidence.
+            return settled
         return replace(settled, **propose(graph, settled.settings()))
 
     def _hops(self) -> Sequence[int]:
-        return [self.hops or 0] if self.hops is not None or as_written(self.settings()) else HOPS
+        return (
+            [self.hops or 0] if self.hops is not None or self.draws or as_written(self.settings()) else HOPS
+        )
 
     def batch_key(self, graph: Graph) -> Hashable:
         if self.step_on(graph) == "exact":
             return super().batch_key(graph)
-        return graph.num_nodes, graph.num_edges, self.max_iterations, self.probes
+        return graph.num_nodes, graph.num_edges, self.max_iterations, self.probes, self.pairs, self.draws
 
     def memory(self, graph: Graph) -> int:
         if self.step_on(graph) == "exact":
             return super().memory(graph)
         hops = max(self._hops())
         on_nodes = max(9 * self.probes, (hops + 5) * signal_width(graph))
-        return (on_nodes * graph.num_nodes + 44 * graph.num_edges) * graph.dtype.itemsize
+        pairs = graph.num_edges + graph.num_nodes * (
+            PAIRS if self.pairs is None and self.draws else self.pairs or 0
+        )
+        return (on_nodes * graph.num_nodes + 44 * pairs) * graph.dtype.itemsize
 
     @classmethod
     @torch.no_grad()
     def fit(cls, jobs: Sequence[Job], runtime: Runtime) -> list[Solution]:
-        exact = cast(ADMM, jobs[0].solver).step_on(jobs[0].graph) == "exact"
-        return (fit_dense if exact else fit_linear)(jobs, runtime)
+        solver = cast(ADMM, jobs[0].solver)
+        if solver.draws:
+            return [fit_signals(job, runtime) for job in jobs]
+        return (fit_dense if solver.step_on(jobs[0].graph) == "exact" else fit_linear)(jobs, runtime)

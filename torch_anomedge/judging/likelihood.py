@@ -1,0 +1,156 @@
+"""Let the data decide how much the likelihood of Algorithm 2 counts, and so which edges it drops.
+
+The features are read in two ways, and the one that better tells the edges from decoys is kept.
+
+- As marks of communities. The likelihood counts for next to nothing, and an edge goes if its ends are far
+  apart. So distances alone choose the hops and the cut, and equation 8 is solved once.
+- As signals on the graph. The likelihood rules, and each pair is judged by the evidence for it.
+
+Either way, the edges that R drops are those whose probability is over ½.
+"""
+
+from collections.abc import Callable, Hashable, Sequence
+from contextlib import AbstractContextManager
+from dataclasses import dataclass, replace
+from typing import Any, Self
+
+import torch
+from torch import Tensor
+
+from torch_anomedge.graph.undirected import Graph
+from torch_anomedge.judging.calibration import calibrate
+from torch_anomedge.judging.tuning import choose, try_decoys
+from torch_anomedge.operators.incidence import Incidence
+from torch_anomedge.runtime.context import Runtime
+from torch_anomedge.solvers.admm.draws import direct_separation, separation
+from torch_anomedge.solvers.admm.settings import PENALTIES, as_written, propose, usual_contrast
+from torch_anomedge.solvers.admm.signal_fit import judge_pairs, judge_solution, refit
+from torch_anomedge.solvers.admm.signals import Signals, signals
+from torch_anomedge.solvers.admm.solver import ADMM, HOPS
+from torch_anomedge.solvers.base import Job, Solver, report_trouble
+from torch_anomedge.solvers.solution import Solution, Trial
+
+# A near tie goes to the signals, since only they can bring an edge back.
+_TIE = 0.01
+# With under this separation, a reading has found nothing.
+_LEAST_SEPARATION = 0.7
+# The share of the edges that the signals may drop beyond those that look like decoys.
+_EXCESS = 0.04
+
+
+def solve_admm(
+    solver: Solver,
+    graph: Graph,
+    raw: Tensor | None,
+    runtime: Runtime,
+    timed: Callable[[str], AbstractContextManager[None]],
+) -> Solution | None:
+    """The solution with its trial; None if `solver` is not `admm`, or if decoys must try it by solving.
+
+    Args:
+        graph: With the features that a solver is usually given.
+        raw: The caller's own features.
+        timed: Times a step.
+    """
+    if not isinstance(solver, ADMM) or not graph.num_edges:
+        return None
+    settings, given = solver.settings(), graph.with_features(raw)
+    if solver.draws:
+        with timed("solve"):
+            return solver.solve(given, runtime)
+    free = solver.draws is None and not solver.hops and not solver.contrast
+    if as_written(settings) and free and graph.x is raw:
+        if direct_separation(given, runtime) < _LEAST_SEPARATION:
+            return None
+        with timed("solve"):
+            solution = solver.solve(graph, runtime)
+            judged = judge_solution(graph, solution, runtime)
+        assert judged.trial is not None
+        if separation(judged.trial) >= _LEAST_SEPARATION:
+            return judged
+        trial = try_decoys(solver.candidate(graph, 0), graph, solution, runtime)
+        return replace(solution, laplacian=solution.stored_laplacian, trial=trial)
+    if any(settings[name] is not None for name in (*PENALTIES, "feature_weight")):
+        return None
+
+    with timed("tuning"):
+        choice = choose(Distances(hops=solver.hops, contrast=solver.contrast), graph, runtime)
+        far = choice.solver.solve(graph, runtime)
+        trial = choice.trial or try_decoys(choice.solver, graph, far, runtime)
+    with timed("solve"):
+        if free and solver.step != "exact" and (found := _as_signals(solver, given, trial, runtime)):
+            return found
+        chosen: dict[str, Any] = choice.solver.settings()
+        return _as_marks(replace(solver, **chosen), graph, far.score, trial, runtime)
+
+
+@dataclass(frozen=True, kw_only=True)
+class Distances(Solver):
+    """The squared distance across each edge, which ranks them as `admm` does with a slight likelihood."""
+
+    name = "admm"
+    hops: int | None = None
+    contrast: float | None = None
+
+    def candidates(self, graph: Graph) -> list[Self]:
+        return [
+            replace(
+                self, hops=hops, contrast=usual_contrast(hops) if self.contrast is None else self.contrast
+            )
+            for hops in (HOPS if self.hops is None else [self.hops])
+        ]
+
+    def batch_key(self, graph: Graph) -> Hashable:
+        return self, graph.num_nodes
+
+    @classmethod
+    def fit(cls, jobs: Sequence[Job], runtime: Runtime) -> list[Solution]:
+        """The graphs are laid side by side as one, so that many small ones cost no more operations."""
+        graphs, settings = [job.graph for job in jobs], jobs[0].solver.settings()
+        whole, n = graphs[0], graphs[0].num_nodes
+        if graphs[1:]:
+            edges = torch.cat([graph.edges + place * n for place, graph in enumerate(graphs)], 1)
+            x = torch.cat([signals(graph) for graph in graphs])
+            whole = Graph(edges, torch.cat([graph.weight for graph in graphs]), len(x), x)
+        parts = Signals.of(whole, settings).distance.split([graph.num_edges for graph in graphs])
+        return [Solution(part, settings) for part in parts]
+
+
+def _as_signals(solver: ADMM, graph: Graph, rival: Trial, runtime: Runtime) -> Solution | None:
+    """The solution with the features read as signals, unless the `rival` reading does better."""
+    if direct_separation(graph, runtime) < _LEAST_SEPARATION:
+        return None
+    judged = judge_pairs(graph, solver.settings(), runtime)
+    found, dropped = separation(judged.trial), float((judged.score > 0).double().mean())
+    # A share π of edges that are like decoys costs π/2 of the separation. More than that are true edges.
+    if found < max(separation(rival) - _TIE, _LEAST_SEPARATION) or dropped > 2 * (1 - found) + _EXCESS:
+        return None
+    solution = refit(judged, solver.settings(), runtime)
+    report_trouble([Job(solver, graph)], [solution])
+    return solution
+
+
+def _as_marks(solver: ADMM, graph: Graph, distance: Tensor, trial: Trial, runtime: Runtime) -> Solution:
+    """The solution with the cut at the distance where the probability passes ½."""
+    probability = calibrate(distance, trial).probability
+    flagged = probability > 0.5
+    lowest, highest = distance.masked_fill(~flagged, torch.inf).min(), (distance * ~flagged).max()
+    cut = float((highest + lowest.minimum(1.5 * distance.max())) / 2) or 1.0
+    settings: dict[str, Any] = propose(graph, solver.sized(graph).settings(), cut)
+    solution = replace(solver, **settings).solve(graph, runtime)
+
+    # The solve keeps the order of the distances but for near ties, which it settles.
+    order = solution.score.argsort(stable=True)
+    probability = torch.empty_like(probability).scatter_(0, order, probability.sort().values)
+    flagged, laplacian = probability > 0.5, solution.stored_laplacian
+    assert laplacian is not None
+    # Near the cut an edge is only bent, and the logdet leaves a trace of each bridge. R is rounded there.
+    weight = (graph.weight - solution.score).relu()
+    if ((weight > 0) == flagged).any():
+        weight = torch.where(weight > graph.weight / 2, weight, graph.weight) * ~flagged
+        if laplacian.is_sparse:
+            edges = Incidence(graph.edges, graph.num_nodes)
+            laplacian = edges.matrix(-weight, edges.degrees(weight))
+        else:
+            laplacian = replace(graph, weight=weight).laplacian()
+    return replace(solution, laplacian=laplacian, candidates=flagged, trial=trial, probability=probability)
