@@ -8,9 +8,10 @@ from pathlib import Path
 
 import pytest
 
-from torch_anomedge import load_result
+from torch_anomedge import load_result, read_graph
 from torch_anomedge.cli import job
-from torch_anomedge.storage import append_verdict
+from torch_anomedge.cli.verdict_files import of_history
+from torch_anomedge.storage.verdicts.journal import Journal
 
 QUICK = "report=false recover=false solver=cosine use=all"
 
@@ -123,18 +124,20 @@ def test_an_interrupt_loses_no_answer(review):
 
 
 def test_an_interrupt_waits_for_the_answer_to_be_saved(review, monkeypatch):
-    def interrupted(*given):
+    def interrupted(*given, put=Journal.put):
         signal.raise_signal(signal.SIGINT)
-        append_verdict(*given)
+        put(*given)
 
-    monkeypatch.setattr("torch_anomedge.cli.review.append_verdict", interrupted)
+    monkeypatch.setattr(Journal, "put", interrupted)
     assert "Saved 1 verdict " in review("b\nf\n").out
     assert [row["verdict"] for row in rows("results/verdicts.csv")] == list(marks().values()) == ["bad"]
 
 
 def test_an_answer_can_be_undone(review):
     assert "[you said bad]" in review("u\nb\nu\nf\n").out
-    assert list(marks().values()) == ["fine"]
+    assert [row["verdict"] for row in rows("results/verdicts.csv")] == list(marks().values()) == ["fine"]
+    review("b\nb\nu\nu\nq\n")
+    assert [row["verdict"] for row in rows("results/verdicts.csv")] == list(marks().values()) == ["fine"]
 
 
 def test_a_review_leaves_a_file_with_other_columns_alone(review):
@@ -171,3 +174,19 @@ def test_a_sweep_takes_verdicts_but_asks_for_none(command, payments, review):
     review("b\n")
     command.run(f"-m {payments} {QUICK} seed=0,1 verdicts=results/verdicts.csv")
     assert marks("results/seed=0") == marks("results/seed=1") == marks()
+
+
+def test_verdicts_on_the_history_are_kept_and_are_no_fault(command, payments, monkeypatch):
+    header, *lines = Path("payments.csv").read_text().splitlines()
+    Path("old.csv").write_text("\n".join([header, *lines[:-20]]))
+    Path("today.csv").write_text("\n".join([header, *lines[-20:]]))
+    monkeypatch.setattr(sys, "stdin", io.StringIO("b\nf\n"))
+    command.run(f"old.csv {QUICK} review=true verdicts=all.csv")
+    monkeypatch.setattr(sys, "stdin", io.StringIO("b\n"))
+    _, out, err = command.run(f"today.csv history=old.csv {QUICK} review=true verdicts=all.csv")
+    assert "keeps 2 verdicts on the history's rows" in out
+    assert "matches nothing" not in err
+    assert [row["verdict"] for row in rows("all.csv")] == ["bad", "fine", "bad"]
+    found = of_history({"verdicts": ["all.csv"], "review": False}, read_graph("old.csv"), ["values"])
+    named = [lines[int(column)].split(",")[2] for column in (*found.bad, *found.fine)]
+    assert named == [row["amount"] for row in rows("all.csv")[:2]]

@@ -1,7 +1,10 @@
 """The page as a reader meets it, in headless Chromium."""
 
+import re
+import warnings
 from itertools import pairwise
 
+import polars as pl
 import pytest
 import torch
 from playwright.sync_api import expect
@@ -11,6 +14,7 @@ from torch_geometric.data import Data
 
 from torch_anomedge import detect, recover
 from torch_anomedge.datasets import metattack, voters
+from torch_anomedge.judging.doubts import Doubt
 from torch_anomedge.readers import read_graph
 from torch_anomedge.report import render_report
 from torch_anomedge.solvers.solution import Convergence, Trial
@@ -80,9 +84,9 @@ def test_a_click_on_a_row_shows_that_edges_nodes_neighbours_and_reasons(show, to
 
 def test_the_table_sorts_and_searches(show, town):
     page = show(town)
-    page.get_by_role("button", name="Target").click()
+    page.locator("th").get_by_role("button", name="Target").click()
     assert "".join(edge[1] for edge in listed(page)) == "BCCDDEFFGGHH"
-    page.get_by_role("button", name="Target").click()
+    page.locator("th").get_by_role("button", name="Target").click()
     assert "".join(edge[1] for edge in listed(page)) == "HHGGFFEDDCCB"
     page.get_by_role("button", name="Probability").click()
     # "a" is a node, and is also within the state CA.
@@ -97,14 +101,14 @@ def test_the_table_sorts_and_searches(show, town):
         assert listed(page) == found
     page.check("#only-flagged")
     assert listed(page) == ["GH"]
-    expect(page.locator("#listed")).to_contain_text("1 of 12 match")
+    expect(page.locator("#listed")).to_contain_text("1 edge of 12")
 
 
 def test_a_click_in_a_drawing_chooses_the_edge(show, town):
     page = show(town)
-    click_middle(page, "#graph [data-rank='2']")
+    click_middle(page, "#graph [data-pair='6 7']")
     expect(page.locator("#chosen-title")).to_contain_text("G – H")
-    click_middle(page, "#neighbourhood [data-rank='12']")
+    click_middle(page, "#neighbourhood [data-pair='5 7']")
     expect(page.locator("#chosen-title")).to_have_text("F – H")
     labels = page.locator("#observed text")
     page.locator("#observed").evaluate("matrix => matrix.scrollIntoView()")
@@ -174,7 +178,7 @@ def test_on_a_phone_nothing_is_cut_off_or_too_small(show, town):
     page = show(town)
     page.locator("#edges tbody tr").nth(1).click()
     page.set_viewport_size({"width": 360, "height": 700})
-    page.wait_for_function("document.querySelector('#graph').viewBox.baseVal.width < 360")
+    expect(page.locator("#graph")).to_have_attribute("viewBox", re.compile(r"0 0 [23]\d\d "))
     expect(page.locator("#chosen-title")).to_contain_text("G – H")
     assert page.evaluate("document.documentElement.scrollWidth") == 360
     assert page.locator(".scroll").evaluate("box => box.scrollWidth <= box.clientWidth")
@@ -221,7 +225,67 @@ def test_attacked_cora_lists_every_flag_and_draws_no_tangle(show, public_data):
     result = detect(data, "jaccard", count=1200)
     page = show(render_report(result, data))
     page.check("#only-flagged")
-    expect(page.locator("#edges tbody tr")).to_have_count(1200)
+    expect(page.locator("#listed")).to_contain_text("1,200 flagged")
+    page.fill("#page", "99")
+    page.press("#page", "Enter")
     page.locator("#edges tbody tr").last.click()
     expect(page.locator("#standing")).to_contain_text("Rank 1,200 of 6,246")
     expect(page.locator("#overview")).to_have_count(0)
+
+
+def test_a_name_that_runs_leftwards_leaves_the_arrow_pointing_at_the_target(show):
+    data = read_graph({"payer": ["محمد علي", "x"], "payee": ["شركة النور", "y"]})
+    with warnings.catch_warnings(action="ignore"):
+        page = show(render_report(detect(data, "jaccard", use="direction"), data))
+    page.fill("#search", "محمد علي")
+    payer, payee = (page.locator("#chosen-title bdi").nth(end) for end in (0, 1))
+    assert payer.text_content() == "محمد علي"
+    assert payer.bounding_box()["x"] < payee.bounding_box()["x"]
+
+
+@pytest.mark.parametrize("suffix", ["parquet", "xlsx"])
+def test_a_stored_number_is_shown_with_its_own_digits(show, tmp_path, suffix):
+    rows = pl.DataFrame({"payer": list("aab"), "payee": list("bbc"), "amount": [14206103.55, 0.1, 7.0]})
+    (rows.write_parquet if suffix == "parquet" else rows.write_excel)(tmp_path / f"rows.{suffix}")
+    data = read_graph(tmp_path / f"rows.{suffix}")
+    with warnings.catch_warnings(action="ignore"):
+        page = show(render_report(detect(data, "jaccard", use="values"), data))
+    page.fill("#search", "amount>1,000,000")
+    expect(page.locator("#own")).to_have_text("amount 14206103.55")
+    assert "row 1, amount 14206103.55" in page.locator("#timeline title").all_text_contents()
+
+
+def test_a_page_that_is_packed_or_cut_still_works_and_says_what_it_lacks(show, monkeypatch):
+    for name, value in {"_ALL_LISTED": 0, "_MOST_LISTED": 120, "_ALL_TOLD": 0, "_MOST_TOLD": 5}.items():
+        monkeypatch.setattr(f"torch_anomedge.report.content.{name}", value)
+    monkeypatch.setattr("torch_anomedge.report.page._PLAIN_SHARE", 0)
+    data = named_path([f"n{node}" for node in range(401)])
+    report = render_report(scripted_result(data), data)
+    assert "n119" not in report
+    page = show(report)
+    expect(page.locator("#listed")).to_contain_text("only the 120 worst of 400 edges")
+    page.fill("#search", "n120")
+    expect(page.locator("#standing")).to_contain_text("Rank 120 of 400")
+    expect(page.locator("#standing")).to_contain_text("drawings only for the worst")
+
+
+def test_the_residuals_are_drawn_against_the_tolerance(show):
+    history = {"iteration": [1, 2, 3], "primal_residual": [1.0, 1e-2, 0.0], "tolerance": [1e-4] * 3}
+    result = scripted_result(
+        voters(), solution={"convergence": Convergence("converged", 3, 1.0, {}, history)}
+    )
+    page = show(render_report(result))
+    assert len(page.get_attribute("#curves polyline", "points").split()) == 3
+    expect(page.locator("#curves")).to_contain_text("tolerance 1e-4")
+
+
+def test_with_no_ground_for_a_cut_off_no_probability_is_given(show):
+    data = named_path([f"n{node}" for node in range(81)])
+    doubt = Doubt("no_ground", "No fault can be counted.")
+    result = scripted_result(data, torch.linspace(0.002, 0, 80), warnings=(doubt.message,), doubts=(doubt,))
+    page = show(render_report(result, data))
+    expect(page.locator("h1")).to_have_text("There is no ground for a cut-off: review 50 edges")
+    expect(page.locator("#lists [aria-pressed=true]")).to_have_text("To review")
+    assert {row[3] for row in table(page, "#edges")} == {"unknown"}
+    page = show(render_report(scripted_result(data, torch.linspace(0.002, 0, 80)), data))
+    expect(page.locator("#standing")).to_contain_text("<1%, which does not show that it is fine")

@@ -6,7 +6,7 @@ import json
 import polars as pl
 import pytest
 from playwright.sync_api import expect
-from support.pages import content, table
+from support.pages import content, marks, table
 from support.scripted import named_path, scripted_result, small_payments
 
 from torch_anomedge import detect
@@ -30,20 +30,12 @@ def row(page, place):
     return page.locator("#edges tbody tr").nth(place)
 
 
-def marks(page):
-    """The verdict of each listed entry that has one, by rank."""
-    pressed = "all => all.map(one => [one.closest('tr').cells[0].textContent, one.className])"
-    return {
-        int(rank): word for rank, word in page.locator("#edges [aria-pressed=true]").evaluate_all(pressed)
-    }
-
-
 def save(page, path):
     with page.expect_download() as download:
         page.click("#save")
     assert download.value.suggested_filename == "verdicts.csv"
     download.value.save_as(path)
-    with path.open(newline="", encoding="utf-8") as file:
+    with path.open(newline="", encoding="utf-8-sig") as file:
         return list(csv.reader(file))
 
 
@@ -93,6 +85,7 @@ def test_the_saved_file_has_earlier_verdicts_and_keeps_text_as_text(show, tmp_pa
         ["source", "target", "verdict", "drawn"],
         ["two\nlines", 'a,"b"', "fine", ""],
     ]
+    assert (tmp_path / "verdicts.csv").read_bytes().startswith(b"\xef\xbb\xbf")
     append_verdict(tmp_path / "verdicts.csv", data, result, 3, True)
     read = read_verdicts(tmp_path / "verdicts.csv", data, result)
     assert (sorted(map(int, read.bad)), sorted(map(int, read.fine))) == ([0, 2, 3], [1, 4])
@@ -127,9 +120,12 @@ def test_a_browser_without_a_store_still_saves(show, tmp_path):
 
 
 def test_too_many_earlier_verdicts_are_left_in_their_file_and_the_page_says_so(show, monkeypatch):
-    monkeypatch.setattr(marking, "_EARLIER_BYTES", 10)
-    page = show(render_report(RESULT.review(bad=[0, 1]), PATH))
-    expect(page.locator("#saving")).to_contain_text("add the saved lines to their file")
+    monkeypatch.setattr(marking, "_MOST_KEPT", 10)
+    page = show(
+        render_report(RESULT, PATH, verdicts=[{"source": ["x"], "target": ["y"], "verdict": ["bad"]}])
+    )
+    expect(page.locator("#saving")).to_contain_text("keep their file too")
+    expect(page.locator("#save")).to_have_text("Save more-verdicts.csv")
 
 
 def test_a_row_is_shown_among_its_pairs_other_rows_with_the_tables_values(show, payments, tmp_path):
@@ -179,12 +175,83 @@ def test_the_command_learns_from_the_saved_marks(show, tmp_path):
     expect(page.locator("h1")).to_contain_text("after 10 verdicts")
     expect(page.locator("#limits")).to_contain_text("95% interval")
     expect(page.locator("#saving")).not_to_contain_text("new mark")
+    assert marks(page)[1] == "bad"
+    page.get_by_role("button", name="Marked (10)").click()
     (moved,) = (
         cells
         for cells in table(page, "#edges")
         if cells[1:3] == first[1:3] and cells[6][-19:] == first[6][-19:]
     )
     assert int(moved[0]) > 350
-    assert marks(page)[1] == "bad"
     assert json.loads((out / "run.json").read_text())["verdicts"]["drawn"] >= 2
     assert sorted(save(page, tmp_path / "again.csv")) == sorted(saved)
+
+
+def learnt_page(path, result=RESULT, data=PATH):
+    read = read_verdicts(path, data, result)
+    return render_report(result.review(bad=read.bad, fine=read.fine, drawn=read.drawn), data, verdicts=path)
+
+
+def test_verdicts_on_other_days_and_on_whole_pairs_are_kept_in_the_saved_file(show, payments, tmp_path):
+    result, data = payments
+    (old := tmp_path / "old.csv").write_text(
+        "payer;payee;txn;amount;when;verdict;note\nF01;S12;T9999;5,50;2020-01-01;bad;last year\n"
+    )
+    (pairs := tmp_path / "pairs.csv").write_text("payer,payee,ok\nC00,C10,yes\n")
+    pair = read_verdicts(pairs, data, result).fine.tolist()
+    page = show(render_report(result.review(fine=pair), data, verdicts=[old, pairs]))
+    page.fill("#search", "t0361")
+    page.click("#chosen-marks .bad")
+    page.fill("#search", "t0360")
+    page.click("#chosen-marks .bad")
+    assert save(page, tmp_path / "new.csv")[1:3] == [
+        ["F01", "S12", "T9999", "5,50", "2020-01-01", "bad", "", "last year"],
+        ["C00", "C10", "*", "*", "*", "fine", "", ""],
+    ]
+    read = read_verdicts(tmp_path / "new.csv", data, result)
+    assert (read.bad.tolist(), read.fine.tolist(), len(read.problems)) == ([360, 361], pair[:-1], 1)
+
+
+@pytest.mark.parametrize("before", ["", "n1,n0,fine,\n"])
+def test_a_correction_in_the_file_is_not_undone_by_the_browsers_older_mark(show, tmp_path, before):
+    path, text = tmp_path / "verdicts.csv", f"source,target,verdict,drawn\nn9,n8,bad,\n{before}"
+    path.write_text(text)
+    page = show(learnt_page(path))
+    page.fill("#search", "n0")
+    page.click("#chosen-marks .bad")
+    save(page, path)
+    page.fill("#search", "n40")
+    page.click("#chosen-marks .bad")
+    path.write_text(text)
+    saved = save(show(learnt_page(path)), tmp_path / "again.csv")
+    # The mark that was never saved is not lost.
+    assert sorted(",".join(line) + "\n" for line in saved) == sorted(f"{text}n40,n39,bad,\n".splitlines(True))
+
+
+def test_a_row_and_its_copy_keep_their_own_marks_and_notes(show, tmp_path):
+    data = read_graph({"payer": list("aaab"), "payee": list("bbbc"), "amount": [5, 6, 5, 5]})
+    result = detect(data, "jaccard", use="values")
+    page = show(render_report(result, data))
+    page.fill("#search", "payer=a amount=5")
+    page.select_option("#sort", label="By amount")
+    page.press("#search", "Enter")
+    page.keyboard.type("fn=twice\nb")
+    assert [line[3:] for line in save(page, tmp_path / "v.csv")[1:]] == [
+        ["fine", "", "1", ""],
+        ["bad", "", "2", "'=twice"],
+    ]
+    read = read_verdicts(tmp_path / "v.csv", data, result)
+    assert (read.bad.tolist(), read.fine.tolist()) == ([2], [0])
+
+
+def test_only_the_row_in_view_is_marked_and_a_double_click_marks_it(show):
+    page = show(render_report(RESULT, PATH))
+    for query in ("nothing like it", "n20"):
+        page.fill("#search", query)
+        page.keyboard.press("Tab")
+        page.keyboard.press("f")
+    page.fill("#search", "")
+    row(page, 2).get_by_text("Bad", exact=True).dblclick()
+    assert marks(page) == {3: "bad", 20: "fine"}
+    page.keyboard.press("z")
+    assert marks(page) == {20: "fine"}

@@ -5,7 +5,7 @@ import numpy as np
 import polars as pl
 import pytest
 import torch
-from support.pages import content
+from support.pages import content, surroundings
 from support.scripted import named_path, scripted_recovery, scripted_result
 from torch.nn.functional import cosine_similarity
 from torch_geometric.data import Data
@@ -14,17 +14,19 @@ from torch_anomedge import detect
 from torch_anomedge.datasets import sbm
 from torch_anomedge.report import render_report
 from torch_anomedge.report.layout import MAX_NODES
+from torch_anomedge.report.standing import _descending
 from torch_anomedge.storage import write_outputs
 
 
-def test_long_texts_in_many_columns_stay_under_5_mb():
-    # Each of these characters takes six bytes in the page.
-    names = [f"{'<' * 300}{node}" for node in range(90)]
-    columns = {f"{'&' * 100}{column}": names for column in range(60)}
-    data = named_path(names, nodes=columns, edges={name: cells[1:] for name, cells in columns.items()})
+def test_long_texts_in_many_columns_stay_within_the_limit(monkeypatch):
+    monkeypatch.setattr("torch_anomedge.report.page.MAX_BYTES", 500_000)
+    draw = random.Random(0)
+    names = [f"{'<' * 300}{node}" for node in range(30)]
+    columns = {f"{'&' * 100}{column}": [draw.randbytes(600).hex() for _ in names] for column in range(42)}
+    data = named_path(names, edges={name: cells[1:] for name, cells in columns.items()})
     page = render_report(scripted_result(data), data, title="x" * 10**7)
-    assert 3_000_000 < len(page.encode()) < 5_000_000
-    assert 20 < len(content(page)["edges"]) < 89
+    assert 200_000 < len(page.encode()) <= 500_000
+    assert 2 < len(content(page)["edges"]) < 29
 
 
 def test_a_large_graph_with_a_hub_stays_under_5_mb():
@@ -33,7 +35,7 @@ def test_a_large_graph_with_a_hub_stays_under_5_mb():
     data = Data(edge_index=index, num_nodes=100_000)
     page = render_report(scripted_result(data), data)
     assert len(page.encode()) < 5_000_000
-    assert content(page)["edges"][0]["totals"] == [99_997, 0, 1]
+    assert surroundings(page)[0]["totals"] == [99_997, 0, 1]
 
 
 def test_the_densest_graph_that_is_drawn_stays_under_5_mb():
@@ -49,7 +51,7 @@ def test_neighbourhoods_are_those_of_networkx(sparse):
     graph = nx.powerlaw_cluster_graph(40, 3, 0.5, seed=0)
     x = torch.randn(40, 6, generator=torch.Generator().manual_seed(0)).relu()
     data = Data(edge_index=torch.tensor(list(graph.edges)).T.flip(0), x=x.to_sparse() if sparse else x)
-    edges = content(render_report(scripted_result(data), data))["edges"]
+    edges = surroundings(render_report(scripted_result(data), data))
     assert [edge["nodes"][:2] for edge in edges] == data.edge_index.T.tolist()
     for edge in edges:
         source, target, *near = nodes = edge["nodes"]
@@ -82,14 +84,22 @@ def test_neighbourhoods_are_those_of_networkx(sparse):
 )
 def test_features_stand_side_by_side_where_there_is_no_node_table(x, lines):
     data = Data(edge_index=torch.tensor([[0], [1]]), x=x)
-    assert content(render_report(scripted_result(data), data))["edges"][0]["features"] == lines
+    assert surroundings(render_report(scripted_result(data), data))[0]["features"] == lines
 
 
 def test_nodes_are_coloured_by_the_column_that_the_edges_follow():
     data = named_path("abcdef", nodes={"coin": list("hththt"), "team": [*"xxxyy", None]})
     shown = content(render_report(scripted_result(data), data))
+    nodes = shown["batch"]["nodes"]
     assert shown["grouping"] == {"name": "team", "labels": ["x", "y"]}
-    assert [shown["groups"][str(node)] for node in range(6)] == [0, 0, 0, 1, 1, -1]
+    assert [group for _, group in sorted(zip(nodes["node"], nodes["group"], strict=True))] == [
+        0,
+        0,
+        0,
+        1,
+        1,
+        -1,
+    ]
 
 
 @pytest.mark.filterwarnings("ignore::torch_anomedge.errors.AnomedgeWarning")
@@ -103,8 +113,9 @@ def test_the_histogram_and_the_parts_are_those_of_the_result_and_its_table(tmp_p
         assert np.cumsum(shown["histogram"][name])[:-1] == pytest.approx(below, abs=1.5 / len(scores))
     write_outputs(tmp_path, result, data)
     stored = pl.read_csv(tmp_path / "edges.csv").select("^reason_.*$").to_numpy()
-    assert np.array([edge["parts"] for edge in shown["edges"]]) == pytest.approx(stored, rel=1e-3)
-    assert all(part["meaning"] or part["name"] == "Baseline" for part in shown["parts"])
+    parts = shown["batch"]["rows"]["parts"]
+    assert pytest.approx(stored, rel=1e-3) == np.array([part["values"] for part in parts]).T
+    assert all(part["meaning"] or part["name"] == "Baseline" for part in parts)
 
 
 def test_the_page_is_repeatable_and_leaves_the_random_state_alone():
@@ -112,3 +123,10 @@ def test_the_page_is_repeatable_and_leaves_the_random_state_alone():
     result, state = scripted_result(data), random.getstate()
     assert render_report(result) == render_report(result)
     assert random.getstate() == state
+
+
+@pytest.mark.parametrize("dtype", [torch.float32, torch.float64])
+def test_the_order_is_that_of_a_stable_sort(dtype):
+    score = torch.randint(-40, 40, (500,), generator=torch.Generator().manual_seed(0)).to(dtype) / 7
+    score[:4] = torch.tensor([-0.0, 0.0, torch.inf, -torch.inf])
+    assert _descending(score).tolist() == score.argsort(descending=True, stable=True).tolist()

@@ -1,14 +1,35 @@
 """Reading a report: its data as text, and its tables in a browser."""
 
+import base64
 import json
 import re
+import zlib
 
 import pytest
 
 
 def content(page):
+    """The page's data, and under "edges" the column and the reason of each entry."""
     text = re.search(r'<script id="data"[^>]*>(.*?)</script>', page, re.S)[1]
-    return json.loads(text, parse_constant=pytest.fail)
+    if text.startswith('"'):
+        text = zlib.decompress(base64.b64decode(text))
+    data = json.loads(text, parse_constant=pytest.fail)
+    rows = data["batch"]["rows"]
+    listed = zip(rows["column"], rows["reason"], strict=True)
+    return data | {"edges": [{"column": column, "reason": rows["reasons"][why]} for column, why in listed]}
+
+
+def surroundings(page):
+    """What the page draws around each entry that has drawings, worst first."""
+    evidence = content(page)["batch"]["evidence"]
+    return [evidence["pairs"][pair] for pair in evidence["pair"]]
+
+
+def marks(page):
+    """The verdict of each listed entry that has one, by rank."""
+    pressed = "all => all.map(one => [one.closest('tr').cells[0].textContent, one.className])"
+    found = page.locator("#edges [aria-pressed=true]").evaluate_all(pressed)
+    return {int(rank.replace(",", "")): word for rank, word in found}
 
 
 def table(page, selector):

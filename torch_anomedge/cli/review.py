@@ -6,7 +6,6 @@ import threading
 import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
-from pathlib import Path
 
 import torch
 
@@ -14,20 +13,22 @@ from torch_anomedge.cli.layout import wrapped
 from torch_anomedge.cli.listing import details, entries
 from torch_anomedge.cli.terminal import Terminal
 from torch_anomedge.errors import InputWarning
+from torch_anomedge.readers.verdicts.lines import Mark
 from torch_anomedge.report.answer import unit
 from torch_anomedge.result import Result
 from torch_anomedge.runtime.phrases import counted
-from torch_anomedge.storage import append_verdict
 from torch_anomedge.storage.origin import Origin
+from torch_anomedge.storage.verdicts.files import reviewed
+from torch_anomedge.storage.verdicts.journal import Journal
 
 _ANSWERS = {"b": "bad", "f": "fine", "s": "skip", "u": "undo", "q": "quit"}
 _KEYS = "b = bad, f = fine, s = skip, u = undo, q = quit"
 
 
-def ask_for_verdicts(result: Result, origin: Origin, path: Path, terminal: Terminal) -> Result:
-    """`result` after the user's answers, each of which is added to the file `path` as it is given."""
-    review = _Review(result, origin, path, terminal)
-    noun = unit(result)
+def ask_for_verdicts(result: Result, origin: Origin, journal: Journal, terminal: Terminal) -> Result:
+    """`result` after the marks so far and the user's answers, which go to the `journal` at once."""
+    review = _Review(result, origin, journal, terminal)
+    noun, path = unit(result), journal.path
     start = (
         f"Review: say of each {noun} whether it is really bad. Most are the likeliest ones; some are drawn "
         f"at random, to measure the rest. Each answer is saved at once in {path}, so stop whenever you like."
@@ -61,49 +62,43 @@ def _uninterrupted() -> Iterator[None]:
 
 
 class _Review:
-    def __init__(self, result: Result, origin: Origin, path: Path, terminal: Terminal) -> None:
-        self.result, self.origin, self.path, self.terminal = result, origin, path, terminal
-        #: For each column that was answered, whether it is bad and how it was drawn.
-        self.answers: dict[int, tuple[bool, str]] = {}
-        self._unlearnt: dict[int, tuple[bool, str]] = {}
+    def __init__(self, result: Result, origin: Origin, journal: Journal, terminal: Terminal) -> None:
+        self.first, self.origin, self.journal, self.terminal = result, origin, journal, terminal
+        #: The columns that were answered, in order.
+        self.answers: list[int] = []
+        self._learnt: tuple[object, Result] = None, result
         self._open = torch.ones(len(result.score), dtype=torch.bool)
 
     def run(self) -> None:
-        again: dict[int, str] = {}
-        while proposal := again or self.learnt().propose(1, among=self._open):
-            ((column, drawn),), again = proposal.items(), {}
-            answer = self._ask(column, drawn)
+        again: tuple[int, Mark] | None = None
+        while proposal := {again[0]: again[1].drawn} if again else self.learnt().propose(1, among=self._open):
+            ((column, drawn),) = proposal.items()
+            answer, again = self._ask(column, drawn, again and again[1].verdict), None
             if answer == "quit":
                 return
             if answer == "undo":
-                last = next(reversed(self.answers))
-                again = {last: self.answers[last][1]}
+                again = self.answers[-1], self.journal.marks.get(self.answers[-1], Mark(""))
+                self._record(again[0], None)
             elif answer == "skip":
                 self._skip(column)
             else:
-                self._record(column, answer == "bad", drawn)
-        self.terminal.converse(["", f"No {unit(self.result)} is left to review."])
+                self._record(column, Mark(answer, drawn))
+        self.terminal.converse(["", f"No {unit(self.first)} is left to review."])
 
     def learnt(self) -> Result:
         """The result after all answers, even if an interrupt came while the last was being learnt."""
-        if new := self._unlearnt:
-            self.result = self.result.review(
-                bad=[column for column, (bad, _) in new.items() if bad],
-                fine=[column for column, (bad, _) in new.items() if not bad],
-                drawn={column: drawn for column, (_, drawn) in new.items() if drawn},
-            )
-            self._unlearnt = {}
-        return self.result
+        if self._learnt[0] is not (marks := self.journal.marks):
+            self._learnt = marks, reviewed(self.first, marks)
+        return self._learnt[1]
 
-    def _ask(self, column: int, drawn: str) -> str:
-        # A verdict changes its row's reason, and a row that is asked again must read as it did.
-        asked = self.result.without_verdicts() if column in self.answers else self.result
-        (entry,) = entries(asked, self.origin, torch.tensor([column]))
-        number = 1 + (self.result.verdicts.count if self.result.verdicts else 0)
-        link = "->" if "direction" in self.result.use else "--"
+    def _ask(self, column: int, drawn: str, undone: str | None) -> str:
+        result = self.learnt()
+        (entry,) = entries(result, self.origin, torch.tensor([column]))
+        number = 1 + (result.verdicts.count if result.verdicts else 0)
+        link = "->" if "direction" in result.use else "--"
         lead, note = f"{number}.", " [drawn at random]" if drawn else ""
-        if column in self.answers:
-            lead, note = "Again:", f" [you said {'bad' if self.answers[column][0] else 'fine'}]"
+        if undone:
+            lead, note = "Again:", f" [you said {undone}]"
         title = f"{lead} {entry.source} {link} {entry.target}{note}"
         self.terminal.converse(["", title, *details(entry, self.terminal.width, indent=3)])
         while True:
@@ -114,13 +109,12 @@ class _Review:
             hint = "There is no answer to undo yet." if answer == "undo" else "Type b or f, then Enter."
             self.terminal.converse([f"   {hint}"])
 
-    def _record(self, column: int, bad: bool, drawn: str) -> None:
-        if self.answers.get(column) != (bad, drawn):
-            with _uninterrupted():
-                append_verdict(self.path, self.origin.data, self.result, column, bad, drawn)
-                self.answers[column] = self._unlearnt[column] = bad, drawn
+    def _record(self, column: int, mark: Mark | None) -> None:
+        with _uninterrupted():
+            self.journal.put(column, mark)
+            self.answers = self.answers[:-1] if mark is None else [*self.answers, column]
 
     def _skip(self, column: int) -> None:
-        edge = self.result.graph.column_edge
+        edge = self.first.graph.column_edge
         # Without checks, the other columns of the edge would be asked about next.
-        self._open[column if self.result.use or edge is None else (edge == edge[column]).cpu()] = False
+        self._open[column if self.first.use or edge is None else (edge == edge[column]).cpu()] = False

@@ -17,6 +17,8 @@ from torch_anomedge.runtime.phrases import counted
 
 # With a row of this probability, or a separation under this, no flags is no sign of a clean graph.
 _DOUBTFUL, _USABLE_SEPARATION = 0.25, 0.7
+#: With no ground for a cut-off, this many verdicts give a first one.
+FIRST_REVIEW = 50
 
 
 @dataclass(frozen=True)
@@ -48,6 +50,11 @@ def judged(result: Result) -> tuple[Tensor, Tensor, Tensor]:
     return result.edge_score, result.edge_probability, result.edge_flagged
 
 
+def has_ground(result: Result) -> bool:
+    """Whether the probabilities rest on anything: a fault that could be counted, or verdicts."""
+    return result.verdicts is not None or all(str(doubt.kind) != "no_ground" for doubt in result.doubts)
+
+
 def judge(result: Result, data: Data | None = None) -> Answer:
     """Put a result into words that claim no more than is known. `data` tells why a check was not made."""
     if not len(judged(result)[0]):
@@ -76,6 +83,13 @@ def _flags(result: Result) -> tuple[str, str]:
             f"{among} {'is' if count == 1 else 'are'} flagged",
             "The flags follow the count, share or false discovery rate that was asked for; "
             f"{counted(int(likely.sum()), noun)} would be flagged by default. {unknown}",
+        )
+    if not has_ground(result):
+        first = counted(min(FIRST_REVIEW, len(flagged)), noun)
+        return (
+            f"There is no ground for a cut-off: review {first}",
+            f"The {noun}s are in order of suspicion, but nothing shows how many are bad: it may be none, or "
+            f"many. {f'{among} stand out and are flagged. ' * bool(count)}Your verdicts will measure it.",
         )
     if count:
         return f"{among} {'looks' if count == 1 else 'look'} out of place", unknown
@@ -153,11 +167,14 @@ def _assumed(result: Result) -> str:
     noun = unit(result)
     if result.verdicts is not None:
         return "It is learnt from your verdicts. While they are few, it leans on the first scores."
+    if not has_ground(result):
+        return f"It is not known. A value near zero does not mean that the {noun} is fine."
     if not len(result.trial.decoy_score) or not len(result.trial.edge_score):
         return f"It means nothing here, as no decoys (made-up {noun}s to compare with) could be scored."
     others = result.row_scores is not None and result.row_scores.idle != result.use
     return (
         f"It assumes that bad {noun}s look like decoys (made-up {noun}s between random nodes)"
         f"{', or are extreme in something that was checked' * others}. If so, about "
-        f"{percent(result.share)} of the {noun}s are bad. Real bad {noun}s may look quite different."
+        f"{percent(result.share)} of the {noun}s are bad. Real bad {noun}s may look quite different, "
+        "so a low probability is no assurance."
     ).replace("about <", "under ")

@@ -1,96 +1,120 @@
-"""The data that the page's script draws from. Nothing in it grows with the size of the graph."""
+"""The data that the page's script draws from. Nothing in it grows past a bound with the size of the graph."""
 
 import re
+from collections.abc import Sequence
 from dataclasses import asdict
 from typing import Any
 
 import numpy as np
+import polars as pl
 import torch
 from torch import Tensor
 
+from torch_anomedge.explanations.findings import Findings
 from torch_anomedge.explanations.formatting import shorten, spoken
-from torch_anomedge.report.answer import judged, unit
+from torch_anomedge.report.answer import has_ground, unit
 from torch_anomedge.report.distribution import histogram
-from torch_anomedge.report.entries import describe, ranked_columns
+from torch_anomedge.report.entries import Entries
+from torch_anomedge.report.fields import Field, field_of
+from torch_anomedge.report.findings import listed_findings
 from torch_anomedge.report.layout import lay_out
 from torch_anomedge.report.marking import Marking
-from torch_anomedge.report.reasons import describe_parts
-from torch_anomedge.report.timelines import Timelines
-from torch_anomedge.report.user_columns import best_grouping, cells, column_names, node_table
+from torch_anomedge.report.standing import Standing
+from torch_anomedge.report.user_columns import column_names
 from torch_anomedge.result import Result
 from torch_anomedge.storage.origin import Origin
 from torch_anomedge.storage.recovered import RecoveredEdges
 
-# The list has every flagged entry and some beyond, within these bounds.
-_LEAST_LISTED, _MOST_LISTED, _BEYOND_FLAGS = 1000, 3000, 200
-# Beside the worst, it has this many to review, and this many of those that were judged fine.
-_EXTRA = 100
+# A page lists every entry up to the first number, and otherwise the second number of the worst.
+_ALL_LISTED, _MOST_LISTED = 100_000, 10_000
+# Likewise for those that have a sentence of their own, and drawings.
+_ALL_TOLD, _MOST_TOLD = 2500, 1000
+# Cells of more bytes than this are not likely to fit even when deflated.
+_MOST_BYTES = 12_000_000
+_TO_REVIEW = 100
 _MAX_CURVES, _MAX_POINTS = 8, 300
 _CURVE_NAMES = {"change": "Change in one iteration"}
+# The curves that a solver's tolerance bounds.
+_BOUNDED = re.compile("change|.*residual")
+
+
+def shared_content(result: Result, entries: Entries, total: int) -> dict[str, Any]:
+    """What the saved page and the live one both begin with."""
+    spread, grouping = histogram(result), entries.grouping
+    return {
+        "unit": unit(result),
+        "directed": "direction" in result.use,
+        "total": total,
+        "grounded": has_ground(result),
+        "ends": _headings(entries.origin),
+        "edgeColumns": column_names(entries.own),
+        "nodeColumns": column_names(entries.node_table),
+        "grouping": grouping and {"name": grouping.name, "labels": grouping.labels},
+        "histogram": spread and asdict(spread),
+        "axes": entries.timelines and entries.timelines.axes,
+        "curves": _curves(result),
+    }
 
 
 class Content:
-    """Everything is worked out once, here. `listing(count)` then gives it with the entries that fit."""
+    """The saved page's data. `listing(share)` gives it with that share of its entries, if all do not fit."""
 
-    def __init__(self, result: Result, origin: Origin, recovered: RecoveredEdges | None) -> None:
-        self._nodes, self._node_table = origin.nodes, node_table(origin, result.graph)
-        self._grouping = best_grouping(self._node_table, result.graph)
-        ranked, flagged = ranked_columns(result), int(judged(result)[2].sum())
-        self._worst = ranked[: np.clip(flagged + _BEYOND_FLAGS, _LEAST_LISTED, _MOST_LISTED)].tolist()
-        self._proposed = list(result.propose(_EXTRA).items())
-        self._fine = [] if result.verdicts is None else result.verdicts.fine[:_EXTRA].tolist()
-        self.listed = len(self._worst)
-        listed = self._columns(self.listed)
-        columns = torch.tensor(listed, dtype=torch.long)
-        self._entries = dict(zip(listed, describe(result, origin, ranked, columns), strict=True))
-        self._marking = Marking(result, origin, listed)
-        self._timelines = Timelines(result, listed) if result.use else None
-        spread = histogram(result)
-        self._whole = {
-            "unit": unit(result),
-            "directed": "direction" in result.use,
-            "total": len(ranked),
-            "flagged": flagged,
-            "parts": describe_parts(result),
-            "ends": _headings(origin),
-            "edgeColumns": column_names(origin.own_cells(columns[:1])),
-            "nodeColumns": column_names(self._node_table),
-            "grouping": self._grouping and {"name": self._grouping.name, "labels": self._grouping.labels},
-            "histogram": spread and asdict(spread),
-            "axes": self._timelines and self._timelines.axes,
-            "curves": _curves(result.convergence.history),
-            "overview": _overview(result, recovered),
-        }
+    def __init__(
+        self,
+        result: Result,
+        origin: Origin,
+        recovered: RecoveredEdges | None,
+        files: Sequence[Any],
+        findings: Findings | None,
+    ) -> None:
+        self._standing, self._entries = Standing(result), Entries(result, origin)
+        self._marking = Marking(self._standing, origin, files)
+        self._proposed = list(result.propose(_TO_REVIEW).items())
+        self._findings, self._found_nodes = listed_findings(findings)
+        own = self._entries.own
+        self._room = (
+            max(_MOST_TOLD, _MOST_BYTES * own.height // max(1, int(own.estimated_size())))
+            if own.width
+            else _ALL_LISTED
+        )
+        self._whole = shared_content(result, self._entries, len(self._standing.ranked))
+        self._whole["overview"] = _overview(result, recovered)
+        self._sentences = self._entries.sentences(result, self._columns(_ALL_TOLD, _MOST_TOLD, 1)[1])
 
-    def listing(self, count: int) -> dict[str, Any]:
-        listed, nodes, grouping = self._columns(count), self._nodes, self._grouping
-        entries = sorted((self._entries[column] for column in listed), key=lambda entry: entry["rank"])
-        ends = {node for entry in entries for node in entry["nodes"][:2]}
-        drawn = range(nodes.count) if self._whole["overview"] else ()
-        named = {*drawn, *(node for entry in entries for node in entry["nodes"])}
-        described = sorted(ends) if self._node_table is not None else []
+    def listing(self, share: float) -> dict[str, Any]:
+        standing, entries = self._standing, self._entries
+        worst, columns = self._columns(min(_ALL_LISTED, self._room), min(_MOST_LISTED, self._room), share)
+        told = np.intersect1d(self._columns(_ALL_TOLD, _MOST_TOLD, share)[1], columns)
+        told = told[standing.rank[told].argsort()]
+        rows = entries.rows(standing, columns, self._sentences)
+        drawn = range(entries.origin.nodes.count) if self._whole["overview"] else ()
+        batch = entries.batch(rows, entries.evidence(standing, told), [*drawn, *self._found_nodes])
+        names = field_of(pl.Series(batch["nodes"]["name"], dtype=pl.String), parse=False)
+        own = (field_of(pl.Series(cells, dtype=pl.String)) for cells in rows["values"])
         return self._whole | {
-            "edges": entries,
-            "worst": count,
-            "toReview": self._proposed[:count],
-            "marking": self._marking.of(listed),
-            "timelines": self._timelines and self._timelines.of(listed),
-            "names": {
-                node: shorten(nodes.label(node) or nodes.full_id(node), 200 if node in ends else 40)
-                for node in named
-            },
-            "ids": {
-                node: [shorten(nodes.id(node), 200), nodes.kind_of(node)]
-                for node in ends
-                if nodes.label(node)
-            },
-            "groups": grouping and {node: int(grouping.group[node]) for node in named if node < nodes.count},
-            "attributes": dict(zip(described, cells(self._node_table, described), strict=True)),
+            "batch": batch,
+            "worst": worst,
+            "fields": [*[{"kind": names.kind}] * 2, *map(_embedded, own)],
+            "toReview": self._proposed[: _part(_TO_REVIEW, share)],
+            "marking": self._marking.of(columns, rows["values"]),
+            "findings": self._findings,
         }
 
-    def _columns(self, count: int) -> list[int]:
-        proposed = (column for column, _ in self._proposed[:count])
-        return list(dict.fromkeys([*self._worst[:count], *proposed, *self._fine[:count]]))
+    def _columns(self, all_up_to: int, most: int, share: float) -> tuple[int, np.ndarray]:
+        """How many of the worst; and by rank, those with the ones to review and some that have a verdict."""
+        ranked = self._standing.ranked
+        count = _part(len(ranked) if len(ranked) <= all_up_to else most, share)
+        proposed = [column for column, _ in self._proposed[: _part(_TO_REVIEW, share)]]
+        others = np.array([*proposed, *list(self._marking.earlier)[-_part(most // 5, share) :]], np.int64)
+        return count, ranked[np.union1d(np.arange(count), self._standing.rank[others] - 1)]
+
+
+def _part(count: int, share: float) -> int:
+    return max(1, min(count, int(count * share)))
+
+
+def _embedded(field: Field) -> dict[str, Any]:
+    return {"kind": field.kind, "keys": None if field.plain else field.keys.to_list()}
 
 
 def _headings(origin: Origin) -> list[str]:
@@ -100,15 +124,19 @@ def _headings(origin: Origin) -> list[str]:
     return [shorten(re.sub(r"(?i)(?<=.)[ _]id$", "", name) if labelled else name, 30) for name in headers]
 
 
-def _curves(history: dict[str, list[float]]) -> list[dict[str, Any]]:
-    curves = []
+def _curves(result: Result) -> list[dict[str, Any]]:
+    history, curves = result.convergence.history, []
+    tolerance = history["tolerance"][-1] if history.get("tolerance") else result.parameters.get("tolerance")
     for name, values in history.items():
-        if name == "iteration" or not values:
+        if name in ("iteration", "tolerance") or not values:
             continue
         when = history.get("iteration", range(1, len(values) + 1))
         kept = np.unique(np.linspace(0, len(values) - 1, _MAX_POINTS).round().astype(int))
         if points := [[float(when[i]), float(values[i])] for i in kept if np.isfinite(values[i])]:
-            curves.append({"name": _CURVE_NAMES.get(name) or spoken(name), "points": points})
+            bound = tolerance if _BOUNDED.fullmatch(name) and isinstance(tolerance, float) else None
+            curves.append(
+                {"name": _CURVE_NAMES.get(name) or spoken(name), "points": points, "tolerance": bound}
+            )
     return curves[:_MAX_CURVES]
 
 

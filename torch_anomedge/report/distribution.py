@@ -57,10 +57,11 @@ def trial_scores(result: Result, places: Tensor) -> Tensor:
     trial is on the scale of the score.
     """
     score = (result.row_scores or result.solution).score.cpu()
-    own, tried = score[places.cpu()], result.trial.edge_score.cpu().sort().values
+    own, tried = score[places.cpu()], result.trial.edge_score
     if not len(tried) or (result.row_scores is not None and result.row_scores.idle != result.use):
         return own
-    below = torch.searchsorted(score.sort().values, own)
+    score, tried = (torch.from_numpy(np.sort(values.numpy(force=True))) for values in (score, tried))
+    below = torch.searchsorted(score, own)
     return tried[((2 * below + 1) * len(tried) // (2 * len(score))).clamp(max=len(tried) - 1)]
 
 

@@ -1,54 +1,86 @@
-"""What the page needs in order to take verdicts, keep them, and save them as a file."""
+"""What the saved page needs in order to take verdicts, keep them, and save them as a file."""
 
 import hashlib
+from collections.abc import Sequence
+from os import PathLike
+from pathlib import Path
 from typing import Any
 
-import polars as pl
+import numpy as np
 
+from torch_anomedge.readers.verdicts.answers import BAD, FINE, WITHDRAWN
+from torch_anomedge.readers.verdicts.lines import COPY, NOTE, Mark
+from torch_anomedge.report.entries import LONGEST_CELL
+from torch_anomedge.report.standing import Standing
 from torch_anomedge.result import Result
-from torch_anomedge.storage.cells import flat, inert, texts
+from torch_anomedge.storage.cells import flat, texts
 from torch_anomedge.storage.origin import Origin
-from torch_anomedge.storage.verdicts import naming_table
+from torch_anomedge.storage.verdicts.carrying import carry
+from torch_anomedge.storage.verdicts.cells import ANY
+from torch_anomedge.storage.verdicts.content import content_of
 
-# The other columns name a row well enough without one of long texts.
-_LONGEST_CELL = 1000
-# Earlier verdicts past this size stay in their own file.
-_EARLIER_BYTES = 600_000
+# Earlier verdicts past this many characters stay in their own file.
+_MOST_KEPT = 2_000_000
 
 
 class Marking:
-    """The lines of verdicts.csv for the `listed` columns, and for those that already have a verdict."""
+    """For a result that has learnt from the verdicts of `files`, and perhaps from others."""
 
-    def __init__(self, result: Result, origin: Origin, listed: list[int]) -> None:
-        earlier: dict[int, tuple[str, str]] = {}
+    def __init__(self, standing: Standing, origin: Origin, files: Sequence[Any]) -> None:
+        result, self._content = standing.result, content_of(origin.data, standing.result)
+        self._carried = carried = carry(files, self._content)
+        #: The verdict that the result holds on each entry.
+        self.earlier: dict[int, Mark] = {}
         if (verdicts := result.verdicts) is not None:
-            for word, judged in (("bad", verdicts.bad), ("fine", verdicts.fine)):
-                earlier |= {column: (word, verdicts.drawn.get(column, "")) for column in judged.tolist()}
-        columns = list(dict.fromkeys([*earlier, *listed]))
-        table = _as_text(naming_table(origin.data, result, columns))
-        size = sum(int(column[: len(earlier)].str.len_bytes().sum()) + 3 * len(earlier) for column in table)
-        self._whole = size + 30 * len(earlier) <= _EARLIER_BYTES
-        shown = set(listed)
-        self._earlier = {column: mark for column, mark in earlier.items() if self._whole or column in shown}
-        self._header = [*inert(pl.Series(table.columns)), "verdict", "drawn"]
-        self._cells = dict(zip(columns, table.rows(), strict=True))
+            for word, judged in ((BAD, verdicts.bad), (FINE, verdicts.fine)):
+                for column in judged.tolist():
+                    note = carried.marks[column].note if column in carried.marks else ""
+                    self.earlier[column] = Mark(word, verdicts.drawn.get(column, ""), note)
+        self._implied = {c: mark for c, mark in carried.implied.items() if standing.rank[c]}
         self._key = _fingerprint(result, origin)
+        # It differs after any change to the verdicts, even one that puts a file back as it once was.
+        stamps = [Path(f).expanduser().stat().st_mtime_ns for f in files if isinstance(f, str | PathLike)]
+        self._basis = hashlib.sha256(repr((self.earlier, stamps)).encode()).hexdigest()[:16]
 
-    def of(self, listed: list[int]) -> dict[str, Any]:
+    def of(self, columns: np.ndarray, values: list[list[str | None]]) -> dict[str, Any]:
+        """For a page that lists `columns`, with these `values` of their first own columns."""
+        content, listed = self._content, set(columns.tolist())
+        # The other columns name a row well enough without one that was cut.
+        whole = {
+            name: place
+            for place, (name, cells) in enumerate(zip(content.own.columns, values, strict=False))
+            if (texts(cells).str.len_chars() < LONGEST_CELL).all()
+        }
+        unlisted = dict.fromkeys(self._implied, Mark(WITHDRAWN)) | self.earlier
+        unlisted = {
+            c: mark for c, mark in unlisted.items() if c not in listed and mark != self._implied.get(c)
+        }
+        lines = [*self._carried.lines, *content.lines_for(list(unlisted), list(unlisted.values()))]
+        header = content.header[:-2]
+        header += [
+            name
+            for name in content.headings.values()
+            if name not in header and any(name in line for line in lines)
+        ]
+        kept = [
+            [
+                *(line.get(name, ANY) for name in header),
+                *(line[name] for name in ("verdict", "drawn", COPY, NOTE)),
+            ]
+            for line in lines
+        ]
+        fits = sum(len(cell) + 3 for line in kept for cell in line) <= _MOST_KEPT
+        copies = content.copies(columns, list(whole))
         return {
             "key": self._key,
-            "header": self._header,
-            "earlier": self._earlier,
-            "hasAllEarlier": self._whole,
-            "cells": {column: self._cells[column] for column in (*self._earlier, *listed)},
+            "basis": self._basis,
+            "header": [*header, "verdict", "drawn", COPY, NOTE],
+            "naming": [whole.get(name) for name in content.own.columns],
+            "copies": dict(zip(columns[copies > 0].tolist(), copies[copies > 0].tolist(), strict=True)),
+            "earlier": {column: mark for column, mark in self.earlier.items() if column in listed},
+            "implied": {column: mark for column, mark in self._implied.items() if column in listed},
+            "kept": kept if fits else None,
         }
-
-
-def _as_text(table: pl.DataFrame) -> pl.DataFrame:
-    """The cells as text that no spreadsheet would run. The two ends always stay."""
-    cells = [inert(flat(column)).cast(pl.String) for column in table]
-    others = [column for column in cells[2:] if not (column.str.len_chars() > _LONGEST_CELL).any()]
-    return pl.DataFrame([*cells[:2], *others])
 
 
 def _fingerprint(result: Result, origin: Origin) -> str:
@@ -60,5 +92,5 @@ def _fingerprint(result: Result, origin: Origin) -> str:
     own = origin.own if result.use and origin.own is not None else ()
     for column in (*own, texts(() if origin.nodes.ids is None else origin.nodes.ids)):
         digest.update(column.name.encode())
-        digest.update(flat(column).hash().to_numpy().tobytes())
+        digest.update(flat(column).hash().to_numpy().data)
     return digest.hexdigest()[:24]

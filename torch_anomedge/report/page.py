@@ -1,8 +1,12 @@
 """The report and the notebook summary, as HTML."""
 
-from collections.abc import Mapping
+import base64
+import json
+import zlib
+from collections.abc import Mapping, Sequence
 from functools import cache
 from importlib.resources import files
+from os import PathLike
 from typing import Any
 
 from jinja2 import Environment, PackageLoader, StrictUndefined
@@ -10,6 +14,7 @@ from markupsafe import Markup
 from torch_geometric.data import Data
 
 from torch_anomedge import __version__
+from torch_anomedge.explanations.findings import Findings
 from torch_anomedge.explanations.formatting import percent, shorten, spoken
 from torch_anomedge.report.answer import judge, judged, unit
 from torch_anomedge.report.content import Content
@@ -17,10 +22,11 @@ from torch_anomedge.report.entries import worst_few
 from torch_anomedge.report.user_columns import MAX_COLUMNS
 from torch_anomedge.result import Result
 from torch_anomedge.runtime.phrases import counted
-from torch_anomedge.storage.origin import origin_of
+from torch_anomedge.storage.origin import Origin, origin_of
 from torch_anomedge.storage.recovered import changes, recovered_edges, rows_removed
 
 MAX_BYTES = 4_900_000
+_PLAIN_SHARE = 0.8
 
 
 def render_report(
@@ -30,11 +36,13 @@ def render_report(
     recovered: Data | None = None,
     metrics: Mapping[str, float] | None = None,
     title: str | None = None,
+    verdicts: Sequence[Any] = (),
+    findings: Findings | None = None,
 ) -> str:
     """The text of `report.html`: one page that works offline and is under 5 MB for any graph.
 
-    It lists the worst edges, or the worst rows where checks were made, with their reasons. A reader can mark
-    each bad or fine, and save the marks as a file of verdicts.
+    It lists the edges, or the rows where checks were made, with their reasons; of a large graph, the worst. A
+    reader can mark each bad or fine, and save the marks as a file of verdicts.
 
     Args:
         result: What `detect` returned.
@@ -42,6 +50,9 @@ def render_report(
         recovered: What `recover` returned.
         metrics: What `metrics.evaluate` returned, where the truth is known.
         title: The graph's name.
+        verdicts: The files of verdicts that `result` has learnt from. The file that the page saves keeps all
+            their lines, those on rows of other days included.
+        findings: The suspect nodes and missing links to show.
 
     >>> from torch_anomedge import detect
     >>> from torch_anomedge.datasets import sbm
@@ -51,27 +62,57 @@ def render_report(
     """
     origin = origin_of(result, data)
     nominal = None if recovered is None else recovered_edges(recovered, result.graph)
-    content = Content(result, origin, nominal) if len(judged(result)[0]) else None
+    files = [verdicts] if isinstance(verdicts, str | PathLike) else verdicts
+    content = Content(result, origin, nominal, files, findings) if len(judged(result)[0]) else None
+    context = {
+        "metrics": metrics or {},
+        "recovery": nominal is not None and changes(nominal, result.graph),
+        "rows_removed": rows_removed(recovered, result) if recovered is not None and result.use else None,
+    }
+    share = 1.0
+    while True:
+        listing = None if content is None else content.listing(share)
+        page = render_page(result, origin, title, listing, **context)
+        if (size := len(page.encode())) <= MAX_BYTES or not listing or listing["worst"] <= 1:
+            return page
+        share *= 0.9 * MAX_BYTES / size
+
+
+def render_page(
+    result: Result, origin: Origin, title: str | None, content: dict[str, Any] | None, **more: Any
+) -> str:
+    """The saved page, or with `live=True` the one that a server feeds."""
     context = {
         "result": result,
         "answer": judge(result, origin.data),
         "unit": unit(result),
         "total": len(judged(result)[0]),
         "title": title,
-        "metrics": metrics or {},
         "summary": origin.summary,
         "unshown_columns": 0 if origin.nodes.table is None else origin.nodes.table.width - MAX_COLUMNS,
-        "recovery": nominal is not None and changes(nominal, result.graph),
-        "rows_removed": rows_removed(recovered, result) if recovered is not None and result.use else None,
         "version": __version__,
+        "data": content,
+        "embedded": content and _embedded(content),
     }
-    template, count = _templates().get_template("report.html.jinja"), content.listed if content else 0
-    while True:
-        # A name from a file system or a NetworkX graph may hold halves of characters, which UTF-8 cannot.
-        page = template.render(data=content and content.listing(count), **context).encode(errors="replace")
-        if len(page) <= MAX_BYTES or count <= 1:
-            return page.decode()
-        count = max(1, int(0.9 * count * MAX_BYTES / len(page)))
+    context |= {"live": False, "metrics": {}, "recovery": None, "rows_removed": None} | more
+    return as_utf8(_templates().get_template("report.html.jinja").render(context)).decode()
+
+
+def as_json(value: Any) -> str:
+    return json.dumps(value, ensure_ascii=False, separators=(",", ":"))
+
+
+def as_utf8(text: str) -> bytes:
+    """A name from a file system or a NetworkX graph may hold halves of characters, which UTF-8 cannot."""
+    return text.encode(errors="replace")
+
+
+def _embedded(content: dict[str, Any]) -> Markup:
+    """JSON that cannot end its script element. If large, it is a string: the same, deflated, in base 64."""
+    text = as_json(content)
+    if len(plain := as_utf8(text)) + 5 * text.count("<") > _PLAIN_SHARE * MAX_BYTES:
+        return Markup(f'"{base64.b64encode(zlib.compress(plain, 1)).decode()}"')
+    return Markup(text.replace("<", "\\u003c"))
 
 
 def summary_html(result: Result) -> str:
@@ -95,7 +136,6 @@ def _templates() -> Environment:
         trim_blocks=True,
         lstrip_blocks=True,
     )
-    environment.policies["json.dumps_kwargs"] = {"ensure_ascii": False, "separators": (",", ":")}
     environment.filters |= {f.__name__.lstrip("_"): f for f in (counted, percent, shorten, spoken, _value)}
     assets = files(__package__) / "assets"
     environment.globals["inline"] = lambda name: Markup((assets / name).read_text(encoding="utf-8"))

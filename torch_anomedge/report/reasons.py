@@ -35,11 +35,11 @@ def score_parts(result: Result) -> dict[str, Tensor]:
     return dict(list(parts.items())[:_MAX_PARTS])
 
 
-def describe_parts(result: Result) -> list[dict[str, object]]:
-    """For each of `score_parts`: its name for a reader, its meaning, and its median."""
+def describe_parts(result: Result, parts: dict[str, Tensor]) -> list[dict[str, object]]:
+    """For each of the `score_parts`: its name for a reader, its meaning, and its median."""
     known = _PARTS | (_WITH_VERDICTS if result.verdicts and not result.use else {})
     return [
         dict(zip(("name", "meaning"), known.get(key) or (spoken(key), ""), strict=True))
         | {"typical": rounded(float(typical(part)))}
-        for key, part in score_parts(result).items()
+        for key, part in parts.items()
     ]

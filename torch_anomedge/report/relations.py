@@ -8,12 +8,20 @@ from torch_anomedge.graph.rows import Column, Rows
 _LONGEST, _MOST_NAMED = 40, 3
 
 
+def relation_names(rows: Rows | None, columns: np.ndarray) -> list[str | None] | None:
+    """The relation of each of the scored rows `columns`, if rows have any."""
+    if rows is None or rows.edge_type is None:
+        return None
+    names = [*(shorten(name, _LONGEST) for name in rows.edge_type.categories or ()), None]
+    return [names[code] for code in rows.edge_type.values.numpy(force=True)[rows.past + columns].tolist()]
+
+
 class Relations:
     """For the `rows`, of these `types`, that have an end among `nodes`."""
 
     def __init__(self, rows: Rows, types: Column, nodes: np.ndarray) -> None:
         self._names = [shorten(name, _LONGEST) for name in types.categories or ()]
-        self._codes, self._past, self._size = types.values.numpy(force=True), rows.past, rows.num_nodes
+        self._codes, self._size = types.values.numpy(force=True), rows.num_nodes
         index, wanted = rows.index.numpy(force=True), np.zeros(rows.num_nodes, bool)
         wanted[nodes] = True
         near = np.flatnonzero(wanted[index].any(0) & (self._codes >= 0))
@@ -22,9 +30,6 @@ class Relations:
         keys, codes = keys[order], self._codes[near[order]]
         distinct = (np.diff(keys, prepend=-1) != 0) | (np.diff(codes, prepend=-1) != 0)
         self._arcs, self._arc_codes = keys[distinct], codes[distinct]
-
-    def of_columns(self, columns: np.ndarray) -> list[str | None]:
-        return [self._names[code] if code >= 0 else None for code in self._codes[self._past + columns]]
 
     def between(self, node: int, others: list[int]) -> list[list[str]]:
         """For each of `others`, the relations from `node` to it, and those back."""

@@ -1,6 +1,5 @@
 """The user's own columns, cut down to what a page can show."""
 
-from collections.abc import Sequence
 from dataclasses import dataclass
 from itertools import combinations
 
@@ -12,11 +11,11 @@ from torch import Tensor
 from torch_anomedge.explanations.formatting import shorten
 from torch_anomedge.graph.undirected import Graph
 from torch_anomedge.storage.origin import Origin
+from torch_anomedge.storage.verdicts.content import as_cells
 
 MAX_COLUMNS = 40
 #: As many as can be told apart by colour.
 MAX_GROUPS = 10
-_MAX_TEXT = 160
 _LEAST_MODULARITY, _LEAST_INFORMATION = 0.05, 0.1
 
 
@@ -42,18 +41,16 @@ def column_names(table: pl.DataFrame | None) -> list[str]:
     return [] if table is None else [shorten(name, 60) for name in table.columns[:MAX_COLUMNS]]
 
 
-def cells(table: pl.DataFrame | None, rows: Sequence[int]) -> list[list[str | None]]:
-    """The given rows as short texts, under `column_names`."""
-    if table is None or not table.width or not rows:
-        return [[] for _ in rows]
-    chosen = table[list(rows), :MAX_COLUMNS].iter_rows()
-    return [[_text(value) for value in row] for row in chosen]
-
-
-def _text(value: object) -> str | None:
-    if value is None:
-        return None
-    return f"{value:.7g}" if isinstance(value, float) else shorten(value, _MAX_TEXT)
+def cells(table: pl.DataFrame | None, rows: np.ndarray, longest: int) -> list[list[str | None]]:
+    """For each of `column_names`, its texts in `rows`. Those of more than `longest` characters are cut."""
+    if table is None:
+        return []
+    found = []
+    for column in table[:, :MAX_COLUMNS]:
+        text = as_cells(column.gather(rows))
+        cut = text.str.slice(0, longest - 1) + "…"
+        found.append(text.zip_with(text.str.len_chars().fill_null(0) <= longest, cut).to_list())
+    return found
 
 
 def best_grouping(nodes: pl.DataFrame | None, graph: Graph) -> Grouping | None:

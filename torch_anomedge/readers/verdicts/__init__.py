@@ -1,5 +1,1 @@
-"""Read a file of verdicts, and find the rows of a graph that it names."""
-
-from torch_anomedge.readers.verdicts.reading import VerdictFile, read_verdicts
-
-__all__ = ["VerdictFile", "read_verdicts"]
+"""Read the lines of a file of verdicts. `storage.verdicts` finds the rows that they name."""

@@ -11,10 +11,12 @@ from torch_anomedge.readers.quoting import listed, shown
 from torch_anomedge.readers.table import Table
 from torch_anomedge.readers.text.parsing import filled, parse_booleans
 
+BAD, FINE, WITHDRAWN = "bad", "fine", "withdrawn"
+
 # Each word is also a name for a column of yes and no.
 _BAD = ("bad", "wrong", "anomalous", "anomaly", "fraud", "incorrect", "invalid", "suspicious", "error")
 _FINE = ("fine", "ok", "okay", "good", "correct", "valid", "normal", "legit", "legitimate", "genuine", "keep")
-_WORDS = dict.fromkeys(_BAD, True) | dict.fromkeys(_FINE, False)
+_WORDS = dict.fromkeys((*_BAD, "b"), BAD) | dict.fromkeys(_FINE, FINE) | {WITHDRAWN: WITHDRAWN}
 _NAMES = ("verdict", "verdicts", *_BAD, *(f"is{word}" for word in _BAD), *TRUTHS)
 _FINE_NAMES = (*_FINE, *(f"is{word}" for word in _FINE))
 # What a run writes into its own tables is nobody's verdict.
@@ -27,13 +29,13 @@ class Answers:
     """The column `name` of a table.
 
     Attributes:
-        bad: True, False, or null where the cell is empty or unclear.
+        verdict: `BAD`, `FINE`, `WITHDRAWN`, or null where the cell is empty or unclear.
         unclear: Whether the cell holds something else.
         meaning: What yes was taken for, if the column has a yes or a no.
     """
 
     name: str
-    bad: pl.Series
+    verdict: pl.Series
     unclear: pl.Series
     meaning: str
 
@@ -50,7 +52,7 @@ def read_answers(table: Table, own: Collection[str]) -> Answers:
     # Ends that are numbered 0 and 1 could pass for answers, so the first two columns are never taken.
     for names in (added, [] if ours else free):
         found = [_answers(frame[name]) for name in names if name not in frame.columns[:2]]
-        found = [one for one in found if one.bad.count() > one.unclear.sum()]
+        found = [one for one in found if one.verdict.count() > one.unclear.sum()]
         if len(found) > 1:
             raise InputError(
                 f"{table.origin}: any of {listed([one.name for one in found])} could hold the verdicts. "
@@ -67,7 +69,8 @@ def _answers(column: pl.Series) -> Answers:
     yes, yes_is_bad = parse_booleans(text), plain(column.name) not in _FINE_NAMES
     # A lone f may stand for fine or for false, which differ where yes means fine.
     yes = yes.set(text.eq_missing("f") & (not yes_is_bad), None)
-    words = text.replace_strict(_WORDS | {"b": True}, default=None, return_dtype=pl.Boolean)
-    bad = words.fill_null(yes == yes_is_bad)
+    words = text.replace_strict(_WORDS, default=None, return_dtype=pl.String)
+    meant = (yes == yes_is_bad).replace_strict({True: BAD, False: FINE}, default=None, return_dtype=pl.String)
+    verdict = words.fill_null(meant)
     taken = f"In column {shown(column.name)}, yes (true, 1) was read as {'bad' if yes_is_bad else 'fine'}."
-    return Answers(column.name, bad, bad.is_null() & text.is_not_null(), taken if yes.count() else "")
+    return Answers(column.name, verdict, verdict.is_null() & text.is_not_null(), taken if yes.count() else "")

@@ -53,7 +53,7 @@ function showScores(edge) {
     frame,
     shape(edges, "edge"),
     decoys.length > 0 && shape(decoys, "decoy"),
-    marker(edge.tried, "stroke: var(--ink)"),
+    edge.tried != null && marker(edge.tried, "stroke: var(--ink)"),
     threshold != null && marker(threshold, "stroke: var(--flagged); stroke-dasharray: 5 4"),
   ]);
   put(
@@ -61,7 +61,7 @@ function showScores(edge) {
     key("var(--edge)", "", `share of ${data.unit}s`),
     decoys.length > 0 && key("var(--decoy)", "", "share of decoys"),
     threshold != null && key("var(--flagged)", "line dashed", "flags begin"),
-    key("var(--ink)", "line", `the chosen ${data.unit}`),
+    edge.tried != null && key("var(--ink)", "line", `the chosen ${data.unit}`),
   );
 }
 
@@ -72,13 +72,16 @@ function showCurves() {
     data.curves.map((one) => curve(one, widthOf("curves") / across, height)));
 }
 
-function curve({ name, points }, width, height) {
+function curve({ name, points, tolerance }, width, height) {
   const extent = (values) => {
     const [low, high] = [Math.min(...values), Math.max(...values)];
     const margin = high - low > 1e-9 * Math.abs(high) ? 0 : Math.abs(high) / 2 || 1;
     return [low - margin, high + margin];
   };
-  const raw = points.map(([, value]) => value);
+  // A residual of exactly 0 has no place on a logarithmic axis, so it is drawn at the lowest other value.
+  const bounded = tolerance > 0;
+  const floor = bounded ? Math.min(tolerance, ...points.map(([, value]) => value).filter((value) => value > 0)) : -Infinity;
+  const raw = [...points.map(([, value]) => Math.max(value, floor)), ...(bounded ? [tolerance] : [])];
   const logarithmic = Math.min(...raw) > 0 && Math.max(...raw) > 100 * Math.min(...raw);
   const values = logarithmic ? raw.map(Math.log10) : raw;
   const [xRange, yRange] = [extent(points.map(([when]) => when)), extent(values)];
@@ -90,6 +93,10 @@ function curve({ name, points }, width, height) {
   return svg(
     "svg", { viewBox: `0 0 ${width} ${height}`, role: "img", "aria-label": name }, frame,
     svg("text", { x: 54, y: 11, "font-weight": 600 }, name),
+    bounded && [
+      svg("line", { x1: x(xRange[0]), x2: x(xRange[1]), y1: y(values.at(-1)), y2: y(values.at(-1)), class: "tolerance" }),
+      svg("text", { x: x(xRange[0]) + 4, y: y(values.at(-1)) - 4, class: "faint" }, `tolerance ${tickText(Number(tolerance.toPrecision(2)))}`),
+    ],
     svg("polyline", { points: path.join(" "), style: "fill: none; stroke: var(--edge); stroke-width: 2" }),
     svg("circle", { cx: path.at(-1)[0], cy: path.at(-1)[1], r: 3, style: "fill: var(--edge)" }),
   );

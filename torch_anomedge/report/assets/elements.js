@@ -2,9 +2,17 @@
 // Text from the user only ever becomes a text node or an attribute's value, so none of it is read as markup.
 
 const byId = (id) => document.getElementById(id);
-const data = JSON.parse(byId("data").textContent);
+const embedded = JSON.parse(byId("data").textContent);
+const data = typeof embedded === "string" ? await unpacked(embedded) : embedded;
+const PAGE = 50;
 const PALETTE = ["#3b7dc4", "#f0a030", "#2fa58b", "#9467bd", "#8c6d4f", "#e58fc2", "#6cc5e0", "#a9b52c", "#24456b", "#b3541e"];
 const NEUTRAL = "#b9c1cb";
+
+function unpacked(base64) {
+  const letters = atob(base64);
+  const bytes = new Uint8Array(letters.length).map((_, place) => letters.charCodeAt(place));
+  return new Response(new Blob([bytes]).stream().pipeThrough(new DecompressionStream("deflate"))).json();
+}
 
 function fill(element, attributes, children) {
   for (const [name, value] of Object.entries(attributes)) {
@@ -16,7 +24,7 @@ function fill(element, attributes, children) {
 
 function put(element, ...children) {
   element.replaceChildren();
-  for (const child of children.flat(Infinity)) if (child != null && child !== false) element.append(child);
+  for (const child of children.flat(Infinity)) if (child != null && child !== false && child !== "") element.append(child);
   return element;
 }
 
@@ -30,19 +38,13 @@ const badge = () => html("span", { class: "badge" }, "flagged");
 const whole = (count) => count.toLocaleString("en");
 const counted = (count, noun) => `${whole(count)} ${noun}${count === 1 ? "" : "s"}`;
 
-// Scores share their decimal places, so that a column of them lines up.
-const largestScore = Math.max(...data.edges.map((edge) => Math.abs(edge.score))) || 1;
-
-function number(value) {
-  if (value == null) return "–";
-  if (largestScore >= 1e5 || largestScore < 1e-3) return value.toExponential(2);
-  return value.toFixed(Math.max(0, 2 - Math.floor(Math.log10(largestScore))));
-}
-
-// An estimate should not read as a certainty.
-const chance = (value) => (value > 0.99 ? ">99%" : value < 0.01 ? "<1%" : `${Math.round(100 * value)}%`);
-const probabilityOf = (edge) =>
-  (data.marking.earlier[edge.column] ? `${100 * edge.probability}%` : chance(edge.probability));
+// Text that runs from right to left would take the arrows and numbers beside it along, so each name is fenced off.
+const LEFTWARD = "[\\u0590-\\u08ff\\ufb1d-\\ufdff\\ufe70-\\ufefc]";
+const bdi = (text) => html("bdi", {}, text);
+const fenced = (text) => (new RegExp(`${LEFTWARD}|[\\u202a-\\u202e]`).test(text) ? `\u2068${text}\u2069` : text);
+const isolated = (sentence) => sentence.replace(/[\u202a-\u202e\u2066-\u2069]/g, "")
+  .split(new RegExp(`(${LEFTWARD}+(?:[ \\u200c]+${LEFTWARD}+)*)`)).map((part, place) => (place % 2 ? bdi(part) : part));
+const labelled = (name, value) => html("span", {}, html("small", {}, bdi(name)), " ", bdi(value));
 
 function shorten(text, limit) {
   const letters = [...text];
@@ -53,62 +55,42 @@ function shorten(text, limit) {
   return [letters.slice(0, limit - tail - 1).join("").trimEnd(), "…", ...letters.slice(letters.length - tail)].join("");
 }
 
-// Long names often share a domain or the start of an address, which tells a reader nothing.
-function withoutSharedEnds(nodes) {
-  const names = nodes.map((node) => [...data.names[node]]);
-  const room = names.reduce((least, name) => Math.min(least, name.length), Infinity) - 1;
-  const long = names.length > 1 && names.some((name) => name.length > 14);
-  const shared = (place, limit) => {
-    let count = 0;
-    while (long && count < limit && names.every((name) => name.at(place(count)) === names[0].at(place(count)))) count++;
-    return count > 4 ? count : 0;
-  };
-  const head = shared((count) => count, room);
-  const tail = shared((count) => -1 - count, room - head);
-  return nodes.map((node, place) =>
-    [node, (head ? "…" : "") + names[place].slice(head, names[place].length - tail).join("") + (tail ? "…" : "")]);
-}
-
-// E-mail addresses are taken apart from the rest, as they may name only one kind of node.
-const briefNames = Object.fromEntries([true, false].flatMap((isAddress) =>
-  withoutSharedEnds(Object.keys(data.names).filter((node) => data.names[node].includes("@") === isAddress))));
-
-function brief(node, limit) {
-  const name = briefNames[node];
-  return shorten([...name].length > limit ? name.replace(/^…|…$/g, "") : name, limit);
-}
-
 const pairKey = (a, b) => `${Math.min(a, b)} ${Math.max(a, b)}`;
-const pairName = (a, b) => `${data.names[a]} – ${data.names[b]}`;
-const relationOf = (edge) => edge.relation != null && html("span", { class: "relation" }, ` ${edge.relation}`);
 
-function entryName(edge) {
-  const [source, target] = edge.nodes.map((node) => shorten(data.names[node], 60));
-  return [source, relationOf(edge), data.directed ? " → " : " – ", target];
+// The events are "chosen", "marked", "learnt", and "worded" when sentences have arrived.
+const emit = (name) => document.dispatchEvent(new Event(name));
+const on = (name, show) => document.addEventListener(name, () => show());
+
+// `work`, such that calls which come while it runs are served by one more run.
+function latestOnly(work) {
+  let [running, again] = [false, false];
+  return async () => {
+    again = true;
+    if (running) return;
+    running = true;
+    try {
+      while (again) {
+        again = false;
+        await work();
+      }
+    } finally {
+      running = false;
+    }
+  };
 }
 
-// An entry is a row or an edge. A drawing has one line for a pair, which stands for its worst entry.
-const listed = new Map([...data.edges].reverse().map((edge) => [pairKey(edge.nodes[0], edge.nodes[1]), edge]));
-const byColumn = new Map(data.edges.map((edge) => [edge.column, edge]));
+// What the server would not or could not do, in words for the reader.
+class Refusal extends Error {}
 
-const choose = (edge) => document.dispatchEvent(new CustomEvent("chosen", { detail: edge }));
-const onChosen = (show) => document.addEventListener("chosen", (event) => show(event.detail));
+function showTrouble(text, isGood = false) {
+  put(byId("trouble"), text).classList.toggle("good", isGood);
+}
+
+function complain(error) {
+  if (!(error instanceof Refusal)) reportError(error);
+  else if (!document.body.classList.contains("closed")) showTrouble(error.message);
+}
 
 // Drawings are made in the page's own pixels, so that their text is as large on a phone as on a desk.
 const widthOf = (id) => Math.max(240, byId(id).getBoundingClientRect().width);
 const draw = (id, width, height, children) => fill(byId(id), { viewBox: `0 0 ${width} ${height}` }, children);
-
-// A wide, unseen stroke over an edge of a drawing, which chooses it if the table lists it.
-function hitArea(a, b, d) {
-  const edge = listed.get(pairKey(a, b));
-  const tip = edge && svg("title", {}, `${pairName(a, b)}: rank ${edge.rank}`);
-  return edge && svg("path", { d, class: "hit", "data-rank": edge.rank, click: () => choose(edge) }, tip);
-}
-
-const groupColour = (node) => PALETTE[data.groups[node]] ?? NEUTRAL;
-
-function groupKeys(nodes) {
-  const drawn = new Set([...nodes].map((node) => data.groups[node]));
-  const keys = data.grouping.labels.map((label, group) => drawn.has(group) && key(PALETTE[group], "dot", label));
-  return [html("span", {}, `${data.grouping.name}:`), keys];
-}

@@ -4,16 +4,20 @@
 const atLeast = (share) => `${Math.floor(share * (share > 0.99 ? 1000 : 100) + 1e-9) / (share > 0.99 ? 10 : 1)}%`;
 
 function showStanding(edge) {
-  put(byId("chosen-title"), entryName(edge), edge.flagged && badge());
-  put(byId("chosen-marks"), markButtons(edge, true));
-  put(byId("finding"), edge.reason);
-  put(byId("own"), data.edgeColumns.map((name, place) => edge.values[place] != null &&
-    edge.values[place] !== edge.relation && html("span", {}, html("small", {}, name), " ", edge.values[place])));
+  // The names are buttons, which may have the focus.
+  const title = byId("chosen-title");
+  if (title.shows !== `${edge.column} ${edge.flagged}`) put(title, entryName(edge), edge.flagged && badge());
+  title.shows = `${edge.column} ${edge.flagged}`;
+  put(byId("finding"), isolated(edge.reason));
+  put(byId("own"), data.edgeColumns.map((name, place) =>
+    edge.values[place] != null && edge.values[place] !== edge.relation && labelled(name, edge.values[place])));
+  const isLow = data.grounded && edge.probability < 0.05 && !source.isJudged(edge);
   put(
     byId("standing"),
-    `Rank ${whole(edge.rank)} of ${whole(data.total)}. Probability ${probabilityOf(edge)}.`,
+    `Rank ${whole(edge.rank)} of ${whole(data.total)}. Probability ${probabilityOf(edge)}${isLow ? ", which does not show that it is fine" : ""}.`,
     edge.line != null && ` Line ${edge.line} of the file.`,
     edge.truth != null && ` Known to be ${edge.truth ? "bad" : "fine"}.`,
+    data.marking && !edge.described && ` This file has full reasons and drawings only for the worst ${data.unit}s; review=web has them for all.`,
   );
 }
 
@@ -21,21 +25,21 @@ function showNodes(edge) {
   const ends = edge.nodes.slice(0, 2);
   const row = (name, values, kind) =>
     html("tr", { class: kind }, html("th", { scope: "row" }, name), values.map((value) =>
-      html("td", values.length > 1 ? {} : { colspan: 2, class: "both" }, value ?? "–")));
+      html("td", values.length > 1 ? {} : { colspan: 2, class: "both" }, bdi(value ?? "–"))));
   const own = data.nodeColumns.map((name, place) => {
     const values = ends.map((node) => data.attributes[node][place]);
     const shownAbove = values.every((value, end) => value == null || value === data.names[ends[end]]);
     return !shownAbove && row(name, values, values.includes(null) || values[0] === values[1] ? null : "differs");
   });
   const ids = ["Id", "Kind"].map((name, place) => {
-    const values = ends.map((node) => data.ids[node]?.[place]);
-    return values.some((value) => value != null) && row(name, values);
+    const values = ends.map((node) => data.ids[node][place]);
+    return values.some((value, end) => value != null && !data.names[ends[end]].split(" ").includes(value)) && row(name, values);
   });
   const cosine = (value) => value?.toFixed(2);
   const compared = edge.likeness != null;
   put(
     byId("attributes"),
-    html("thead", {}, html("tr", {}, html("td", {}), ends.map((node) => html("th", {}, shorten(data.names[node], 40))))),
+    html("thead", {}, html("tr", {}, html("td", {}), ends.map((node) => html("th", {}, bdi(shorten(data.names[node], 40)))))),
     html(
       "tbody", {}, ids, own,
       (edge.features ?? []).map(([name, ...values]) => row(name, values)),
@@ -58,7 +62,10 @@ function showReasons(edge) {
       values.map((value) => html("td", { class: "number" }, value)));
   const bar = (from, length, colour) =>
     html("div", { style: `margin-left: ${100 * from}%; width: ${100 * length}%; background: var(--${colour})` });
-  if (!data.parts.length) {
+  const parts = edge.parts().sort((a, b) => b.excess - a.excess);
+  byId("with-parts").hidden = !parts.length;
+  byId("without-parts").hidden = parts.length > 0;
+  if (!parts.length) {
     const against = (name, share, colour) => share != null && row(name, bar(0, share, colour), [atLeast(share)]);
     put(byId("reasons"), html("tbody", {},
       against("Edges that score lower", edge.aboveEdges, "edge"),
@@ -66,12 +73,9 @@ function showReasons(edge) {
       row("Score", null, [number(edge.score)], "total")));
     return;
   }
-  const parts = data.parts
-    .map((part, place) => ({ ...part, value: edge.parts[place], excess: edge.parts[place] - part.typical }))
-    .sort((a, b) => b.excess - a.excess);
   const [low, high] = [Math.min(0, parts.at(-1).excess), Math.max(0, parts[0].excess)];
   const span = high - low || 1;
-  const largest = Math.max(...edge.parts.map(Math.abs)) || 1;
+  const largest = Math.max(...parts.map(({ value }) => Math.abs(value))) || 1;
   const digits = Math.min(8, Math.max(0, 2 - Math.floor(Math.log10(largest))));
   const signed = (value) => {
     const size = Math.abs(value).toFixed(digits);

@@ -1,94 +1,83 @@
-// The reader's verdicts: kept in the browser between visits, and saved as a file for the next run.
+// The reader's verdicts and notes, and undoing them. The `source` keeps them.
 
-const { earlier, cells: namingCells } = data.marking;
-// All pages opened from files may share one store, so the key is that of this graph's own rows.
-const STORE = `torch_anomedge.${data.marking.key}`;
-const reviewOrder = new Map(data.toReview.map(([column, drawn], place) => [column, { drawn, place }]));
-const earlierVerdict = (column) => earlier[column]?.[0] ?? "";
+const verdictOf = (column) => source.markOf(column)?.verdict ?? "";
+const keyHelp = () => [`Mark each ${data.unit} bad or fine, by click or with `, html("kbd", {}, "B"), " and ", html("kbd", {}, "F"), "."];
 
-// By column: the verdict ("" to withdraw one), the earlier verdict that it replaces, and its line of the file.
-let marks = {};
-let remembers = true;
+// The marks that were replaced, the latest last; and notes on entries that have no verdict yet.
+const replaced = [];
+const drafts = new Map();
+const noteOf = (column) => source.markOf(column)?.note ?? drafts.get(column) ?? "";
 
-function loadMarks() {
-  try {
-    const stored = remembers ? JSON.parse(localStorage.getItem(STORE)) ?? {} : marks;
-    marks = Object.fromEntries(Object.entries(stored).filter(([, mark]) => Array.isArray(mark?.cells)));
-  } catch (error) {
-    remembers = error instanceof SyntaxError;
-  }
+// Steps are taken one at a time, so a key waits for the last mark to be kept. If one fails, the rest are dropped.
+let steps = Promise.resolve();
+let failures = 0;
+
+function inTurn(step) {
+  const before = failures;
+  steps = steps.then(() => failures === before && step()).catch((error) => {
+    failures++;
+    complain(error);
+  });
 }
 
-// A mark lapses once a run has taken it in, or has been given another verdict for its row.
-const pending = (column) => (marks[column]?.replaces === earlierVerdict(column) ? marks[column] : null);
-const verdictOf = (column) => pending(column)?.verdict ?? earlierVerdict(column);
-const onMarked = (show) => document.addEventListener("marked", show);
-
-function setMark(column, verdict, reviewing) {
-  // Another tab may have added marks.
-  loadMarks();
-  const drawn = pending(column)?.drawn ?? earlier[column]?.[1] ?? "";
-  if (verdict === earlierVerdict(column)) delete marks[column];
-  else marks[column] = { verdict, replaces: earlierVerdict(column), cells: namingCells[column], drawn };
-  // A row counts as drawn at random only once the review has reached it. One that the reader picked for
-  // its rank is no fair sample.
-  for (const [proposed, how] of reviewing ? data.toReview.slice(0, reviewOrder.get(column)?.place + 1) : []) {
-    if (pending(proposed)) marks[proposed].drawn = how;
-  }
-  try {
-    localStorage.setItem(STORE, JSON.stringify(marks));
-  } catch {
-    remembers = false;
-  }
-  document.dispatchEvent(new Event("marked"));
+async function setMark(column, changes) {
+  const old = source.markOf(column);
+  const mark = { verdict: "", note: noteOf(column), ...old, drawn: old?.drawn || drawnHow(column), ...changes };
+  if (mark.verdict === (old?.verdict ?? "") && (!old || (mark.note === old.note && mark.drawn === old.drawn))) return;
+  await source.put(column, mark.verdict ? mark : null, isReviewing());
+  drafts.delete(column);
+  replaced.push([column, old]);
+  emit("marked");
 }
 
-function allVerdicts() {
-  return [...new Set([...Object.keys(earlier), ...Object.keys(marks)])]
-    .filter(verdictOf)
-    .map((column) => [
-      ...(namingCells[column] ?? marks[column].cells), verdictOf(column), pending(column)?.drawn ?? earlier[column][1],
-    ]);
+async function undo() {
+  if (!replaced.length) return;
+  const [column, mark] = replaced.at(-1);
+  await source.put(column, mark, false);
+  replaced.pop();
+  choose(byColumn.get(column));
+  emit("marked");
 }
 
-function saveVerdicts() {
-  const quoted = (cell) => (/[",\r\n]|^\s|\s$/.test(cell ?? "") ? `"${cell.replaceAll('"', '""')}"` : cell ?? "");
-  const lines = [data.marking.header, ...allVerdicts()].map((cells) => `${cells.map(quoted).join(",")}\n`);
-  const href = URL.createObjectURL(new Blob(lines, { type: "text/csv" }));
-  html("a", { href, download: "verdicts.csv" }).click();
-  setTimeout(() => URL.revokeObjectURL(href), 60_000);
-}
-
-function showSaving() {
-  const update = () => {
-    const fresh = Object.keys(marks).filter(pending).length;
-    byId("save").disabled = allVerdicts().length === 0;
-    const keys = ["Mark each ", data.unit, " bad or fine, by click or with ", html("kbd", {}, "B"), " and ", html("kbd", {}, "F"), "."];
-    put(
-      byId("saving"),
-      fresh ? [`${counted(fresh, "new mark")}. Save, then run the command again with the file's path: `, html("code", {}, "verdicts=verdicts.csv"), "."]
-        : [keys, " The next run can learn from the marks."],
-      !remembers && " This browser does not keep marks, so save them before you leave the page.",
-      !data.marking.hasAllEarlier && " The earlier verdicts are too many to be saved from here: add the saved lines to their file.",
-    );
-  };
-  byId("save").addEventListener("click", saveVerdicts);
-  onMarked(update);
-  update();
-}
-
-// A second click on a verdict withdraws it.
-function markButtons(edge, focusable) {
+// A click on the verdict that an entry has withdraws it. The second half of a double click is no such click.
+function markButtons(entryOf, tabindex) {
   return html("span", { class: "marks" }, [["bad", "Bad"], ["fine", "Fine"]].map(([verdict, label]) =>
     html("button", {
-      class: verdict, "aria-pressed": verdictOf(edge.column) === verdict, tabindex: focusable ? null : -1,
-      click: () => setMark(edge.column, verdictOf(edge.column) === verdict ? "" : verdict, isReviewing()),
+      class: verdict, tabindex,
+      click: ({ detail }) => {
+        const { column } = entryOf();
+        if (detail < 2) inTurn(() => setMark(column, { verdict: verdictOf(column) === verdict ? "" : verdict }));
+      },
     }, label)));
 }
 
-loadMarks();
-addEventListener("storage", ({ key: changed }) => {
-  if (changed !== STORE) return;
-  loadMarks();
-  document.dispatchEvent(new Event("marked"));
-});
+function showMark(buttons, column) {
+  for (const button of buttons.querySelectorAll("button")) button.setAttribute("aria-pressed", button.className === verdictOf(column));
+}
+
+function showMarking() {
+  const note = byId("note");
+  let [noted, typing] = [null, false];
+  const keepNote = () => {
+    if (!typing) return;
+    const [column, text] = [noted, note.value.trim()];
+    typing = false;
+    drafts.set(column, text);
+    inTurn(() => verdictOf(column) && setMark(column, { note: text }));
+  };
+  const update = () => {
+    byId("undo").disabled = !replaced.length;
+    if (noted !== chosen?.column) keepNote();
+    if (!chosen) return;
+    showMark(byId("chosen-marks"), (noted = chosen.column));
+    if (!typing) note.value = drafts.get(noted) ?? noteOf(noted);
+    note.placeholder = verdictOf(noted) ? "Note" : "Note, kept with your verdict";
+  };
+  put(byId("chosen-marks"), markButtons(() => chosen));
+  byId("undo").addEventListener("click", () => inTurn(undo));
+  note.addEventListener("input", () => (typing = true));
+  note.addEventListener("blur", keepNote);
+  note.addEventListener("keydown", ({ key: pressed, isComposing }) => ["Enter", "Escape"].includes(pressed) && !isComposing && focusList());
+  on("chosen", update);
+  on("marked", update);
+}

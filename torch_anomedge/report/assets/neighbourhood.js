@@ -25,7 +25,7 @@ function showNeighbourhood(edge) {
   byId("around").hidden = !edge.shown;
   if (!edge.shown) return;
   const [width, height, middle] = [widthOf("neighbourhood"), 252, 119];
-  const longest = Math.max(...edge.nodes.map((node) => briefNames[node].length));
+  const longest = Math.max(...edge.nodes.map((node) => briefName(node).length));
   const letters = Math.min(edge.spokes ? Math.max(longest, 14) : longest, width < 480 ? 10 : 18);
   const reach = Math.min(220, width / 2 - 11 - 7.6 * letters);
   const places = placeNeighbours(edge, width, middle, reach);

@@ -22,7 +22,8 @@ function showGraph({ position, community, observed }) {
   const name = (node, kind) => svg("text",
     { x: places[node].x, y: places[node].y - radius - 4, "text-anchor": "middle", class: `name ${kind}` },
     brief(node, 14));
-  const labelled = places.length <= width / 13;
+  const named = places.length <= width / 13;
+  const worst = new Map(firstEntries.slice(0, 1000).map(({ nodes }) => [pairKey(...nodes), nodes]));
   const [under, over] = [svg("g", {}), svg("g", {})];
 
   draw("graph", width, height, [
@@ -30,7 +31,7 @@ function showGraph({ position, community, observed }) {
     svg("path", { d: lines(1), class: "link flagged" }),
     under,
     // The worst edges come last, so that they take the click where edges cross.
-    [...listed.values()].sort((a, b) => b.rank - a.rank).map(({ nodes: [a, b] }) => hitArea(a, b, line(a, b))),
+    [...worst.values()].reverse().map(([a, b]) => hitArea(a, b, line(a, b))),
     places.map(({ x, y }, node) => svg("circle",
       { cx: x, cy: y, r: radius, class: "node", style: `fill: ${colour(node)}` }, svg("title", {}, data.names[node]))),
     over,
@@ -43,7 +44,7 @@ function showGraph({ position, community, observed }) {
   );
   return ({ nodes: [a, b], flagged }) => {
     put(under, svg("path", { d: line(a, b), class: `link chosen ${flagged ? "flagged" : ""}` }));
-    put(over, places.map((_, node) => (node === a || node === b ? name(node, "end") : labelled && name(node, ""))));
+    put(over, places.map((_, node) => (node === a || node === b ? name(node, "end") : named && name(node, ""))));
   };
 }
 
@@ -53,10 +54,10 @@ function showMatrix(id, overview, markColour) {
   const row = [];
   order.forEach((node, place) => (row[node] = place));
   const width = widthOf(id);
-  const letters = Math.min(8, Math.max(...order.map((node) => briefNames[node].length)));
-  const labelled = width / order.length >= 8.5;
+  const letters = Math.min(8, Math.max(...order.map((node) => briefName(node).length)));
+  const named = width / order.length >= 8.5;
   const font = Math.min(12, (0.8 * width) / order.length);
-  const margin = labelled ? 6 + 0.7 * font * letters : 1;
+  const margin = named ? 6 + 0.7 * font * letters : 1;
   const cell = (width - margin - 1) / order.length;
   const at = (node) => margin + row[node] * cell;
   const size = cell > 6 ? cell - 1 : cell;
@@ -85,15 +86,12 @@ function showMatrix(id, overview, markColour) {
   const side = cell * order.length;
   draw(id, width, width, [
     [...paths].map(([style, d]) => svg("path", { d, style })),
-    labelled && order.map((node) => [label(node, true), label(node, false)]),
+    named && order.map((node) => [label(node, true), label(node, false)]),
     ring,
     svg("rect", {
       x: margin, y: margin, width: side, height: side, class: "frame",
       mousemove: (event) => put(tip, pairName(...nodesAt(event))),
-      click: (event) => {
-        const edge = listed.get(pairKey(...nodesAt(event)));
-        if (edge) choose(edge);
-      },
+      click: (event) => choosePair(...nodesAt(event)),
     }, tip),
   ]);
   return ({ nodes: [a, b] }) => put(ring, [[a, b], [b, a]].map(([i, j]) =>

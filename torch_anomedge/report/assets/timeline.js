@@ -1,8 +1,9 @@
 // The chosen row among the other rows between its two nodes: a value, or the time of day, over time.
 
 const DAY = 86_400;
-// Times are shown as the file gave them, which the readers take for UTC.
-const stamp = (seconds) => new Date(1000 * seconds).toISOString().replace("T", " ").slice(0, data.axes.clock ? 19 : 10);
+// Times are those of the written clock, counted as if it were UTC.
+const isoTime = (seconds) => new Date(1000 * seconds).toJSON() ?? "";
+const stamp = (seconds) => isoTime(seconds).replace("T", " ").slice(0, data.axes.clock ? 19 : 10);
 const compact = new Intl.NumberFormat("en", { notation: "compact", maximumSignificantDigits: 4 });
 
 // What can stand on the upright axis. A point is [column, time, whether from the lower node, flagged, ...values].
@@ -26,7 +27,7 @@ function timeAxis(times, width) {
   const step = [1, 10, 60, 600, 3600, 6 * 3600].find((seconds) => seconds >= rough) ?? DAY * Math.ceil(rough / DAY);
   const first = Math.ceil(xRange[0] / step);
   const xTicks = Array.from({ length: Math.floor(xRange[1] / step) - first + 1 }, (_, place) => (first + place) * step);
-  const xText = (time) => (step >= DAY ? stamp(time).slice(0, 10) : new Date(1000 * time).toISOString().slice(11, step < 60 ? 19 : 16));
+  const xText = (time) => (step >= DAY ? stamp(time).slice(0, 10) : isoTime(time).slice(11, step < 60 ? 19 : 16));
   return { xRange, xTicks, xText, xLabel: step >= DAY ? "" : `From ${stamp(times[0])}` };
 }
 
@@ -44,10 +45,11 @@ function valueAxis(measure, values) {
 
 function showTimeline(edge, measure) {
   if (!data.axes) return;
-  const [source, target] = edge.nodes;
-  const { total, points } = data.timelines[pairKey(source, target)];
+  byId("history").hidden = !edge.timeline;
+  if (!edge.timeline) return;
+  const [[from, to], { total, points }] = [edge.nodes, edge.timeline];
   const offered = measures().filter((one) => points.some((point) => one.of(point) != null));
-  const excess = (name) => data.parts.reduce((sum, part, place) => (part.name === name ? edge.parts[place] - part.typical : sum), 0);
+  const excess = (name) => edge.parts().find((part) => part.name === name)?.excess ?? 0;
   measure ??= (excess("Time") > Math.max(excess("Values"), excess("Direction")) && offered.find((one) => one.isClock)) || offered[0];
   put(byId("timeline-title"), total > 1 ? `The ${whole(total)} rows between these two` : "It is the only row between these two nodes.");
   put(byId("measures"), offered.map((one) =>
@@ -63,17 +65,18 @@ function showTimeline(edge, measure) {
   // A label at the very end of the axis would be cut off.
   across.xTicks = across.xTicks.filter((time) => ((high - time) / (high - low)) * (width - 68) > 22);
   const { x, y, frame } = axes({ width, height, ...across, ...upright });
-  const isBack = (point) => data.directed && Boolean(point[2]) !== source <= target;
+  const isBack = (point) => data.directed && Boolean(point[2]) !== from <= to;
   const colour = ([column, , , flagged]) => (flagged ? "var(--flagged)" : column < 0 ? "var(--link)" : "var(--edge)");
   const dots = shown.map((point) => {
     const at = { cx: x(point[1]), cy: y(place(measure?.of(point))) };
-    const other = byColumn.get(point[0]);
+    const inspect = async () => (await source.entries([point[0]])).forEach(choose);
+    const listed = data.marking ? byColumn.has(point[0]) : point[0] >= 0;
     const when = data.axes.time === "date" ? stamp(point[1]) : `${data.axes.time === "order" ? "row" : "time"} ${point[1]}`;
     const tip = [when, ...data.axes.measures.map((name, at) => `${name} ${point[4 + at] ?? "–"}`)].join(", ");
     const look = { ...at, r: 4, class: `point ${isBack(point) ? "back" : ""}`, style: `color: ${colour(point)}` };
     return {
-      dot: svg("circle", { ...look, click: other && (() => choose(other)), cursor: other && "pointer" }, svg("title", {}, tip)),
-      ring: other === edge && svg("circle", { ...at, r: 9, class: "ringed" }),
+      dot: svg("circle", { ...look, click: listed ? inspect : null, cursor: listed ? "pointer" : null }, svg("title", {}, tip)),
+      ring: point[0] === edge.column && svg("circle", { ...at, r: 9, class: "ringed" }),
     };
   });
   draw("timeline", width, height, [frame, dots.map(({ dot }) => dot), dots.map(({ ring }) => ring)]);

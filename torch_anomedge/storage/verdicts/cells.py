@@ -12,11 +12,14 @@ from torch_anomedge.readers.columns.identifiers import tidy_ids
 from torch_anomedge.readers.table import Table
 from torch_anomedge.readers.text.dates import parse_dates
 from torch_anomedge.readers.text.parsing import filled, parse_booleans, parse_numbers
+from torch_anomedge.storage.cells import inert
 
+#: A cell of a verdict that agrees with any value.
+ANY = "*"
 #: How well two cells agree; 0 is not at all.
 SAME_TEXT, SAME_VALUE, ROUNDED = 3, 2, 1
-# A spreadsheet shows at least this many digits of a number that it rounds.
-_SHOWN_DIGITS = 6
+# A fraction with fewer digits, such as 0.9, is more likely another value than a rounded one.
+_SHOWN_DIGITS = 3
 _DAY = 86_400
 # Spreadsheets count days from the end of 1899.
 _EPOCH_DAY = 25_569
@@ -28,8 +31,9 @@ class Comparison:
     """One column of the verdicts, `given`, against the same column of the rows that they may name."""
 
     def __init__(self, given: pl.Series, rows: pl.Series) -> None:
-        texts = pl.concat([tidy_ids(given).alias("text"), tidy_ids(rows).alias("text")])
-        folded = filled(texts).str.to_lowercase().str.replace_all(r"\s+", " ")
+        self._open = given.eq_missing(ANY).to_list()
+        texts = pl.concat([tidy_ids(given).alias("text"), as_read_back(rows).alias("text")])
+        folded = filled(texts).str.to_lowercase().str.replace_all(r"\s+", " ").str.strip_chars_start("'")
         folded = parse_booleans(texts).cast(pl.String).fill_null(folded)
         self._texts, self._folded = (np.split(_codes(part), [len(given)]) for part in (texts, folded))
         given, rows = texts[: len(given)], texts[len(given) :]
@@ -43,6 +47,10 @@ class Comparison:
             _DAY,
         )
         self._rounding = _rounding(given, self._numbers[0])
+
+    def has_value(self, line: int, rows: np.ndarray) -> bool:
+        """False where the cell is `ANY`, unless one of `rows` holds that very sign."""
+        return not self._open[line] or bool((self._texts[1][rows] == self._texts[0][line]).any())
 
     def agreement(self, line: int, rows: np.ndarray) -> np.ndarray:
         """How well the cell of one verdict agrees with that of each of `rows`."""
@@ -60,6 +68,11 @@ class Comparison:
     def differ(self, rows: np.ndarray) -> bool:
         """Whether `rows` have more than one text."""
         return bool(np.ptp(self._texts[1][rows]))
+
+
+def as_read_back(texts: pl.Series) -> pl.Series:
+    """What `texts` are after a way through a file. An apostrophe of their own is no escape, and stays."""
+    return tidy_ids(inert(texts))
 
 
 def _codes(texts: pl.Series) -> np.ndarray:
@@ -94,4 +107,5 @@ def _rounding(cells: pl.Series, numbers: np.ndarray) -> np.ndarray:
     scientific = cells.str.contains(r"\d[eE][-+]?\d").fill_null(False).to_numpy()
     with np.errstate(all="ignore"):
         unit = 10 ** (np.floor(np.log10(np.abs(numbers))) + 1 - count)
-        return np.where(scientific | ((count >= _SHOWN_DIGITS) & (unit < 1)), 0.51 * unit, 0)
+    whole = ~scientific & ((unit > 0.5) | (numbers == 0))
+    return np.select([whole, scientific | (count >= _SHOWN_DIGITS)], [0.51, 0.51 * unit])

@@ -1,4 +1,5 @@
 import warnings
+from unittest.mock import Mock
 
 import polars as pl
 import pytest
@@ -6,10 +7,12 @@ import torch
 from torch_geometric.data import Data
 
 from torch_anomedge import detect, read_graph
-from torch_anomedge.errors import InputError, InputWarning
+from torch_anomedge.errors import AnomedgeError, InputError, InputWarning
 from torch_anomedge.readers import read_verdicts
+from torch_anomedge.readers.verdicts.lines import Mark
 from torch_anomedge.storage import append_verdict, write_outputs
-from torch_anomedge.storage.verdicts import can_append
+from torch_anomedge.storage.verdicts.content import content_of
+from torch_anomedge.storage.verdicts.journal import Journal
 
 PAYMENTS = """payer,payee,when,amount,score
 007,=Bo,2024-01-05 10:23:45,1234.50,a
@@ -62,7 +65,6 @@ def test_appending_keeps_every_byte_and_refuses_another_table(tmp_path):
     append_verdict(path, data, result, 3, False)
     assert path.read_bytes().startswith(earlier)
     assert marks(read_verdicts(path, data, result)) == ([6], [3])
-    assert not can_append(tmp_path / "payments.csv", data, result)
     with pytest.raises(InputError, match="other columns"):
         append_verdict(tmp_path / "payments.csv", data, result, 3, False)
     assert (tmp_path / "payments.csv").read_text(encoding="utf-8") == PAYMENTS
@@ -142,3 +144,81 @@ def test_the_rows_of_a_graph_without_tables_are_named_by_what_the_checks_read(tm
 def test_a_file_without_verdicts_marks_nothing(read):
     assert marks(read("source,target,verdict,drawn\n")) == ([], [])
     assert marks(read("source,target,when,verdict,drawn\nZoë,007,2024-02-04,,\n")) == ([], [])
+
+
+def journal_of(tmp_path, text=PAYMENTS, use=("direction",), earlier=None):
+    data, result = run(tmp_path, text, use)
+    journal = Journal(tmp_path / "verdicts.csv", content_of(data, result), earlier)
+    return journal, lambda: marks(read_verdicts(journal.path, data, result))
+
+
+def test_a_row_and_its_exact_copies_each_keep_their_own_verdict(tmp_path):
+    journal, reread = journal_of(tmp_path, PAYMENTS + "Zoë,007,2024-02-04 08:00:00,5,d\n" * 2)
+    journal.put(0, Mark("bad"))
+    assert "which_copy" not in journal.path.read_text(encoding="utf-8")
+    journal.put(7, Mark("bad"))
+    journal.put(6, Mark("fine"))
+    assert reread() == ([0, 7], [6])
+    # Once the duplicates are deleted from the export, the row that stays is not blamed for them.
+    with pytest.warns(InputWarning, match="no copy number 2"):
+        assert journal_of(tmp_path)[1]() == ([0], [6])
+
+
+def test_cells_and_ids_with_an_apostrophe_of_their_own_match(tmp_path):
+    text = "payer,payee,memo\n''=a,b,'=q\n''=a,b,=q\n=a,b,'=q\nb,c,*\nb,c,x\n"
+    journal, reread = journal_of(tmp_path, text)
+    for column in (0, 1, 2, 3):
+        journal.put(column, Mark("fine" if column else "bad"))
+    assert reread() == ([0], [1, 2, 3])
+
+
+def test_amounts_rounded_to_whole_units_match(read):
+    found = read('source,target,when,amount,verdict\n007,=Bo,2024-05-01,1235,bad\n=Bo,"Cy, Ltd",*,0,fine\n')
+    assert (marks(found), found.problems) == (([1], [3]), ())
+    with pytest.warns(InputWarning, match="these values"):
+        assert marks(read("source,target,amount,verdict\n007,=Bo,1236,bad\n")) == ([], [])
+
+
+def test_a_row_has_one_line_with_its_note_and_excel_can_read_the_letters(tmp_path):
+    journal, reread = journal_of(tmp_path)
+    journal.put(0, Mark("bad", "random"))
+    journal.put(1, Mark("bad"))
+    assert journal.path.read_bytes().startswith(b"source,")
+    journal.put(0, Mark("fine", "random", note := '=asked "Zoë",\ntwice'))
+    journal.put(1, None)
+    assert journal.path.read_bytes().startswith(b"\xef\xbb\xbfsource,")
+    assert pl.read_csv(journal.path)["verdict_note"].to_list() == [f"'{note}"]
+    assert journal_of(tmp_path)[0].marks == journal.marks == {0: Mark("fine", "random", note)}
+    assert reread() == ([], [0])
+
+
+def test_a_journal_keeps_other_days_and_edits_and_can_withdraw_another_files_verdict(tmp_path):
+    journal, reread = journal_of(tmp_path, earlier={2: Mark("bad")})
+    journal.put(0, Mark("bad"))
+    old = "Al,Ed,2023-01-01,3,a,bad,\n"
+    journal.path.write_text(journal.path.read_text().replace(",bad,", ",fine,") + old)
+    journal.put(2, None)
+    journal.put(3, Mark("bad", note="x"))
+    assert {column: mark.verdict for column, mark in journal.marks.items()} == {0: "fine", 3: "bad"}
+    assert journal_of(tmp_path, earlier={2: Mark("bad")})[0].marks == journal.marks
+    with pytest.warns(InputWarning, match="'Al' and 'Ed' matches nothing"):
+        assert reread() == ([3], [0])
+
+
+def test_a_write_that_fails_leaves_the_file_and_the_marks_as_they_were(tmp_path, monkeypatch):
+    journal, _ = journal_of(tmp_path)
+    journal.put(0, Mark("bad"))
+    before = journal.path.read_bytes()
+    monkeypatch.setattr("os.fsync", Mock(side_effect=OSError(28, "No space left on device")))
+    for column in (0, 1):
+        with pytest.raises(AnomedgeError, match="No space"):
+            journal.put(column, Mark("fine"))
+    assert (journal.path.read_bytes(), journal.marks) == (before, {0: Mark("bad")})
+
+
+def test_verdicts_typed_into_the_workbook_are_read(tmp_path):
+    data, result = run(tmp_path)
+    write_outputs(tmp_path / "out", result, data)
+    table = pl.read_excel(tmp_path / "out" / "edges.xlsx")
+    table.with_columns(verdict=pl.when(source="Zoë").then(pl.lit("bad"))).write_excel(tmp_path / "e.xlsx")
+    assert marks(read_verdicts(tmp_path / "e.xlsx", data, result)) == ([6], [])

@@ -1,0 +1,1 @@
+"""The live review page: the report's own script, fed by a server that learns from each mark."""
