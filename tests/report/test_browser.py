@@ -8,7 +8,7 @@ import polars as pl
 import pytest
 import torch
 from playwright.sync_api import expect
-from support.pages import table
+from support.pages import MARKUP, table
 from support.scripted import named_path, scripted_recovery, scripted_result
 from torch_geometric.data import Data
 
@@ -18,15 +18,6 @@ from torch_anomedge.judging.doubts import Doubt
 from torch_anomedge.readers import read_graph
 from torch_anomedge.report import render_report
 from torch_anomedge.solvers.solution import Convergence, Trial
-
-MARKUP = [
-    "<b>x</b>",
-    "</script><script>alert(1)</script>",
-    '"><img src=x onerror=alert(2)>',
-    "<!--<script>",
-    "{{ 7 * 7 }} &amp; ${a}",
-    "__proto__",
-]
 
 
 @pytest.fixture(scope="module")

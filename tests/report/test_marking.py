@@ -20,12 +20,6 @@ PATH = named_path([f"n{node}" for node in range(41)])
 RESULT = scripted_result(PATH)
 
 
-@pytest.fixture(scope="module")
-def payments(tmp_path_factory):
-    data = read_graph(*small_payments(tmp_path_factory.mktemp("payments")))
-    return detect(data, use="all"), data
-
-
 def row(page, place):
     return page.locator("#edges tbody tr").nth(place)
 

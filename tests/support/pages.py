@@ -7,6 +7,15 @@ import zlib
 
 import pytest
 
+MARKUP = [
+    "<b>x</b>",
+    "</script><script>alert(1)</script>",
+    '"><img src=x onerror=alert(2)>',
+    "<!--<script>",
+    "{{ 7 * 7 }} &amp; ${a}",
+    "__proto__",
+]
+
 
 def content(page):
     """The page's data, and under "edges" the column and the reason of each entry."""

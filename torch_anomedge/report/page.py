@@ -1,9 +1,11 @@
 """The report and the notebook summary, as HTML."""
 
 import base64
+import gc
 import json
 import zlib
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import contextmanager
 from functools import cache
 from importlib.resources import files
 from os import PathLike
@@ -29,6 +31,19 @@ MAX_BYTES = 4_900_000
 _PLAIN_SHARE = 0.8
 
 
+@contextmanager
+def _uncollected() -> Iterator[None]:
+    """A page's many small lists hold no cycles, yet would set off a search for some in all of torch."""
+    was_on = gc.isenabled()
+    gc.disable()
+    try:
+        yield
+    finally:
+        if was_on:
+            gc.enable()
+
+
+@_uncollected()
 def render_report(
     result: Result,
     data: Any = None,
@@ -99,7 +114,7 @@ def render_page(
 
 
 def as_json(value: Any) -> str:
-    return json.dumps(value, ensure_ascii=False, separators=(",", ":"))
+    return json.dumps(value, ensure_ascii=False, check_circular=False, separators=(",", ":"))
 
 
 def as_utf8(text: str) -> bytes:

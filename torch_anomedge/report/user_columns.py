@@ -5,7 +5,6 @@ from itertools import combinations
 
 import numpy as np
 import polars as pl
-from scipy.special import rel_entr
 from torch import Tensor
 
 from torch_anomedge.explanations.formatting import shorten
@@ -60,7 +59,7 @@ def best_grouping(nodes: pl.DataFrame | None, graph: Graph) -> Grouping | None:
     """
     if nodes is None or graph.num_edges == 0:
         return None
-    ends = graph.edges[:, :: max(1, graph.num_edges // 100_000)].numpy(force=True)
+    ends = graph.edges[:, :: max(1, graph.num_edges // 20_000)].numpy(force=True)
     best, most = None, (0.0, _LEAST_INFORMATION)
     for text in _with_few_values(nodes, min(MAX_GROUPS, graph.num_nodes // 2)):
         group = (text.rank("dense").cast(pl.Int64) - 1).fill_null(-1).to_numpy()
@@ -68,7 +67,8 @@ def best_grouping(nodes: pl.DataFrame | None, graph: Graph) -> Grouping | None:
         np.add.at(joint, tuple(group[ends]), 1 / ends.size)
         joint += joint.T.copy()
         chance = np.outer(joint.sum(0), joint.sum(0))
-        modularity, information = np.trace(joint - chance), rel_entr(joint, chance).sum()
+        modularity, met = np.trace(joint - chance), joint > 0
+        information = joint[met] @ np.log(joint[met] / chance[met])
         if (merit := (modularity * (modularity > _LEAST_MODULARITY), information)) > most:
             labels = [shorten(label, 30) for label in text.drop_nulls().unique().sort()]
             best, most = Grouping(shorten(text.name, 60), labels, group), merit

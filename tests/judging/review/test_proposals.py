@@ -63,3 +63,10 @@ def test_one_type_does_not_take_all_the_likely_proposals():
     likely = [column for column, how in learnt.propose(60).items() if not how]
     assert (data.edge_type[learnt.score.masked_fill(~open_rows(learnt), -9).topk(42).indices] == 2).sum() > 35
     assert 5 < (data.edge_type[likely] == 2).sum() < 32
+
+
+def test_the_start_of_a_long_list_is_the_short_list():
+    for _, result in (blocks(), ledger(600)):
+        long = list(result.flag(count=20).propose(100).items())
+        for count in (10, 20, 50):
+            assert long[:count] == list(result.flag(count=20).propose(count).items())

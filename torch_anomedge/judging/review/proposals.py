@@ -1,6 +1,6 @@
 """Which cases to ask about, and how to tell afterwards which of them were drawn at random."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import torch
 from torch import Tensor
@@ -43,21 +43,39 @@ class Proposer:
     kind: Tensor | None = None
 
     def propose(self, count: int) -> dict[int, str]:
-        """At most `count` cases, in the order to ask them, with how each was drawn."""
+        """At most `count` cases, in the order to ask them, with how each was drawn.
+
+        They are chosen in rounds of ten, each from what the earlier ones left. So the start of a long list is
+        the short list, and a reader may stop anywhere.
+        """
         left = self.open.clone()
         turns = self._turns(min(count, int(left.sum())))
-        queues = {}
-        # The draws come first: what is left after the likeliest are gone is no fair sample.
-        for how in (RANDOM, FLAGGED):
-            taken = self._queue(how, left)[: turns.count(how)]
-            left[taken], queues[how] = False, taken.tolist()[::-1]
+        if not turns:
+            return {}
+        shuffled = self.order.masked_select(left.index_select(0, self.order))
         # With none above even odds, the nearest is the likeliest.
-        wanted = min(turns.count(_BORDERLINE), int((left & (self.probability > 0.5)).sum()))
-        taken = (self.probability - 0.5).abs_().masked_fill_(~left, 1).topk(wanted, largest=False).indices
-        left[taken], queues[_BORDERLINE] = False, taken.tolist()
-        queues[""] = self._likeliest(left, len(turns) - sum(map(len, queues.values())))[::-1]
-        hows = (turn if queues[turn] else "" for turn in turns)
-        return {queues[how].pop(): how.removeprefix(_BORDERLINE) for how in hows}
+        (likely,) = (left & (self.probability > 0.5)).nonzero(as_tuple=True)
+        nearest = self.probability[likely].sort(stable=True).indices
+        queues = {
+            RANDOM: shuffled,
+            FLAGGED: shuffled.masked_select(self.flagged.index_select(0, shuffled)).flip(0),
+            _BORDERLINE: likely[nearest],
+        }
+        queues = {how: queue[: len(turns)] for how, queue in queues.items()}
+        best, proposed = self._best(shuffled, len(turns)), dict[int, str]()
+        # The rounds of a very long list grow, so that there are few.
+        while own := turns[len(proposed) :][: len(_TURNS) * max(1, len(proposed) // 50)]:
+            taken = {}
+            # The draws come first: what is left after the likeliest are gone is no fair sample.
+            for how, queue in queues.items():
+                chosen = queue[left[queue]][: own.count(how)]
+                left[chosen], taken[how] = False, chosen.tolist()
+            asked = replace(self, judged=torch.cat([self.judged, self.judged.new_tensor(list(proposed))]))
+            chosen = asked._likeliest(best[left[best]], len(own) - sum(map(len, taken.values())))
+            left[chosen], taken[""] = False, chosen.tolist()
+            hows = (turn if taken[turn] else "" for turn in own)
+            proposed |= {taken[how].pop(0): how.removeprefix(_BORDERLINE) for how in hows}
+        return proposed
 
     def recognise(self, answered: Tensor) -> dict[int, str]:
         """Which of the open cases in the mask `answered` were drawn at random, and how.
@@ -66,6 +84,9 @@ class Proposer:
         only some, they still stand far nearer to it than chance would put them.
         """
         turns = self._turns(int(answered.sum()))
+        # The later rounds of one long proposal drew from what the earlier had left.
+        if len(turns) > len(_TURNS) and answered[list(proposed := self.propose(len(turns)))].all():
+            return {case: how for case, how in proposed.items() if how}
         # All three masks go into the random order in one pass.
         state = (self.open.byte() + 2 * self.flagged.byte() + 4 * answered.byte()).index_select(0, self.order)
         is_answered = state >= 4
@@ -78,30 +99,28 @@ class Proposer:
     def _turns(self, count: int) -> list[str]:
         return [_TURNS[(len(self.judged) + place) % len(_TURNS)] for place in range(count)]
 
-    def _queue(self, how: str, left: Tensor) -> Tensor:
-        order, allowed = (self.order, left) if how == RANDOM else (self.order.flip(0), left & self.flagged)
-        return order.masked_select(allowed.index_select(0, order))
-
-    def _likeliest(self, left: Tensor, count: int) -> list[int]:
-        """The highest scores, but that copies of a row and an excess of one type or node come last."""
-        if not count:
-            return []
+    def _best(self, shuffled: Tensor, count: int) -> Tensor:
+        """The highest scores among the `shuffled` cases: enough for `count` that are no copies."""
         # Ties fall in a random order, since that of the input may follow the truth. It is not that of the
         # draws, which could then not be told from these.
-        queue = self._queue(RANDOM, left)
-        queue = queue.roll(len(queue) // 2)
-        score, pool = self.score[queue], max(count, _POOL)
+        queue = shuffled.roll(len(shuffled) // 2)
+        score, pool = self.score.index_select(0, queue), max(count, _POOL)
         while True:
-            near = score >= score.topk(min(pool, len(queue))).values[-1]
-            best = queue[near][score[near].argsort(descending=True, stable=True)]
-            new = (
-                torch.ones_like(best, dtype=torch.bool)
-                if self.twin is None
-                else self._before(self.twin, best) == 0
+            (near,) = (score >= score.topk(min(pool, len(queue)), sorted=False).values.min()).nonzero(
+                as_tuple=True
             )
-            if new.sum() >= count or len(best) == len(queue):
-                return torch.cat([self._varied(best[new], count), best[~new]])[:count].tolist()
+            best = queue[near[score[near].argsort(descending=True, stable=True)]]
+            if self._is_new(best).sum() >= count or len(best) == len(queue):
+                return best
             pool = 8 * len(best)
+
+    def _likeliest(self, best: Tensor, count: int) -> Tensor:
+        """The first of `best`, but that copies of a row and an excess of one type or node come last."""
+        new = self._is_new(best)
+        return torch.cat([self._varied(best[new], count), best[~new]])[:count]
+
+    def _is_new(self, cases: Tensor) -> Tensor:
+        return torch.ones_like(cases).bool() if self.twin is None else self._before(self.twin, cases) == 0
 
     def _varied(self, best: Tensor, count: int) -> Tensor:
         """Verdicts that all fall on one type or one node teach nothing of the others.
