@@ -3,6 +3,7 @@
 import dataclasses
 import datetime as dt
 import io
+from contextlib import nullcontext
 
 import numpy as np
 import polars as pl
@@ -95,7 +96,8 @@ def test_rows_are_read_as_they_were_among_the_rest(history, ledger, tmp_path, ro
 
 @pytest.mark.parametrize("content", ["", "\n", "[]", "\ufeff"])
 def test_a_file_with_nothing_in_it_is_an_empty_batch(history, read, content):
-    data = read(content, like=history.tables.recipe)
+    with nullcontext() if content == "[]" else pytest.warns(InputWarning, match="export did not fail"):
+        data = read(content, like=history.tables.recipe)
     assert (data.num_edges, data.num_nodes, data.tables.use) == (0, 0, history.tables.use)
 
 
@@ -153,6 +155,14 @@ def test_a_later_node_table_that_differs_is_spoken_of(history, ledger, people):
     assert not read_graph(ledger[:1], people[:0], like=recipe).node_described.any()
 
 
+def test_a_table_of_new_nodes_may_be_saved_another_way_or_be_empty(read):
+    recipe = read("from,to\na,b\nb,c\n", "id,pay\na,1.5\nb,2.25\nc,7.5\n").tables.recipe
+    data = read("from,to\na,p\n", "id;pay\np;2,25\nTotal;2,25\n", like=recipe)
+    assert data.node_names == ["a", "p"]
+    assert torch.equal(data.x, read("from,to\na,p\n", "id,pay\np,2.25\n", like=recipe).x)
+    assert read("from,to\na,p\n", "\n", like=recipe).x is None
+
+
 def kinds_of(data):
     return [
         (data.node_type_names[kind], name) for kind, name in zip(data.node_type, data.node_names, strict=True)
@@ -207,7 +217,6 @@ def test_standard_input_is_read_as_a_file_is(history, ledger, monkeypatch):
         return "-"
 
     assert rows_of(read_graph(piped(ledger.write_csv().encode()))) == rows_of(history)
-    assert read_graph(piped(b""), like=history.tables.recipe).num_edges == 0
     with pytest.raises(InputError, match="standard input is empty"):
         read_graph(piped(b""))
     with pytest.raises(InputError, match="Only one input can be -"):

@@ -6,9 +6,10 @@ from typing import Any
 from torch_anomedge.readers.alignment import tables_of
 from torch_anomedge.readers.reading import read_graph
 from torch_anomedge.readers.recipe import Recipe
+from torch_anomedge.readers.signals import read_signals
 from torch_anomedge.readers.tables import Tables
 
-__all__ = ["Recipe", "Tables", "VerdictFile", "read_graph", "read_verdicts", "tables_of"]
+__all__ = ["Recipe", "Tables", "VerdictFile", "read_graph", "read_signals", "read_verdicts", "tables_of"]
 
 
 def __getattr__(name: str) -> Any:

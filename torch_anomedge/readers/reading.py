@@ -152,7 +152,9 @@ def read_graph(
     choices = _following(recipe, choices) if recipe else choices
     (selection,) = selections(table, query, most=1)
     cells = opened(edges, "edge", may_be_empty=bool(recipe))
-    sources = node_sources(cells, (nodes, target_nodes), selections(node_table, node_query, "node_"))
+    sources = node_sources(
+        cells, (nodes, target_nodes), selections(node_table, node_query, "node_"), bool(recipe)
+    )
     given = [read_nodes(one, choices, own) for one, own in sources]
     network = read_edges(cells, choices, selection, recipe)
     edge_notes, network = network.notes, replace(network, notes=())

@@ -1,5 +1,6 @@
 """One attribute of the nodes, fitted: its columns, how their cells are read, and its encoder."""
 
+from contextlib import suppress
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -14,7 +15,7 @@ from torch_anomedge.readers.attributes.vectors import as_matrix, as_vectors
 from torch_anomedge.readers.choices import Choices
 from torch_anomedge.readers.quoting import shown, warn
 from torch_anomedge.readers.table import Table
-from torch_anomedge.readers.text.parsing import warn_of_strays
+from torch_anomedge.readers.text.parsing import filled, warn_of_strays
 
 
 @dataclass(frozen=True, eq=False)
@@ -46,7 +47,7 @@ class Attribute:
 
     def read(self, table: Table, choices: Choices) -> Any:
         """The values in a later table, which has the columns. A few cells could not show their format."""
-        name = self.columns[0]
+        name, asked = self.columns[0], choices
         choices = replace(
             choices,
             decimal=choices.decimal or self.decimal,
@@ -60,6 +61,10 @@ class Attribute:
             return self._vectors(table)
         na_is_code = isinstance(self.encoder, CategoryEncoder) and "na" in self.encoder.names
         values = parse_as(table, name, self.kind, choices, na_is_code)
+        if self.kind == "number" and values.count() < filled(table.frame[name]).count():
+            # The table may have been saved in another country since, and then its cells show it.
+            with suppress(InputError):
+                values = max(values, parse_as(table, name, self.kind, asked), key=pl.Series.count)
         try:
             warn_of_strays(table, name, values, self.kind, "Write it as in the earlier table.")
         except InputError as error:
@@ -79,10 +84,10 @@ class Attribute:
         return vectors
 
     def encode(self, values: pl.Series | Tensor) -> Tensor:
-        filled = self.without_gaps(values)
+        whole = self.without_gaps(values)
         if self.encoder is None or self.balance is None:
-            return filled
-        return self.balance.apply(*self.encoder.encode(filled))
+            return whole
+        return self.balance.apply(*self.encoder.encode(whole))
 
     def without_gaps(self, values: Any) -> Any:
         return values if self.gaps is None else values.where(values.isfinite(), self.gaps)

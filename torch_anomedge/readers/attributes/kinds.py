@@ -2,6 +2,8 @@
 
 import re
 from collections.abc import Sequence
+from contextlib import suppress
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -9,6 +11,7 @@ import polars as pl
 import torch
 from torch import Tensor
 
+from torch_anomedge.errors import InputError
 from torch_anomedge.readers.attributes.vectors import NUMBERED_RUN
 from torch_anomedge.readers.choices import Choices
 from torch_anomedge.readers.columns.identifiers import as_text
@@ -22,6 +25,7 @@ _LABELS = {"y", "label", "labels", "classlabel", "target", "split", *TRUTHS}
 _OF_CLASSES = re.compile(r"(?i)label|class|communit|cluster|group|department|categor|partition|member")
 #: A column is of a kind if this share of its filled cells is.
 _MOST = 0.8
+_SAMPLE = 500
 _WORDS_OF_TEXT = 4
 _VOCABULARY = 100
 _AXES = (r"\b(lat|latitud\w*)\b", r"\b(lon|lng|long|longitud\w*)\b")
@@ -87,7 +91,7 @@ def find_kind(table: Table, name: str, text: pl.Series, choices: Choices) -> tup
     dtype = table.frame[name].dtype
     if dtype.is_temporal():
         return "date", parse_as(table, name, "date", choices)
-    if (flags := parse_as(table, name, "boolean", choices)).count() == text.count():
+    if (flags := _mostly(table, name, "boolean", choices, text, 1)) is not None:
         return "boolean", flags
     # The file's name stands in for that of its only column, as in `labels.txt`.
     by_file = not table.named and table.frame.width == 1 and _OF_CLASSES.search(Path(table.origin).name)
@@ -98,13 +102,27 @@ def find_kind(table: Table, name: str, text: pl.Series, choices: Choices) -> tup
     if not (coded or padded or dialled or dtype in (pl.Categorical, pl.Enum)):
         dotted = text.str.contains(r"^\d\d?\.\d\d?\.\d{2,4}\b").any()
         for kind in ("date", "number") if dotted else ("number", "date"):
-            if (values := parse_as(table, name, kind, choices)).count() >= _MOST * text.count():
+            if (values := _mostly(table, name, kind, choices, text, _MOST)) is not None:
                 return kind, values
     values = parse_as(table, name, "category", choices)
     length = values.str.count_matches(r"[\p{Han}\p{Hiragana}\p{Katakana}]|\S+").sum()
     prose = length >= _WORDS_OF_TEXT * values.count() and values.n_unique() > min(64, values.count() / 2)
     tags = dtype.is_nested() or 4 * values.str.contains(r"[;|]|,.*,").sum() >= values.count()
     return "text" if tags or prose else "category", values
+
+
+def _mostly(
+    table: Table, name: str, kind: str, choices: Choices, text: pl.Series, share: float
+) -> pl.Series | None:
+    """The column as of `kind`, if that reads `share` of its `text`. A sample rules most kinds out."""
+    if text.count() > 10 * _SAMPLE:
+        cells = table.frame[name].filter(text.is_not_null()).sample(_SAMPLE, seed=0)
+        # A format that the sample leaves open may show in the rest.
+        with suppress(InputError):
+            if 2 * parse_as(replace(table, frame=cells.to_frame()), name, kind, choices).count() < _SAMPLE:
+                return None
+    values = parse_as(table, name, kind, choices)
+    return values if values.count() >= share * text.count() else None
 
 
 def _names_codes(name: str) -> bool:

@@ -26,6 +26,7 @@ from torch_anomedge.readers.formats.ucinet import read_dl
 from torch_anomedge.readers.formats.workbooks import read_edge_sheets, read_node_sheet
 from torch_anomedge.readers.listing import Listing, listed_network
 from torch_anomedge.readers.network import Network, NodeMatrix
+from torch_anomedge.readers.quoting import warn
 from torch_anomedge.readers.recipe import Recipe
 from torch_anomedge.readers.shapes.choosing import shaped
 from torch_anomedge.readers.table import Table
@@ -119,7 +120,9 @@ def opened(source: Any, role: str, may_be_empty: bool = False) -> File | Table:
 
 def read_edges(edges: File | Table, choices: Choices, selection: Selection, recipe: Recipe | None) -> Network:
     """`edges` is a file, or the cells of a data frame."""
-    if recipe and (not edges.frame.width if isinstance(edges, Table) else _is_blank(edges)):
+    if recipe and (not edges.frame.width if isinstance(edges, Table) else is_blank(edges)):
+        if isinstance(edges, File) and recipe.roles.header and b"[" not in edges.read():
+            warn(f"{edges.origin} has no rows, and lacks the header too. Check that the export did not fail.")
         return _no_edges(edges.origin, recipe, choices)
     if isinstance(edges, Table):
         _refuse_selection(edges.origin, selection)
@@ -162,7 +165,7 @@ def _unchecked(network: Network, names: set[str], choices: Choices) -> Network:
     return replace(network, table=table)
 
 
-def _is_blank(file: File) -> bool:
+def is_blank(file: File) -> bool:
     return file.size < 16 and file.read().removeprefix(codecs.BOM_UTF8).strip() in (b"", b"[]")
 
 

@@ -5,7 +5,7 @@ from typing import Any
 
 from torch_anomedge.errors import InputError
 from torch_anomedge.readers.formats.databases import NO_NODES, Selection
-from torch_anomedge.readers.formats.recognition import is_database, opened
+from torch_anomedge.readers.formats.recognition import is_blank, is_database, opened
 from torch_anomedge.readers.table import Table
 from torch_anomedge.readers.text.opening import STANDARD_INPUT, File
 
@@ -27,7 +27,7 @@ def selections(table: Any, query: Any, prefix: str = "", most: int = 2) -> list[
 
 
 def node_sources(
-    edges: File | Table, given: Sequence[Any], asked: list[Selection]
+    edges: File | Table, given: Sequence[Any], asked: list[Selection], may_be_empty: bool
 ) -> list[tuple[File | Table, Selection]]:
     """Each source of nodes. The databases take the selections in turn, and the last takes any left over."""
     if (
@@ -35,7 +35,8 @@ def node_sources(
         > 1
     ):
         raise InputError("Only one input can be -, as standard input is read once. Give the other's path.")
-    sources = [opened(source, "node") for source in given if source is not None]
+    sources = [opened(source, "node", may_be_empty) for source in given if source is not None]
+    sources = [one for one in sources if not (may_be_empty and isinstance(one, File) and is_blank(one))]
     left = [selection for selection in asked if selection.key]
     if not left:
         return [(source, NO_NODES) for source in sources]

@@ -11,7 +11,7 @@ from torch_anomedge.readers.attributes.features import later_features
 from torch_anomedge.readers.choices import Choices
 from torch_anomedge.readers.columns.headers import name_node_columns
 from torch_anomedge.readers.columns.identifiers import in_order, index_in
-from torch_anomedge.readers.columns.names import meant_name
+from torch_anomedge.readers.columns.names import FOOTER, meant_name
 from torch_anomedge.readers.network import Network
 from torch_anomedge.readers.nodes.joining import id_column, join_nodes, table_ids
 from torch_anomedge.readers.nodes.labels import as_labels
@@ -19,6 +19,7 @@ from torch_anomedge.readers.nodes.sides import is_swapped, side_names, with_two_
 from torch_anomedge.readers.quoting import listed, warn
 from torch_anomedge.readers.recipe import NodeRecipe, Recipe
 from torch_anomedge.readers.table import Table
+from torch_anomedge.readers.text.parsing import filled
 
 
 def tables_by_kind(
@@ -88,7 +89,12 @@ def with_later_table(network: Network, table: Table | None, part: NodeRecipe, ch
             ids = network.names
         else:
             # Joined to its own ids, the table is checked as any other, and no node is missed in it.
-            table = join_nodes(Network(network.origin, ids, np.arange(0), pl.DataFrame()), table, column)[1]
+            doubtful = filled(ids).is_null() | ids.str.contains(FOOTER.pattern)
+            sure = ids.filter(~doubtful | ids.is_in(network.names.implode()))
+            own, table = join_nodes(
+                Network(network.origin, sure, np.arange(0), pl.DataFrame()), table, column
+            )
+            ids = own.names.alias("id")
         names = in_order(pl.concat([network.names.alias("id"), ids]).unique())
         network = replace(network, names=names, index=index_in(network.names, names)[network.index])
         rows = pl.Series(index_in(names, ids)).replace(-1, None)
