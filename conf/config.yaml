@@ -10,6 +10,9 @@ defaults:
 use: null
 # An edge file of earlier rows, with the same columns. Its rows serve as evidence, and are not scored.
 history: null
+# A table of signals, such as readings over time, with the nodes as its rows or its columns. They become the
+# features, and the solver is `admm`. With no edge file, the graph is learnt from them.
+signals: null
 # A file of verdicts: the `verdicts.csv` that the report saves, a `rows.csv` whose `verdict` column you filled
 # in, or any table of two ends and yes or no. Several go in a list, as in `[old.csv,new.csv]`, where a later
 # file overrules an earlier one.

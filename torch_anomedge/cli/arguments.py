@@ -30,7 +30,9 @@ common uses:
   anomedge edges.csv nodes.csv               with attributes of its nodes
   anomedge grants.csv users.csv files.csv    two kinds of node, each with its own table
   anomedge today.csv history=earlier.csv     score new rows against old ones
-  anomedge edges.csv review=true             say which rows are really bad, and it learns
+  anomedge books.db table=payments           a table of a database, or query="select ..."
+  anomedge signals=speeds.csv                learn a graph from signals on its nodes
+  anomedge edges.csv review=web              say which rows are really bad, and it learns
   anomedge edges.csv verdicts=verdicts.csv   learn from rows that you have marked
   anomedge edges.csv source=from target=to   name the columns, if they are not found
   anomedge edges.csv count=50 out=worst      flag 50 edges (or share=0.05, or fdr=0.1)
@@ -58,7 +60,7 @@ keys:
   data sets        dataset.*, plant.count, plant.share, plant.kind
   edge columns     source, target, weight, time, type, values, truth, directed, bipartite
   node columns     id, label, attributes, ignore, kinds
-  files            edges, nodes, target_nodes
+  files            edges, nodes, target_nodes, signals, nodes_in
   databases        table, query, node_table, node_query
   file layout      shape, header, separator, decimal, encoding, day_first, sheet
 """

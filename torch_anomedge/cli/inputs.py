@@ -15,11 +15,13 @@ from torch_anomedge.errors import InputError
 def check_one_source(overrides: Mapping[str, Override]) -> None:
     """The graph comes from files or from a data set, and keys of the other would be lost in silence."""
     given = {key: override for key, override in overrides.items() if override.text != "null"}
-    if "edges" in overrides and (overrides["edges"].literal or "edges" in given):
+    for file in (overrides[key] for key in ("edges", "signals") if key in overrides):
+        if not (file.literal or file.key in given):
+            continue
         for key in given:
             if key.partition(".")[0] in ("dataset", "plant"):
                 raise InputError(
-                    f"{key} is for built-in data sets, but the file {overrides['edges'].text} was given. "
+                    f"{key} is for built-in data sets, but the file {file.text} was given. "
                     "Leave one of them out."
                 )
 

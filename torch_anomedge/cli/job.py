@@ -9,7 +9,9 @@ from torch_geometric.data import Data
 
 from torch_anomedge.cli import sources, verdict_files
 from torch_anomedge.cli.connections import Peers
+from torch_anomedge.cli.learning import learn_from_signals
 from torch_anomedge.cli.listing import worst_first
+from torch_anomedge.cli.measures import measure
 from torch_anomedge.cli.printout import describe_input, describe_result
 from torch_anomedge.cli.settings import DETECT_KEYS, Settings
 from torch_anomedge.cli.terminal import Terminal
@@ -19,7 +21,6 @@ from torch_anomedge.explanations.findings import findings_of
 from torch_anomedge.graph.canonical import as_graph
 from torch_anomedge.graph.row_reading import check_use
 from torch_anomedge.judging.flagging import check_rule
-from torch_anomedge.metrics import evaluate
 from torch_anomedge.recovery.communities import communities
 from torch_anomedge.recovery.recovering import check_edits, recover
 from torch_anomedge.report import render_report
@@ -29,7 +30,7 @@ from torch_anomedge.runtime.phrases import counted
 from torch_anomedge.runtime.team import Group, assist, set_aside
 from torch_anomedge.solvers import ALS, Solver
 from torch_anomedge.storage import check_out, write_outputs
-from torch_anomedge.storage.origin import Origin, origin_of
+from torch_anomedge.storage.origin import origin_of
 
 _COUNTS = {
     "top": "edges to print",
@@ -76,6 +77,8 @@ def run_job(plan: Plan, peers: Peers, terminal: Terminal) -> dict[str, float]:
     """
     settings = plan.settings
     device = peers.device(settings["device"])
+    if settings.get("signals") is not None and settings["edges"] is None:
+        return learn_from_signals(settings, device, terminal) if peers.processes.leads else {}
     group = peers.group(settings["device"], sums=isinstance(plan.solver, ALS))
     if group is not None and not peers.processes.leads:
         assist(group, device)
@@ -120,7 +123,6 @@ def _deliver(
 ) -> dict[str, float]:
     progress, origin = settings["progress"], origin_of(result, data)
     order = worst_first(result)
-    metrics = _metrics(result, origin, order)
     recovered = report = findings = labels = None
     if settings["findings"]:
         with terminal.stage("Looking for suspect nodes and missing links", progress):
@@ -131,10 +133,19 @@ def _deliver(
     if settings["recover"]:
         with terminal.stage("Recovering the graph", progress):
             recovered = recover(data, seed=result.seed, result=result, **settings["recovery"])
+    metrics = measure(result, origin, order, recovered)
     with terminal.stage(f"Writing to {settings['out']}", progress):
         if settings["report"]:
             title = sources.title(settings)
-            report = render_report(result, data, recovered=recovered, metrics=metrics, title=title)
+            report = render_report(
+                result,
+                data,
+                recovered=recovered,
+                metrics=metrics,
+                title=title,
+                findings=findings,
+                verdicts=verdicts,
+            )
         files = write_outputs(
             settings["out"],
             result,
@@ -168,13 +179,3 @@ def _deliver(
     if too_many := allowed is not None and flagged > allowed:
         terminal.note(f"Failed: {counted(flagged, unit(result))} flagged, and fail_above is {allowed:,}.")
     return {"flagged": flagged, "too_many": too_many, "share": result.share, **(metrics or {})}
-
-
-def _metrics(result: Result, origin: Origin, order: torch.Tensor) -> dict[str, float] | None:
-    """By row where checks were made, and otherwise by undirected edge."""
-    if origin.truth is None or not len(order):
-        return None
-    candidates = None if result.use else result.solution.candidates
-    candidates = None if candidates is None else candidates[result.ranking().edge]
-    truth = origin.truth.to(order.device)[order]
-    return evaluate(result.score[order], truth, candidates=candidates, flagged=result.flagged[order])

@@ -16,7 +16,7 @@ from torch_anomedge.runtime.phrases import unknown_name
 
 MAX_JOBS = 10_000
 #: The keys that name a file to read.
-INPUT_KEYS = (*POSITIONAL, "history", "verdicts")
+INPUT_KEYS = (*POSITIONAL, "signals", "history", "verdicts")
 _PATHS = ("out", *INPUT_KEYS)
 # A comma in one of these is part of the name, as in source="Surname, name".
 _NAMES = (
@@ -69,6 +69,9 @@ def read_overrides(arguments: Arguments) -> dict[str, Override]:
         if key in overrides:
             raise InputError(f"The file of {key} is named twice, as {file!r} and as {key}=. Keep one.")
         overrides[key] = Override(key, file, literal=True)
+    if "signals" in overrides and overrides["signals"].text != "null":
+        # Only this solver takes the features for signals.
+        overrides.setdefault("solver", Override("solver", "admm"))
     values = {key: _values(override) for key, override in overrides.items()}
     # Names from a search path of the user's are for Hydra to find.
     for group in () if "hydra.searchpath" in overrides else GROUPS:

@@ -23,6 +23,12 @@ from torch_anomedge.storage.recovered import changes, recovered_edges, rows_remo
 _RANKING = {"hit_at_10": "Hit@10", "auc": "AUC", "average_precision": "AP"}
 _RECIPROCAL = {"first_hit_reciprocal_rank": "first hit", "paper_mrr": "the paper's MRR"}
 _FLAGS = {"precision": "precision", "recall": "recall", "f1": "F1"}
+_RECOVERY = {
+    "Inserted edges": "{inserted_removed:,} of {inserted:,} removed, and {true_removed:,} true ones too",
+    "Deleted edges": "{deleted_restored:,} of {deleted:,} restored, and {wrong_added:,} wrong ones added",
+    "Edge F-score": "{edge_f_score:.3f} after recovery; {observed_edge_f_score:.3f} as observed",
+}
+_MOST_FOR_MRR = 100
 _SWEEP = {"share": "share", **_RANKING, "f1": "F1"}
 
 
@@ -63,9 +69,21 @@ def describe_result(
     if communities is not None and len(communities):
         sizes = communities.bincount().tolist()
         facts["Communities"] = f"{len(sizes):,}, of {min(sizes):,} to {max(sizes):,} nodes"
-    facts["Written"] = f"{files[0].parent}: {', '.join(file.name for file in files)}"
+    facts["Written"] = written(files)
     facts["Next"] = advice if len(order) else ""
-    return [*lines, "", *labelled(facts, width), "", *labelled(_solve(result), width)]
+    return [*lines, "", *labelled(facts, width), "", *labelled(_solve(result, origin), width)]
+
+
+def written(files: Sequence[Path]) -> str:
+    return f"{files[0].parent}: {', '.join(file.name for file in files)}"
+
+
+def likelihood(draws: float, columns: int) -> str:
+    """How much Algorithm 2's likelihood counted."""
+    if draws:
+        return f"counted as {draws:,.0f} independent signals, of {columns:,} columns"
+    why = "the features only mark communities" if columns else "there are no features"
+    return f"counted for next to nothing: {why}, so edges were judged by distance"
 
 
 def _found(findings: Findings, nodes: Nodes) -> dict[str, str]:
@@ -94,17 +112,24 @@ def _against_truth(result: Result, truth: Tensor, metrics: Mapping[str, float]) 
     if truth.any():
         judged = "" if result.verdicts is None else f", with the {unit(result)}s that have verdicts"
         facts["Ranking"] = _named(metrics, _RANKING) + judged
-        facts["Reciprocal rank"] = f"{_named(metrics, _RECIPROCAL)} ({metrics['candidates']:,} candidates)"
+        # The paper's MRR over k anomalous edges is at most about ln(k)/k, so it says little for many.
+        if truth.sum() <= _MOST_FOR_MRR:
+            count = metrics["candidates"]
+            facts["Reciprocal rank"] = f"{_named(metrics, _RECIPROCAL)} ({count:,} candidates)"
         facts["Flags"] = _named(metrics, _FLAGS)
+    if "edge_f_score" in metrics:
+        facts |= {label: text.format_map(metrics) for label, text in _RECOVERY.items()}
     return facts
 
 
-def _solve(result: Result) -> dict[str, str]:
+def _solve(result: Result, origin: Origin) -> dict[str, str]:
     dtype, seconds = str(result.graph.dtype).removeprefix("torch."), sum(result.times.values())
     facts = {"Solver": f"{result.solver}, on {result.graph.device} in {dtype}, {seconds:.1f} s"}
     for label, chosen in (("Chosen", True), ("Fixed", False)):
         values = {name: v for name, v in result.parameters.items() if (name in result.chosen) == chosen}
         facts[label] = ", ".join(f"{name}={_value(value)}" for name, value in values.items())
+    if "draws" in result.chosen and isinstance(draws := result.parameters.get("draws"), float | int):
+        facts["Likelihood"] = likelihood(draws, 0 if origin.x is None else origin.x.shape[-1])
     return facts | {"Convergence": _convergence(result)}
 
 

@@ -21,6 +21,7 @@ from torch_anomedge.datasets import plant_anomalies
 from torch_anomedge.detection import detect
 from torch_anomedge.errors import InputError
 from torch_anomedge.readers import read_graph
+from torch_anomedge.readers.signals import read_signals
 from torch_anomedge.recovery import recover
 from torch_anomedge.storage import write_outputs
 
@@ -28,7 +29,8 @@ Settings = dict[str, Any]
 
 READER_KEYS = keys_of(read_graph, "edges") | keys_of(read_graph)
 del READER_KEYS["like"]  # The command makes it of `history`.
-_FILE_KEYS = (*READER_KEYS, "history")
+_SIGNAL_KEYS = keys_of(read_signals, "nodes_in")
+_FILE_KEYS = (*READER_KEYS, *_SIGNAL_KEYS, "signals", "history")
 DETECT_KEYS = keys_of(detect, "seed", "count", "share", "fdr", "scale_features")
 _SECTIONS = {
     "plant": keys_of(plant_anomalies, "count", "share", "kind"),
@@ -45,13 +47,14 @@ _OWN_TYPES = {
     "review": bool | Literal["web"],
     "verdicts": str | Sequence[str] | None,
     "use": keys_of(detect, "use")["use"].annotation,
-    "history": str | None,
+    **dict.fromkeys(("history", "signals"), str | None),
 }
 _TOP_KEYS = {
     **{name: Key(default, _OWN_TYPES[name], meaning) for name, default, meaning in commented_keys(CONFIG)},
     **DETECT_KEYS,
     **keys_of(write_outputs, "table_format"),
     **READER_KEYS,
+    **_SIGNAL_KEYS,
 }
 
 
@@ -187,7 +190,7 @@ def _unknown_key(key: str, known: list[str]) -> InputError:
 
 def _one_source(settings: Settings, texts: dict[str, str]) -> Settings:
     """`settings` without the keys of the source that is not in use: the data set, or the files."""
-    from_files = settings["edges"] is not None
+    from_files = settings["edges"] is not None or settings["signals"] is not None
     unused = ("dataset", "plant") if from_files else _FILE_KEYS
     given = [key for key, text in texts.items() if key.partition(".")[0] in unused and text != "null"]
     if given and not from_files:

@@ -19,6 +19,7 @@ from torch_anomedge.errors import InputError, InputWarning
 from torch_anomedge.graph.conversion import as_data
 from torch_anomedge.graph.row_reading import checks_for
 from torch_anomedge.readers import read_graph
+from torch_anomedge.readers.signals import read_signals
 from torch_anomedge.solvers import Auto, Solver
 
 
@@ -28,7 +29,17 @@ def load(settings: Settings) -> tuple[Data, Data | None]:
         return _data_set(settings), None
     choices = {key: settings[key] for key in READER_KEYS}
     if settings["history"] is None:
-        return read_graph(**choices), None
+        data = read_graph(**choices)
+        if settings["signals"] is not None:
+            return with_signals(settings, data), None
+        if not data.num_edges and data.x is not None:
+            message = (
+                f"{title(settings)} has no edges. To learn a graph from a table, give it as signals=FILE."
+            )
+            warnings.warn(message, InputWarning, stacklevel=1)
+        return data, None
+    if settings["signals"] is not None:
+        raise InputError("signals and history cannot be used together. Leave one of them out.")
     # The history is the longer file, so it shows better what each column is.
     history = read_graph(**choices | {"edges": settings["history"]})
     data = read_graph(**choices, like=history)
@@ -39,6 +50,13 @@ def load(settings: Settings) -> tuple[Data, Data | None]:
         )
         warnings.warn(message, InputWarning, stacklevel=1)
     return data, history
+
+
+def with_signals(settings: Settings, observed: Data | None) -> Data:
+    """`observed` with the table `signals` as its features; with None, a graph of no edges."""
+    # Beside an edge file, these two are about that file.
+    keys = ("nodes_in", "separator", "decimal", "encoding", *("header", "sheet") * (observed is None))
+    return read_signals(settings["signals"], observed, **{key: settings[key] for key in keys})
 
 
 def _linked(data: Data) -> set[object]:
@@ -94,14 +112,15 @@ def bound(section: Mapping[str, Any]) -> partial[Any]:
 
 
 def input_files(settings: Settings) -> list[str]:
-    graphs = [settings[key] for key in (*POSITIONAL, "history") if settings.get(key) is not None]
+    graphs = [settings[key] for key in (*POSITIONAL, "signals", "history") if settings.get(key) is not None]
     return [*graphs, *(settings["verdicts"] or ())]
 
 
 def title(settings: Settings) -> str:
     """What to call the graph."""
     if "edges" in settings:
-        return "standard input" if settings["edges"] == STANDARD_INPUT else Path(settings["edges"]).name
+        file = settings["edges"] or settings["signals"]
+        return "standard input" if file == STANDARD_INPUT else Path(file).name
     dataset = settings["dataset"]
     name = dataset["_target_"].rpartition(".")[2]
     return f"{name} ({dataset['name']})" if dataset.get("name") else name

@@ -14,7 +14,7 @@ from torch_anomedge.explanations.groups import some_names
 from torch_anomedge.explanations.links import facts_of
 from torch_anomedge.explanations.neighbours import Neighbours, among
 from torch_anomedge.explanations.nodes import Nodes, nodes_of
-from torch_anomedge.explanations.peers import Lack, lacking_pairs
+from torch_anomedge.explanations.peers import Habits, Lack
 from torch_anomedge.explanations.sentences import edge_index_of
 from torch_anomedge.explanations.suspects import check_count
 from torch_anomedge.graph.conversion import as_data
@@ -87,20 +87,22 @@ def missing_links(result: Result, data: Any, count: int = 100) -> MissingLinks:
     sends, gets = (np.bincount(end, minlength=size) for end in index)
     one_way = "direction" in result.use or not (sends * gets).any()
     near = facts_of(result, data, nodes).near
-    lacks, share = lacking_pairs(
+    habits = Habits(
         [Neighbours(index, size, (end,)) for end in (0, 1)] if one_way else [near],
-        near,
         attributes_of(nodes, data, size),
         None if nodes.kind is None else nodes.kind[:size],
         MISSING_SHARE,
-        count,
     )
-    found: dict[tuple[int, int], tuple[float, Lack | None]] = {
-        _ordered(lack.node, lack.habit.target): (lack.probability, lack) for lack in lacks
-    }
-    likely = missing_pairs(data, count, result.seed, result=result, missing_share=share)
-    for pair, probability in zip(likely.edge_index.T.tolist(), likely.probability.tolist(), strict=True):
-        found.setdefault(_ordered(*pair), (probability, None))
+    found: dict[tuple[int, int], tuple[float, Lack | None]] = {}
+    for each in habits.lacks(near, count):
+        found.setdefault(_ordered(each.node, each.habit.target), (each.probability, each))
+    likely = missing_pairs(data, count, result.seed, result=result, missing_share=habits.share)
+    for (first, second), probability in zip(
+        likely.edge_index.T.tolist(), likely.probability.tolist(), strict=True
+    ):
+        # The links alone cannot tell what is due from what is merely popular.
+        lack = habits.lack(first, second)
+        found.setdefault(_ordered(first, second), (probability if lack is None else lack.probability, lack))
     ranked = sorted(found, key=lambda pair: -found[pair][0])[:count]
     ranked = [pair for pair in ranked if found[pair][0] >= _LEAST_PROBABILITY]
 

@@ -54,50 +54,63 @@ class Lack(NamedTuple):
     probability: float
 
 
-def lacking_pairs(
-    sides: Sequence[Neighbours],
-    near: Neighbours,
-    attributes: Sequence[Attribute],
-    kind: np.ndarray | None,
-    share: float,
-    count: int,
-) -> tuple[list[Lack], float]:
-    """At most `count` pairs, likeliest first; and m.
+class Habits:
+    """The habits of a graph's groups.
 
     Args:
         sides: The neighbours; or if the two ends differ, those of sources and those of targets.
-        near: The neighbours in either direction, which are never proposed.
-        share: The most that m may be.
+        share: The most that m may be. The attribute `share` is m.
     """
-    arcs = [side.matrix.astype(np.int32) for side in sides]
-    cells = [
-        (grouping, end, cells)
-        for end, matrix in enumerate(arcs)
-        for grouping, cells in _habits(matrix, _groupings(attributes, kind, np.diff(matrix.indptr) > 0))
-    ]
-    if not cells:
-        return [], share
-    owner = np.repeat(np.arange(len(cells)), [found.shape[1] for *_, found in cells])
-    group, target, holders, size = np.concatenate([found for *_, found in cells], axis=1)
-    # What is due to a team's people need not be due to its systems, so each end is fitted by itself.
-    end_of = np.array([end for _, end, _ in cells])[owner]
-    sides, probability = [end_of == end for end in np.unique(end_of)], np.zeros(len(owner))
-    share = min((_due(holders[side], size[side], share)[1] for side in sides), default=share)
-    for side in sides:
-        probability[side] = _due(holders[side], size[side], share)[0]
 
-    lacks: dict[tuple[int, int], Lack] = {}
-    partial = np.flatnonzero(holders < size)
-    for cell in partial[np.argsort(-probability[partial], kind="stable")[: 4 * count]].tolist():
-        grouping, end, _ = cells[owner[cell]]
-        habit = Habit(grouping, end, *(int(part[cell]) for part in (group, target, holders, size)))
-        members = np.flatnonzero(grouping.group == habit.group)
-        for node in members[(members != habit.target) & ~among(members, near[habit.target])][:count].tolist():
-            pair = min(node, habit.target), max(node, habit.target)
-            lacks.setdefault(pair, Lack(node, habit, _SUREST * float(probability[cell])))
-        if len(lacks) >= count:
-            break
-    return list(lacks.values())[:count], share
+    def __init__(
+        self,
+        sides: Sequence[Neighbours],
+        attributes: Sequence[Attribute],
+        kind: np.ndarray | None,
+        share: float,
+    ) -> None:
+        self._groupings: list[Grouping] = []
+        found = [np.zeros((6, 0), int)]
+        for end, side in enumerate(sides):
+            arcs = side.matrix.astype(np.int32)
+            for grouping, cells in _habits(arcs, _groupings(attributes, kind, np.diff(arcs.indptr) > 0)):
+                found.append(np.vstack([np.tile([[len(self._groupings)], [end]], cells.shape[1]), cells]))
+                self._groupings.append(grouping)
+        #: A column for each habit, with the fields of `Habit`.
+        self._table = np.concatenate(found, axis=1)
+        _, ends, _, _, holders, size = self._table
+        # What is due to a team's people need not be due to its systems, so each end is fitted by itself.
+        parts, self._due = [ends == end for end in np.unique(ends)], np.zeros(len(ends))
+        self.share = min((_due(holders[part], size[part], share)[1] for part in parts), default=share)
+        for part in parts:
+            self._due[part] = _SUREST * _due(holders[part], size[part], self.share)[0]
+
+    def lacks(self, near: Neighbours, count: int) -> list[Lack]:
+        """The likeliest `count` pairs that a habit calls for, and that are not `near` in either direction."""
+        found: list[Lack] = []
+        (partial,) = np.nonzero(self._table[-2] < self._table[-1])
+        for place in partial[np.argsort(-self._due[partial], kind="stable")[: 4 * count]].tolist():
+            habit = self._habit(place)
+            members = np.flatnonzero(habit.grouping.group == habit.group)
+            members = members[(members != habit.target) & ~among(members, near[habit.target])]
+            found += [Lack(node, habit, float(self._due[place])) for node in members[:count].tolist()]
+            if len(found) >= count:
+                break
+        return found[:count]
+
+    def lack(self, first: int, second: int) -> Lack | None:
+        """What the likeliest habit that calls for a pair makes of it, if any does."""
+        found = [
+            Lack(node, habit, float(self._due[place]))
+            for node, target in ((first, second), (second, first))
+            for place in np.flatnonzero(self._table[3] == target).tolist()
+            if (habit := self._habit(place)).grouping.group[node] == habit.group
+        ]
+        return max(found, key=lambda lack: lack.probability, default=None)
+
+    def _habit(self, place: int) -> Habit:
+        grouping, *rest = self._table[:, place].tolist()
+        return Habit(self._groupings[grouping], *rest)
 
 
 def _groupings(

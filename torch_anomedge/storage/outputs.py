@@ -22,7 +22,7 @@ from torch_anomedge.storage.graphs import GRAPHML_MAX_SIZE, write_graphml, write
 from torch_anomedge.storage.node_columns import NodeColumns
 from torch_anomedge.storage.origin import origin_of
 from torch_anomedge.storage.ownership import StrPath, checksum, file_names, not_taken, replaceable
-from torch_anomedge.storage.record import run_record
+from torch_anomedge.storage.record import facts_of_run, run_record
 from torch_anomedge.storage.recovered import recovered_edges
 from torch_anomedge.storage.row_lists import row_table
 from torch_anomedge.storage.workbook import MAX_ROWS, write_workbook
@@ -92,20 +92,14 @@ def write_outputs(
     ...     [path.name for path in write_outputs(out, detect(data), data)]
     ['edges.csv', 'result.npz', 'run.json']
     """
-    out = Path(out).expanduser()
     file_names(table_format)
     origin, ranking = origin_of(result, data), result.ranking()
-    nodes, checksums = NodeColumns.of(origin.nodes), dict[str, int]()
+    nodes = NodeColumns.of(origin.nodes)
     files: dict[str, Writer] = {}
 
     def add_table(stem: str, make: Callable[[], pl.DataFrame]) -> None:
         # Each table is made as its turn comes, so that only one is in memory at a time.
         files[f"{stem}.{table_format}"] = lambda file: write_table(make(), table_format, file)
-
-    def summed(name: str, file: BinaryIO) -> None:
-        files[name](file)
-        file.flush()
-        checksums[name] = checksum(Path(file.name))
 
     add_table("edges", partial(ranked_table, result, ranking, nodes, origin))
     if result.use:
@@ -129,15 +123,26 @@ def write_outputs(
             files["recovered.graphml"] = partial(write_graphml, edges, nodes, origin.nodes.table)
         files["recovered.pt"] = partial(write_tensors, recovered)
     files[RESULT_FILE] = partial(write_archive, result)
+    return write_run(out, files, facts_of_run(result, settings, metrics), inputs)
+
+
+def write_run(
+    out: StrPath, files: Mapping[str, Writer], facts: Mapping[str, Any], inputs: Iterable[StrPath]
+) -> list[Path]:
+    """Put `files`, and a record of them with `facts`, in place of the earlier run in `out`."""
+    out, checksums = Path(out).expanduser(), dict[str, int]()
+
+    def summed(name: str, file: BinaryIO) -> None:
+        files[name](file)
+        file.flush()
+        checksums[name] = checksum(Path(file.name))
 
     with explained(out):
         out.mkdir(parents=True, exist_ok=True)
         with held(out, seal=RUN_FILE):
             old = replaceable(out, [*files, RUN_FILE], inputs)
-            new: dict[str, Writer] = {
-                name: partial(summed, name) for name in not_taken(out, list(files), old)
-            }
-            record = partial(run_record, result, [*new, RUN_FILE], settings, metrics, checksums)
-            new[RUN_FILE] = lambda file: file.write(record().encode())
+            names = not_taken(out, list(files), old)
+            new: dict[str, Writer] = {name: partial(summed, name) for name in names}
+            new[RUN_FILE] = lambda file: file.write(run_record(facts, checksums).encode())
             replace_files(out, old, new)
     return [out / name for name in new]

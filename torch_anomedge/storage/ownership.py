@@ -39,6 +39,7 @@ def replaceable(out: Path, names: list[str], inputs: Iterable[StrPath]) -> list[
         )
     recorded = recorded_files(out / RUN_FILE)
     known = {name for table_format in TABLE_FORMATS for name in file_names(table_format)}
+    known |= {f"learned.{suffix}" for suffix in (*TABLE_FORMATS, "pt")}
     present = [name for name in sorted(known) if os.path.lexists(out / name)]
     inputs = [inputs] if isinstance(inputs, str | PathLike) else inputs
     sources = [path for path in (Path(source).expanduser() for source in inputs) if path.exists()]

@@ -5,11 +5,11 @@ import math
 import zlib
 from collections.abc import Mapping, Sequence
 from dataclasses import asdict
-from importlib.metadata import version
 from pathlib import Path
 from typing import Any
 
 import torch
+import torch_geometric
 
 from torch_anomedge import __version__
 from torch_anomedge.result import Result
@@ -18,18 +18,24 @@ from torch_anomedge.storage.archive import FORMAT_VERSION, RUN_FILE, plain
 _FORMAT = "torch_anomedge.run"
 
 
-def run_record(
-    result: Result,
-    files: Sequence[str],
-    settings: Mapping[str, Any] | None,
-    metrics: Mapping[str, Any] | None,
-    checksums: Mapping[str, int],
-) -> str:
-    """The text of `run.json`."""
+def run_record(facts: Mapping[str, Any], checksums: Mapping[str, int]) -> str:
+    """The text of `run.json`, for a run that wrote the files of `checksums`."""
+    versions = {
+        "torch_anomedge": __version__,
+        "torch": torch.__version__,
+        "torch_geometric": torch_geometric.__version__,
+    }
+    ours = {"versions": versions, "files": [*checksums, RUN_FILE], "checksums": checksums}
+    record = _strict({"format": _FORMAT, "format_version": FORMAT_VERSION, **facts, **ours})
+    record["checksums"][RUN_FILE] = _own_checksum(record)
+    return json.dumps(record, indent=2, allow_nan=False) + "\n"
+
+
+def facts_of_run(
+    result: Result, settings: Mapping[str, Any] | None, metrics: Mapping[str, Any] | None
+) -> dict[str, Any]:
     graph, flags = result.graph, result.flagged if result.use else result.edge_flagged
-    record: dict[str, Any] = {
-        "format": _FORMAT,
-        "format_version": FORMAT_VERSION,
+    return {
         "solver": result.solver,
         "seed": result.seed,
         "nodes": graph.num_nodes,
@@ -49,19 +55,9 @@ def run_record(
         "device": str(graph.device),
         "dtype": str(graph.dtype).removeprefix("torch."),
         "times": result.times,
-        "versions": {
-            "torch_anomedge": __version__,
-            "torch": torch.__version__,
-            "torch_geometric": version("torch_geometric"),
-        },
-        "files": files,
-        "checksums": checksums,
         "settings": settings or {},
         "convergence": {"converged": result.converged, **asdict(result.convergence)},
     }
-    record = _strict(record)
-    record["checksums"][RUN_FILE] = _own_checksum(record)
-    return json.dumps(record, indent=2, allow_nan=False) + "\n"
 
 
 def recorded_files(path: Path) -> dict[str, int | None]:
