@@ -8,6 +8,8 @@ defaults:
 # The checks to make: one, as in `use=time`; a list, as in `use=[time,values]`; `all` that the input has
 # columns for; or `[]` or `false` for none.
 use: null
+# The edge column that says how sure each link is; `false` for none. Unset, the graph decides.
+confidence: null
 # An edge file of earlier rows, with the same columns. Its rows serve as evidence, and are not scored.
 history: null
 # A table of signals, such as readings over time, with the nodes as its rows or its columns. They become the

@@ -1,5 +1,6 @@
 """Hydra's own keys, resolvers and plugins."""
 
+import os
 from pathlib import Path
 
 import pytest
@@ -65,6 +66,23 @@ def test_an_experiment_can_hold_a_sweep_and_callbacks_are_called(command):
     assert runs() == ["results/seed=5", "results/seed=6"]
     assert command.record("results/seed=6")["flagged"] == 4
     assert Path("notes").read_text() == "5 6 "
+
+
+@pytest.mark.parametrize("place", ["file://{}/mine", "pkg://mine"])
+def test_a_group_on_hydras_search_path_can_be_added(command, place, monkeypatch):
+    Path("mine/experiment").mkdir(parents=True)
+    Path("mine/__init__.py").touch()
+    Path("mine/experiment/few.yaml").write_text("# @package _global_\ncount: 4\n")
+    monkeypatch.syspath_prepend(Path.cwd())
+    assert command.settings(f"hydra.searchpath=[{place.format(Path.cwd())}] +experiment=few")["count"] == 4
+
+
+def test_the_jobs_environment_is_set_before_cuda_is_first_asked(command, monkeypatch):
+    seen = []
+    monkeypatch.delenv("CUDA_VISIBLE_DEVICES", raising=False)
+    monkeypatch.setattr("torch.cuda.is_available", lambda: seen.append(os.getenv("CUDA_VISIBLE_DEVICES")))
+    command.run(f"+hydra.job.env_set.CUDA_VISIBLE_DEVICES=GPU-1 {QUICK}")
+    assert seen[0] == "GPU-1"
 
 
 class Note:

@@ -10,6 +10,8 @@ from torch_anomedge.cli import main
 assert main(["dataset=voters", "solver=jaccard"]) == 0
 assert not {"torch._dynamo.eval_frame", "torch_geometric.nn.conv", "matplotlib"} & set(sys.modules)
 
+assert main(["dataset=pyg", "solver=jaccard", "report=false"]) == 0
+
 from torch_geometric.nn.conv import GCNConv
 import torch_geometric
 

@@ -51,7 +51,7 @@ A solver's parameters that are left at null are chosen from the graph.
 
 _KEYS = """\
 keys:
-  what to check    use, history
+  what to check    use, confidence, history
   what to flag     count, share, fdr, fail_above
   your verdicts    verdicts, review, port
   how to work      seed, device, dtype, scale_features, solver.*
@@ -70,6 +70,7 @@ keys:
 class Arguments:
     """A command line, in its parts. The flags are named as Hydra names them."""
 
+    typed: list[str]
     files: list[str]
     settings: list[str]
     help: bool
@@ -99,7 +100,9 @@ def parse_arguments(argv: Sequence[str]) -> Arguments:
     files = [word for word in words if word not in settings]
     _check_files(files, flags.config_dir)
     multirun = flags.multirun or any(word.lstrip("+") == "hydra.mode=MULTIRUN" for word in settings)
-    return Arguments(files, settings, flags.help, multirun, flags.cfg, flags.package, flags.config_dir)
+    return Arguments(
+        list(argv), files, settings, flags.help, multirun, flags.cfg, flags.package, flags.config_dir
+    )
 
 
 def help_lines(config_dir: str | None) -> list[str]:

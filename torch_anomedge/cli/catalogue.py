@@ -11,7 +11,7 @@ CONFIG = CONF / "config.yaml"
 GROUPS = {"dataset": "data set", "solver": "solver"}
 
 
-def options(group: str, config_dir: str | None = None) -> list[str]:
+def options(group: str, *config_dirs: str | None) -> list[str]:
     """The names that `dataset=`, `solver=` or a group of the user's own takes."""
-    folders = [CONF] if config_dir is None else [CONF, Path(config_dir)]
+    folders = [CONF, *(Path(folder) for folder in config_dirs if folder is not None)]
     return sorted({file.stem for folder in folders for file in (folder / group).glob("*.yaml")})

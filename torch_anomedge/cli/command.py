@@ -8,7 +8,7 @@ import sys
 from collections.abc import Sequence
 
 from torch_anomedge.cli.arguments import help_lines, parse_arguments
-from torch_anomedge.cli.failures import explanation
+from torch_anomedge.cli.failures import Refusal, explanation
 from torch_anomedge.cli.huge_pages import ask_for_huge_pages
 from torch_anomedge.cli.inputs import check_files_exist, check_one_source
 from torch_anomedge.cli.overrides import read_overrides
@@ -47,7 +47,9 @@ def main(argv: Sequence[str] | None = None) -> int:
         terminal.error("Interrupted.")
         return _INTERRUPTED
     except Exception as error:
-        message = explanation(error)
+        message, *more = error.lines if isinstance(error, Refusal) else [explanation(error)]
         processes.defer_to_leader()
         terminal.error(message if processes.leads else f"Process {processes.rank}: {message}")
+        for line in more:
+            terminal.note(line)
         return 1

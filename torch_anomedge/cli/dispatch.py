@@ -65,22 +65,29 @@ def dispatch(
                 "hydra/sweeper, or start the command without torchrun."
             )
         with task.peers:
-            _check(jobs, task)
+            _check(jobs, task, probes=here and not config.hydra.job.env_set)
             with explained():
                 configure_log(config.hydra.hydra_logging, config.hydra.verbose)
                 callbacks = Callbacks(config if processes.leads else None)
             launch = _sweep if sweep else _run
             try:
-                return launch(config, HydraContext(loader, callbacks), replace(task, total=len(jobs)))
+                return launch(
+                    config,
+                    HydraContext(loader, callbacks),
+                    replace(task, total=len(jobs), typed=arguments.typed),
+                )
             except Abandoned as abandoned:
                 failure = abandoned.error
             raise failure
 
 
-def _check(jobs: list[Settings], task: Task) -> None:
+def _check(jobs: list[Settings], task: Task, *, probes: bool) -> None:
+    """`probes` is false where the job sees other GPUs: on a cluster, or under an environment of its own.
+
+    CUDA reads CUDA_VISIBLE_DEVICES only once, at the first question.
+    """
     for settings in jobs:
-        # A cluster's GPUs are not on the machine that submits the jobs.
-        if task.here:
+        if probes:
             task.peers.device(settings["device"])
         plan_job(settings, leads=task.peers.processes.leads)
     if len({settings["out"] for settings in jobs}) < len(jobs):

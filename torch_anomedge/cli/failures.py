@@ -3,13 +3,24 @@
 import os
 import re
 
-from torch_anomedge.errors import AnomedgeError
+from torch_anomedge.errors import AnomedgeError, InputError
 
 # Torch raises a RuntimeError for each: on a Unix host, on Windows, on a GPU, and in CUDA's libraries.
 _NO_MEMORY = re.compile(
     "can't allocate memory|not enough memory|std::bad_alloc|out of memory|CU[A-Z]+_(STATUS_)?ALLOC_FAILED"
 )
 _OTHER_BUILD = "install a build of torch that suits it (https://pytorch.org/get-started)"
+
+
+class Refusal(InputError):
+    """An error of several lines. Any other is kept to one, whatever a user's text in it holds."""
+
+    def __init__(self, lines: list[str]) -> None:
+        super().__init__(lines)
+        self.lines = lines
+
+    def __str__(self) -> str:
+        return " ".join(map(str.strip, self.lines))
 
 
 def explanation(error: Exception) -> str:

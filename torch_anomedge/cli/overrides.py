@@ -3,7 +3,11 @@
 import itertools
 import math
 import os
+from collections.abc import Iterator
+from contextlib import suppress
 from dataclasses import dataclass
+from importlib.util import find_spec
+from typing import Any
 
 from hydra.core.override_parser import types as grammar
 from hydra.core.override_parser.overrides_parser import OverridesParser
@@ -64,7 +68,8 @@ def read_overrides(arguments: Arguments) -> dict[str, Override]:
     (True, False)
     """
     # As in Hydra, the last word on a key stands.
-    overrides = {o.key: o for o in (_read(word, arguments) for word in arguments.settings)}
+    folders = [arguments.config_dir, *_search_path(arguments.settings)]
+    overrides = {o.key: o for o in (_read(word, folders, arguments.multirun) for word in arguments.settings)}
     for key, file in zip(POSITIONAL, arguments.files, strict=False):
         if key in overrides:
             raise InputError(f"The file of {key} is named twice, as {file!r} and as {key}=. Keep one.")
@@ -84,9 +89,22 @@ def read_overrides(arguments: Arguments) -> dict[str, Override]:
     return overrides
 
 
-def _read(word: str, arguments: Arguments) -> Override:
+def _search_path(settings: list[str]) -> Iterator[str]:
+    """The folders of `hydra.searchpath`. Whatever is wrong with it is for Hydra to say."""
+    for key, _, text in (word.lstrip("+").partition("=") for word in settings):
+        with suppress(HydraException, ImportError, TypeError, ValueError):
+            places: Any = _parse(key, text).value() if key == "hydra.searchpath" else ()
+            for place in places:
+                scheme, _, path = str(place).rpartition("://")
+                if scheme != "pkg":
+                    yield path
+                elif package := find_spec(path.replace("/", ".")):
+                    yield from package.submodule_search_locations or ()
+
+
+def _read(word: str, folders: list[str | None], multirun: bool) -> Override:
     key, _, text = word.lstrip("+~").partition("=")
-    own_group = word.startswith("+") and key not in GROUPS and options(key, arguments.config_dir)
+    own_group = word.startswith("+") and key not in GROUPS and options(key, *folders)
     if key.startswith(("hydra.", "hydra/")) or own_group:
         return Override(key, text, verbatim=word)
     if word.startswith("~"):
@@ -107,13 +125,13 @@ def _read(word: str, arguments: Arguments) -> Override:
         return as_typed if key in _PATHS and not by_hydra else Override(key, text)
     if key == "out" or (key in _PATHS and os.path.lexists(text)):
         return as_typed
-    if not arguments.multirun:
+    if not multirun:
         if key in _PATHS + _NAMES:
             return as_typed
         raise InputError(f"{word} has several values. Add --multirun to run each; a list is {key}=[{text}].")
     # Hydra's own glob would not look in --config-dir.
     if isinstance(pattern := parsed.value(), grammar.Glob):
-        names = pattern.filter(options(key, arguments.config_dir))
+        names = pattern.filter(options(key, *folders))
         text = f"choice({','.join(names)})" if names else "range(0)"
     override = Override(key, text, swept=True)
     if not _values(override):

@@ -48,6 +48,7 @@ _OWN_TYPES = {
     "verdicts": str | Sequence[str] | None,
     "use": keys_of(detect, "use")["use"].annotation,
     **dict.fromkeys(("history", "signals"), str | None),
+    "confidence": str | Literal[False] | None,
 }
 _TOP_KEYS = {
     **{name: Key(default, _OWN_TYPES[name], meaning) for name, default, meaning in commented_keys(CONFIG)},

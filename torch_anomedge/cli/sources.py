@@ -25,8 +25,14 @@ from torch_anomedge.solvers import Auto, Solver
 
 def load(settings: Settings) -> tuple[Data, Data | None]:
     """The graph to score, and its history if it has one."""
-    if "edges" not in settings:
-        return _data_set(settings), None
+    data, history = _files(settings) if "edges" in settings else (_data_set(settings), None)
+    if (confidence := settings["confidence"]) is not None:
+        for graph in (data, history) if history is not None else (data,):
+            graph.edge_confidence = confidence or "none"
+    return data, history
+
+
+def _files(settings: Settings) -> tuple[Data, Data | None]:
     choices = {key: settings[key] for key in READER_KEYS}
     if settings["history"] is None:
         data = read_graph(**choices)

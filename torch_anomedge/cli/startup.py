@@ -67,6 +67,10 @@ class _Loader:
 
 
 class _Waiting(ModuleType):
+    @property
+    def __dict__(self) -> dict[str, Any]:  # type: ignore[override]
+        return self.__getattr__("__dict__")
+
     def __getattr__(self, name: str) -> Any:
         package = self.__name__.partition(".")[0]
         with _lock:

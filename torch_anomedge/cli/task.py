@@ -2,13 +2,14 @@
 
 import math
 import sys
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 
 from hydra.core.hydra_config import HydraConfig
 from omegaconf import DictConfig
 
 from torch_anomedge.cli.arguments import STANDARD_INPUT
+from torch_anomedge.cli.asking import settled
 from torch_anomedge.cli.connections import Peers
 from torch_anomedge.cli.failures import explanation
 from torch_anomedge.cli.folders import from_start, job_folder
@@ -17,7 +18,7 @@ from torch_anomedge.cli.overrides import INPUT_KEYS, Override
 from torch_anomedge.cli.settings import Settings, complete
 from torch_anomedge.cli.terminal import Terminal
 from torch_anomedge.cli.verdict_files import folder_beside
-from torch_anomedge.errors import AnomedgeError, InputError
+from torch_anomedge.errors import AnomedgeError, InputError, UnclearEndsError
 
 _TOO_MANY_FLAGS = 3
 
@@ -62,6 +63,7 @@ class Task:
         follows_out: Whether `out` says where the files go, and not Hydra's own folder.
         here: Whether the jobs run in this process, in turn.
         total: How many jobs the sweep has, if its sweeper knows beforehand.
+        typed: The command line.
     """
 
     overrides: Mapping[str, Override]
@@ -71,6 +73,7 @@ class Task:
     follows_out: bool
     here: bool
     total: int | None = None
+    typed: Sequence[str] = ()
 
     def settings(self, config: DictConfig) -> Settings:
         """The complete settings of the job that Hydra has made current."""
@@ -132,4 +135,9 @@ class Task:
 
     def _run(self, config: DictConfig, terminal: Terminal) -> dict[str, float]:
         plan = plan_job(self.settings(config), leads=self.peers.processes.leads)
+        try:
+            return run_job(plan, self.peers, terminal)
+        except UnclearEndsError as error:
+            alone = not self.sweep and self.peers.processes.count == 1
+            plan.settings.update(settled(error, self.typed, terminal if alone else None))
         return run_job(plan, self.peers, terminal)

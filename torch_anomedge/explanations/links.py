@@ -54,7 +54,7 @@ class LinkFacts:
         Args:
             parts: The solver's parts of each link's score, largest first. The facts follow their order.
         """
-        cited = [self._attributes and self._attributes.sentence(*pair) for pair in pairs]
+        cited = [self._attributes.sentence(*pair) if self._attributes else None for pair in pairs]
         rest = [pair for pair, fact in zip(pairs, cited, strict=True) if not fact]
         unlike = dict(zip(rest, self._likeness.sentences(rest), strict=True)) if self._likeness else {}
         return [
