@@ -89,3 +89,13 @@ def test_other_graphs_get_a_row_for_each_column():
     assert alone["score"].to_list() == result.score.tolist()
     matrix = pd.DataFrame(1 - np.eye(4), index=[*"abcd"], columns=[*"abcd"])
     assert len(to_frame(*scored(matrix))) == read_graph(matrix).num_edges
+
+
+def test_objects_and_fixed_offsets_are_read_and_come_back_as_they_were():
+    ends = {"from": [*"abc"], "to": [*"bca"]}
+    frame = pl.DataFrame(ends).with_columns(thing=pl.Series([object()] * 3))
+    assert to_frame(*scored(frame))["thing"].dtype == pl.Object
+    times = pd.to_datetime([f"2024-01-0{day} 03:05+11:00" for day in (1, 2, 3)])
+    data = read_graph(pd.DataFrame(ends | {"time": times}))
+    assert data.tables.edges["time"][0] == "2024-01-01 03:05:00+11:00"
+    assert data.time.tolist() == [time.timestamp() for time in times]

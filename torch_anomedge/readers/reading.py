@@ -4,6 +4,7 @@ from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from typing import Any
 
+import numpy as np
 import torch
 from torch_geometric.data import Data
 
@@ -220,6 +221,9 @@ def _as_earlier(network: Network, offer: Offer, earlier: Roles) -> Network:
     values = (replace(column, name=meant_name(place, column.name) or column.name) for column in offer.values)
     offer.values = sorted(values, key=lambda column: place.get(column.name, len(place)))
     weight = network.roles.weight and (earlier.weight or network.roles.weight)
+    if network.x is not None and network.described is None:
+        # The features came as a matrix, which has a row for every node.
+        network = replace(network, described=np.ones(len(network.names), bool))
     return replace(network, roles=replace(network.roles, weight=weight))
 
 

@@ -12,6 +12,7 @@ from torch import Tensor
 from torch_anomedge.errors import InputError
 from torch_anomedge.readers import limits
 from torch_anomedge.readers.columns.headers import distinct_names
+from torch_anomedge.readers.columns.identifiers import as_text
 from torch_anomedge.readers.columns.names import named_ends
 from torch_anomedge.readers.table import Table
 from torch_anomedge.readers.text.opening import File, parsing
@@ -39,15 +40,17 @@ def frame_table(frame: Any, role: str) -> Table:
             "frame. Graphs and matrices in memory go straight to detect()."
         )
     limits.check_shape(origin, *frame.shape)
-    return Table(frame, origin, places=0)
+    return Table(frame.with_columns(as_text(c) for c in frame if c.dtype == pl.Object), origin, places=0)
 
 
 def kept_frame(given: Any, table: Table) -> Any:
     """The caller's frame as it is now, for handing back. The copy shares its cells."""
+    if isinstance(given, pl.DataFrame):
+        return given.clone()
     if isinstance(given, pl.LazyFrame):
         return table.frame.lazy()
     pandas = sys.modules.get("pandas")
-    return given.copy(deep=False) if pandas and isinstance(given, pandas.DataFrame) else table.frame.clone()
+    return given.copy(deep=False) if pandas and isinstance(given, pandas.DataFrame) else table.frame
 
 
 def _from_pandas(frame: Any, role: str) -> pl.DataFrame:
@@ -88,7 +91,7 @@ def _is_two_mode(frame: Any) -> bool:
     )
 
 
-def series_of(name: str, cells: Sequence[object]) -> pl.Series:
+def series_of(name: str, cells: Sequence[Any]) -> pl.Series:
     """Python values as a column of their type; as text if they have no one type."""
     arrays = np.ndarray | np.generic | Tensor
     if any(issubclass(kind, arrays) for kind in set(map(type, cells))):
@@ -100,7 +103,11 @@ def series_of(name: str, cells: Sequence[object]) -> pl.Series:
         except (TypeError, ValueError, OverflowError, pl.exceptions.PolarsError):
             pass
         else:
-            if series.dtype not in (pl.Object, pl.Struct):
+            # Polars turns a time with a fixed offset into UTC, whereas text keeps the clock as it was.
+            shifted = getattr(series.dtype, "time_zone", None) == "UTC" and any(
+                cell and cell.utcoffset() for cell in cells
+            )
+            if series.dtype not in (pl.Object, pl.Struct) and not shifted:
                 return series
     return pl.Series(name, [None if cell is None else str(cell) for cell in cells], pl.String)
 
