@@ -60,10 +60,10 @@ def test_nothing_is_solved_where_there_is_nothing_to_choose(seen):
 
 
 def test_a_large_graph_is_judged_on_a_sample_but_tried_whole_and_warm(seen, monkeypatch):
-    monkeypatch.setattr(Distance, "sample_nodes", 50)
+    monkeypatch.setattr(Distance, "sample_nodes", 100)
     choice = choose(Distance(), GRAPH, Runtime())
     assert (choice.solver.sign, choice.trial) == (0.5, None)
-    assert max(job.graph.num_nodes for job in seen) <= 50
+    assert max(job.graph.num_nodes for job in seen) <= 100
     solution = choice.solver.solve(GRAPH)
     trial = try_decoys(choice.solver, GRAPH, solution, Runtime())
     assert torch.equal(trial.edge_score[: GRAPH.num_edges], solution.score)
@@ -82,3 +82,32 @@ def test_the_estimated_share_is_right_on_a_graph_that_is_sampled(monkeypatch):
     monkeypatch.setattr(ALS, "sample_nodes", 100)
     data = sbm(8, 8, nodes=600, q=0, degree=16, anomalies=0.1, feature_kind="centres", noise=0.3)
     assert detect(data, ALS(rank=8)).share == pytest.approx(1 / 11, abs=0.03)
+
+
+@dataclass(frozen=True, kw_only=True)
+class Blurred(Solver):
+    """The distance of the features, with noise. Candidates differ in its size, and in its draw."""
+
+    name = "blurred"
+
+    noises: tuple[float, ...]
+    place: int | None = None
+
+    def candidates(self, graph):
+        return [replace(self, place=place) for place in range(len(self.noises))]
+
+    @classmethod
+    def fit(cls, jobs, runtime):
+        solutions = []
+        for job in jobs:
+            graph, place = job.graph, job.solver.place
+            noise = runtime.random(f"{place} {graph.keys.sum()}", "cpu").normal(graph.num_edges)
+            distance = graph.x[graph.edges].diff(dim=0)[0].norm(dim=1)
+            solutions.append(Solution(distance + job.solver.noises[place] * noise))
+        return solutions
+
+
+@pytest.mark.parametrize(("noises", "winner"), [((0.1, 0.1), 0), ((1.0, 0.1), 1)])
+def test_a_later_candidate_must_win_by_more_than_the_luck_of_the_decoys(noises, winner):
+    places = [choose(Blurred(noises=noises), GRAPH, Runtime(seed)).solver.place for seed in range(30)]
+    assert places.count(winner) >= 27

@@ -20,6 +20,8 @@ from torch_anomedge.solvers.solution import Solution, Trial
 _GIVEN_AWAY = 0.99
 # Over the root of the number of edges, this bounds the standard error that they bring to an AUC.
 _LUCK = 0.3
+# An earlier candidate is kept unless the best one beats it by this many standard errors, or by this much AUC.
+_CLEAR, _CLEAR_AUC = 2.0, 0.01
 
 
 @dataclass(frozen=True)
@@ -31,7 +33,11 @@ class Choice:
 
 
 def choose(solver: Solver, graph: Graph, runtime: Runtime) -> Choice:
-    """The candidate of `solver` that ranks planted decoys highest, judged on a bounded sample of `graph`."""
+    """The candidate of `solver` that ranks planted decoys highest, judged on a bounded sample of `graph`.
+
+    Candidates come safest first, and the first that the decoys cannot tell from the best is taken. Two that
+    tie on random decoys can be far apart on an attack, so the luck of the draw must not choose between them.
+    """
     solver = solver.sized(graph)
     if None not in solver.settings().values() and len(only := solver.candidates(graph)) == 1:
         return Choice(only[0])
@@ -46,7 +52,9 @@ def choose(solver: Solver, graph: Graph, runtime: Runtime) -> Choice:
     hops = [int(tried[place].settings().get("hops") or 0) for place in places]
     handicaps = _handicaps(hops, sample.num_edges, whole=sample is graph)
     merits = [plantings.merit(score) - handicap for score, handicap in zip(scores, handicaps, strict=True)]
-    best = merits.index(max(merits))
+    top = merits.index(max(merits))
+    margins = (min(_CLEAR_AUC, _CLEAR * plantings.error(scores[top], score)) for score in scores[: top + 1])
+    best = next(place for place, margin in enumerate(margins) if merits[place] + margin >= merits[top])
     if plantings.merit(plantings.lowness()) >= _GIVEN_AWAY:
         # In a star, any setting that sees the degrees finds every decoy, even one that gives all the real
         # edges one score. So merit says nothing, and the setting that best tells those edges apart is kept.
@@ -139,6 +147,19 @@ class _Plantings:
         if score is None:
             return -math.inf
         return round(auc(score, self.decoy), 3) if self.decoy.any() else 0.0
+
+    def error(self, first: Tensor | None, second: Tensor | None) -> float:
+        """The standard error that the draw of the decoys gives to the difference of two scores' merits."""
+        if first is None or second is None or first is second or self.decoy.sum() < 2:
+            return 0.0
+        gaps = self._beaten(first) - self._beaten(second)
+        return float(gaps.std()) / len(gaps) ** 0.5
+
+    def _beaten(self, score: Tensor) -> Tensor:
+        """For each decoy, the share of the edges that score under it. Their mean is the AUC."""
+        edges, decoys = score[~self.decoy].sort().values, score[self.decoy]
+        under = torch.searchsorted(edges, decoys) + torch.searchsorted(edges, decoys, right=True)
+        return under / (2 * max(1, len(edges)))
 
     def trial(self, score: Tensor | None) -> Trial:
         if score is None:
