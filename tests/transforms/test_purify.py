@@ -1,4 +1,5 @@
 import runpy
+import warnings
 from pathlib import Path
 
 import pytest
@@ -10,9 +11,12 @@ from torch_geometric.transforms import AddSelfLoops, Compose, NormalizeFeatures
 
 from benchmarks.peak_memory import peak_bytes
 from torch_anomedge import detect, recover
+from torch_anomedge.datasets import citation, plant_anomalies, pyg
+from torch_anomedge.errors import ReliabilityWarning
 from torch_anomedge.operators import buffers
 from torch_anomedge.solvers import Auto
 from torch_anomedge.transforms import Purify
+from torch_anomedge.transforms.likeness import neighbour_likeness
 
 QUICK = Auto(folds=3, rounds=2)
 
@@ -113,3 +117,25 @@ def test_the_example_trains_a_better_gcn():
 def test_a_graph_whose_edges_all_look_doubtful_keeps_most_of_them():
     data = noisy_blocks(nodes=400, q=0.1, noise=3.0, anomalies=0)
     assert Purify(QUICK, add_edges=False)(data).num_edges > 0.5 * data.num_edges
+
+
+@pytest.mark.parametrize("form", [torch.clone, torch.Tensor.to_sparse, torch.Tensor.numpy])
+def test_it_warns_where_linked_nodes_are_unlike(form):
+    data = noisy_blocks(nodes=200)
+    x, purify = data.x, Purify("cosine")
+    with warnings.catch_warnings():
+        warnings.filterwarnings("error", "Linked nodes")
+        data.x = form(x)
+        purify(data)
+        data.x = form(torch.eye(200))
+        purify(data)
+    data.x = form(x[torch.randperm(200, generator=torch.Generator().manual_seed(0))])
+    with pytest.warns(ReliabilityWarning) as caught:
+        purify(data)
+    assert "Compare with an MLP" in str(caught[-1].message)
+    assert caught[-1].filename == __file__
+
+
+def test_an_attacked_citation_graph_is_alike_and_web_pages_are_not(public_data):
+    noisy, pages = plant_anomalies(citation("cora"), share=1.0), pyg("Wisconsin")
+    assert neighbour_likeness(pages.edge_index, pages.x) < 0.7 < neighbour_likeness(noisy.edge_index, noisy.x)
