@@ -31,8 +31,10 @@ class Through:
 
     def solve(self) -> Propagation:
         """The adjacency for the present penalties, as a constant for the epochs until `learn`."""
-        _, weight = self.layer(self.data.edge_index, self.x)
-        self.index, self.weight = gcn_norm(self.data.edge_index, weight, self.data.num_nodes)
+        first, weight = self.layer(self.data.edge_index, self.x)
+        # A solver's layer returns scores first, and EncoderLayer its new columns.
+        index = first if first.ndim == 2 else self.data.edge_index
+        self.index, self.weight = gcn_norm(index, weight, self.data.num_nodes)
         return _constant(self.index, self.weight.detach(), self.data.num_nodes)
 
     def learn(self, loss: Callable[[Propagation, Tensor], Tensor]) -> None:

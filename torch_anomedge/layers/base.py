@@ -71,7 +71,7 @@ class SolverLayer(nn.Module, ABC, Generic[SolverT]):
         True
         """
         x = x.to_dense().to(torch.promote_types(x.dtype, torch.float32))
-        return _unit_rows(x) if self.normalize_features else x
+        return unit_rows(x) if self.normalize_features else x
 
     @abstractmethod
     def _solve(self, graph: Graph, penalties: dict[str, Tensor]) -> tuple[Tensor, Tensor]:
@@ -130,7 +130,8 @@ class SolverLayer(nn.Module, ABC, Generic[SolverT]):
         return ", ".join(f"{name}={value.item():.3g}" for name, value in self.penalties().items())
 
 
-def _unit_rows(x: Tensor) -> Tensor:
+def unit_rows(x: Tensor) -> Tensor:
+    """`x` with centred columns and rows of unit length."""
     # Divided by a constant first, so that neither the squares nor the floor depend on the units of x.
     largest = x.detach().abs().max()
     x = x / torch.where(largest > 0, largest, 1)

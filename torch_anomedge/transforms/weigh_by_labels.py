@@ -11,6 +11,7 @@ from torch_geometric.transforms import BaseTransform
 from torch_anomedge.errors import InputError
 from torch_anomedge.features import scale_features
 from torch_anomedge.graph.canonical import as_graph
+from torch_anomedge.graph.labels import training_labels
 from torch_anomedge.graph.undirected import Graph
 from torch_anomedge.operators.sparse import pair_products
 from torch_anomedge.runtime.devices import full_precision
@@ -66,21 +67,8 @@ class WeighByLabels(BaseTransform):
         """The training nodes, and their classes."""
         if not isinstance(data, Data):
             raise InputError(f"WeighByLabels takes a Data, not a {type(data).__name__}.")
-        mask, n = getattr(data, self.mask, None), data.num_nodes
-        if not isinstance(mask, Tensor) or mask.dtype != torch.bool or mask.shape != (n,) or not mask.any():
-            raise InputError(
-                f"data.{self.mask} must be a boolean mask of shape ({n},) that marks some training nodes. "
-                "If it has a column for each split, keep one."
-            )
-        if not isinstance(data.y, Tensor) or data.y.shape not in ((n,), (n, 1)):
-            raise InputError(f"data.y must hold one class for each of the {n} nodes.")
-        labels = data.y.flatten()[mask]
-        if not ((labels >= 0) & (labels % 1 == 0)).all():
-            raise InputError(
-                f"data.y must be a whole number, 0 or more, wherever data.{self.mask} is true. "
-                "Take the nodes that have no class out of the mask."
-            )
-        return mask.nonzero()[:, 0], labels
+        mask = getattr(data, self.mask, None)
+        return training_labels(data.y, mask, data.num_nodes, "data.y", f"data.{self.mask}")
 
     def __repr__(self) -> str:
         return f"WeighByLabels(mask={self.mask!r})"
