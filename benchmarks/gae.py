@@ -31,8 +31,8 @@ GRAPHS: dict[str, tuple[Callable[[], Data], tuple[int, ...]]] = {
 def autoencoder(data: Data, stops: tuple[int, ...]) -> Iterator[tuple[int, float, Tensor]]:
     """The epochs, the seconds of training so far, and each column's score, at each of `stops`.
 
-    The model is that of Kipf and Welling: GCN layers of 32 and 16 units, and Adam at 0.01. For speed it gets a
-    sparse adjacency, each edge once, and random pairs as negatives with no test that they are not edges.
+    The model is that of Kipf and Welling: GCN layers of 32 and 16 units, and Adam at 0.01. For speed it gets
+    a sparse adjacency, each edge once, and random pairs as negatives with no test that they are not edges.
     """
     device, n, spent = data.edge_index.device, data.num_nodes, 0.0
     torch.manual_seed(0)
@@ -77,7 +77,7 @@ def main() -> None:
     options = parse_options()
     warnings.filterwarnings("ignore", "Sparse (CSR|invariant)")
     # This also warms both up.
-    rows = compare("blocks", large_sbm(1000, device=options.device), (2,), options.device)
+    rows = compare("blocks", large_sbm(5000, device=options.device), (2,), options.device)
     if not options.quick:
         graphs = ((name, *GRAPHS[name]) for name in options.among(GRAPHS))
         rows = [

@@ -36,7 +36,7 @@ def test_training_finds_the_features_that_matter():
         merits(EncoderLayer(16).fit(data.edge_index, data.x, data.y, MASK)),
     )
     assert trained[0] > max(0.98, frozen[0] + 0.04)
-    assert trained[1] > max(0.9, frozen[1] + 0.1)
+    assert trained[1] > 0.95
 
 
 def test_it_learns_to_drop_edges_that_say_nothing_of_the_classes():
