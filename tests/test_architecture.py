@@ -17,8 +17,9 @@ LAYOUT = (PACKAGE.parent / "docs" / "architecture.md").read_text(encoding="utf-8
 ORDER = [
     part for cell in re.findall(r"^\| (`.*?) \|", LAYOUT, re.MULTILINE) for part in re.findall(r"\w+", cell)
 ]
-# `Result.save` and `Result.plot` are shorthands, which import on use.
+# Shorthands such as `Result.save`, and the reading of a frame, import on use.
 SHORTHANDS = {("result", "storage"), ("result", "report"), ("result", "explanations")}
+SHORTHANDS |= {("model", "storage"), ("model", "readers")}
 TENSORS_ONLY = {"operators", "objectives", "solvers", "checks"}
 
 

@@ -1,34 +1,31 @@
-"""`detect`: the way from a caller's graph to a result."""
+"""`detect` and `fit`: the ways from a caller's graph to a result, and to a model."""
 
-import time
 import warnings
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager, nullcontext
-from dataclasses import replace
 from numbers import Integral
 from typing import Any
 
 import torch
 
-from torch_anomedge import features
-from torch_anomedge.checks import Link, judge_rows
-from torch_anomedge.errors import InputError, ReliabilityWarning
-from torch_anomedge.graph.preparation import Prepared, prepare
+from torch_anomedge.errors import InputError, InputWarning
+from torch_anomedge.graph.preparation import Prepared, prepare, prepare_history
 from torch_anomedge.graph.row_reading import check_use
-from torch_anomedge.graph.rows import worst_columns
-from torch_anomedge.graph.undirected import Graph, pair_keys
-from torch_anomedge.judging.calibration import calibrate
-from torch_anomedge.judging.doubts import Doubt
-from torch_anomedge.judging.flagging import check_rule, flag_edges
-from torch_anomedge.judging.tuning import choose, try_decoys
+from torch_anomedge.graph.undirected import Graph
+from torch_anomedge.judging.flagging import check_rule
+from torch_anomedge.model import Model
+from torch_anomedge.model.fitting import Fit
+from torch_anomedge.model.frames import is_frame, read_frame
+from torch_anomedge.model.model import warn_of_doubts
 from torch_anomedge.result import Result
 from torch_anomedge.runtime.context import Runtime
-from torch_anomedge.runtime.devices import full_precision, synchronize
+from torch_anomedge.runtime.deferring import changed
+from torch_anomedge.runtime.devices import full_precision
 from torch_anomedge.runtime.scalars import plain
 from torch_anomedge.runtime.team import Group, Team
+from torch_anomedge.solvers.auto import Auto
 from torch_anomedge.solvers.base import Solver
 from torch_anomedge.solvers.registry import as_solver
-from torch_anomedge.solvers.solution import Solution, Trial
 
 
 @torch.no_grad()
@@ -49,12 +46,15 @@ def detect(
     group: "Group | None" = None,
     use: str | Sequence[str] | None = None,
     history: Any = None,
+    nodes: Any = None,
+    **keys: Any,
 ) -> Result:
     """Score each edge of a graph, and flag those that look anomalous.
 
     Args:
         data: A PyG `Data`, `HeteroData` or `TemporalData`, a NetworkX graph, a SciPy, NumPy or torch
-            adjacency, or what `as_graph` made of one. Labels are never read.
+            adjacency, or what `as_graph` made of one; or a pandas or Polars frame of rows. Labels are never
+            read.
         solver: A solver's name, or a configured solver. Parameters left unset are chosen by planted decoys.
         seed: Fixes every random draw.
         x: (N, F) features, dense or sparse, in place of those of `data`; or a mapping from node to row.
@@ -73,10 +73,13 @@ def detect(
             call `torch_anomedge.distributed.assist`.
         use: What to check of each row beside its link: "all" that the graph has, or some of "direction"
             (the order of the ends), "time" (`data.time`), "type" (`data.edge_type`, `data.node_type`) and
-            "values" (`data.edge_attr`, `data.edge_weight`). By default all for a `HeteroData` or a
-            `TemporalData`, and none for other graphs.
+            "values" (`data.edge_attr`, `data.edge_weight`). By default all for a frame, a `HeteroData`
+            or a `TemporalData`, and none for other graphs.
         history: Earlier rows, as a graph that numbers or names its nodes alike. They are evidence, and only
-            the rows of `data` are scored.
+            the rows of `data` are scored. With `auto` and a history no shorter than `data`, this is
+            `fit(history).score(data)`; otherwise both are fitted together.
+        nodes: With a frame, the table of its nodes.
+        keys: With a frame, other arguments of `read_graph`, such as `source` and `target`.
 
     >>> from torch_anomedge.datasets import sbm
     >>> data = sbm(4, 4)
@@ -84,126 +87,110 @@ def detect(
     >>> result.score.shape == (data.num_edges,), int(result.ranking().flagged.sum())
     (True, 10)
     """
-    with nullcontext() if group is None else Team(group) as team:
+    with _started(seed, progress, group, count, share, fdr, use) as runtime:
         solver = as_solver(solver) if scale_features else as_solver(solver).undiffused()
-        seed, count, share, fdr = map(plain, (seed, count, share, fdr))
-        check_rule(count, share, fdr)
-        check_use(use)
-        if not isinstance(seed, Integral):
-            raise InputError(f"seed is {seed!r}. Give a whole number.")
-        runtime = Runtime(int(seed), progress, team if team and team.size > 1 else None)
-        given = prepare(data, x, use, history, device=device, dtype=dtype)
-        result = _check_links(given.whole, solver, runtime, scale_features)
-        result = _check_rows(result, given, runtime)
-    # The solver has already warned that it did not converge.
-    for doubt in (doubt for doubt in result.doubts if doubt.kind != "unconverged"):
-        warnings.warn(doubt.message, ReliabilityWarning, stacklevel=4)
+        offered = getattr(getattr(data, "tables", None), "use", ()) if not is_frame(data) else ()
+        if use is None and set(offered) - {"direction"}:
+            warnings.warn(
+                f"Only the links are checked, though the table allows checks of {', '.join(offered)}. "
+                'Pass use="all", or call fit, to make those; or use=[] to leave them out in silence.',
+                InputWarning,
+                stacklevel=4,
+            )
+        given, earlier = _inputs(data, x, use, history, nodes, keys, solver, device, dtype, every_check=False)
+        if earlier is not None and _stands_alone(earlier, given, solver):
+            past = Fit.of(earlier, None, solver, runtime, scale=scale_features, keep=True)
+            result = past.model(past.result)._judge(given)
+            result = changed(result, times=past.result.times | result.times)
+        else:
+            result = Fit.of(given, earlier, solver, runtime, scale=scale_features, keep=False).result
+    warn_of_doubts(result)
     return result.flag(count=count, share=share, fdr=fdr)
 
 
-def _check_rows(links: Result, given: Prepared, runtime: Runtime) -> Result:
-    """The result for the caller's own rows, from that of the link check on them and their history."""
-    result = links if given.whole is given.graph else _narrowed(links, given.graph)
-    result = replace(result, rows=given.rows, relations=given.relations, home=given.home)
-    if (rows := given.rows) is None or not rows.use:
-        return result
-    start = time.perf_counter()
-    link = Link(
-        links.graph,
-        links.solution,
-        links.edge_probability,
-        links.trial,
-        links.share,
-        links.separation,
-        links.doubts,
-    )
-    scores = judge_rows(rows, link, runtime.fork("checks"))
-    assert given.graph.column_edge is not None
-    worst = worst_columns(given.graph.column_edge, given.graph.num_edges, scores.score)
-    synchronize(given.graph.device)
-    return replace(
-        result,
-        row_scores=scores,
-        edge_probability=scores.probability[worst],
-        trial=scores.trial,
-        share=scores.share,
-        separation=scores.separation,
-        warnings=tuple(doubt.message for doubt in scores.doubts),
-        doubts=scores.doubts,
-        times=result.times | {"checks": time.perf_counter() - start},
-    )
+@torch.no_grad()
+@full_precision()
+def fit(
+    data: Any,
+    solver: str | Solver = "auto",
+    seed: int = 0,
+    *,
+    x: Any = None,
+    count: int | None = None,
+    share: float | None = None,
+    fdr: float | None = None,
+    scale_features: bool = True,
+    device: str | torch.device | None = None,
+    dtype: torch.dtype | None = None,
+    progress: bool = False,
+    group: "Group | None" = None,
+    use: str | Sequence[str] | None = None,
+    history: Any = None,
+    nodes: Any = None,
+    **keys: Any,
+) -> Model:
+    """Learn what is usual in a graph, and keep it: a `Model` that scores new rows and pairs with no refit.
+
+    The arguments are those of `detect`, but by default every check is made that the data allow. Any `history`
+    is fitted together with `data`. `model.result` is the result for the rows of `data`.
+
+    >>> from torch_anomedge.datasets import sbm
+    >>> data = sbm(4, 4)
+    >>> fit(data).result.score.shape == (data.num_edges,)
+    True
+    """
+    with _started(seed, progress, group, count, share, fdr, use) as runtime:
+        solver = as_solver(solver) if scale_features else as_solver(solver).undiffused()
+        given, earlier = _inputs(data, x, use, history, nodes, keys, solver, device, dtype, every_check=True)
+        found = Fit.of(given, earlier, solver, runtime, scale=scale_features, keep=True)
+    warn_of_doubts(found.result)
+    return found.model(found.result.flag(count=count, share=share, fdr=fdr))
 
 
-def _narrowed(whole: Result, graph: Graph) -> Result:
-    """`whole` for the edges of `graph` alone, whose nodes are its first ones."""
-    edge = torch.searchsorted(whole.graph.keys, pair_keys(graph.edges, whole.graph.num_nodes))
-    found, x = whole.solution, whole.graph.x
-    nodes = torch.arange(graph.num_nodes, device=graph.device)
-    solution = Solution(
-        score=found.score[edge],
-        parameters=found.parameters,
-        convergence=found.convergence,
-        reasons={name: part[edge] for name, part in found.reasons.items()},
-        candidates=None if found.candidates is None else found.candidates[edge],
-        evidence={name: part[edge] for name, part in found.evidence.items()},
-    )
-    return replace(
-        whole,
-        graph=graph.with_features(None if x is None else x.index_select(0, nodes)),
-        solution=solution,
-        edge_probability=whole.edge_probability[edge],
-        edge_flagged=whole.edge_flagged[edge],
-    )
+@contextmanager
+def _started(
+    seed: Any, progress: bool, group: "Group | None", count: Any, share: Any, fdr: Any, use: Any
+) -> Iterator[Runtime]:
+    """The runtime, once the settings have been checked. The other processes are released even on an error."""
+    with nullcontext() if group is None else Team(group) as team:
+        check_rule(*map(plain, (count, share, fdr)))
+        check_use(use)
+        if not isinstance(seed := plain(seed), Integral):
+            raise InputError(f"seed is {seed!r}. Give a whole number.")
+        yield Runtime(int(seed), progress, team if team and team.size > 1 else None)
 
 
-def _check_links(given: Graph, solver: Solver, runtime: Runtime, scale: bool) -> Result:
-    """The solver's verdict on the undirected graph, with the default flags."""
-    # The map back to the caller is no business of a solver, or of another process.
-    graph = replace(given, column_edge=None, node_names=None)
-    solver.check_memory(graph)
-    chosen = tuple(name for name, value in solver.settings().items() if value is None)
-    times: dict[str, float] = {}
+def _inputs(
+    data: Any,
+    x: Any,
+    use: str | Sequence[str] | None,
+    history: Any,
+    nodes: Any,
+    keys: dict[str, Any],
+    solver: Solver,
+    device: str | torch.device | None,
+    dtype: torch.dtype | None,
+    *,
+    every_check: bool,
+) -> tuple[Prepared, Prepared | None]:
+    """The rows to score and those of any history, checked."""
+    framed = is_frame(data)
+    if is_frame(history):
+        history = read_frame(history, nodes, keys)
+    data = read_frame(data, nodes, keys, like=history if hasattr(history, "tables") else None)
+    if use is None and (every_check or framed) and not isinstance(data, Graph):
+        # As in the command, a frame with another solver gets that solver's answer alone.
+        use = (
+            getattr(getattr(data, "tables", None), "use", "all")
+            if every_check or isinstance(solver, Auto)
+            else ()
+        )
+    given = prepare(data, x, use, device=device, dtype=dtype)
+    return given, None if history is None else prepare_history(history, given)
 
-    @contextmanager
-    def timed(step: str) -> Iterator[None]:
-        start = time.perf_counter()
-        yield
-        synchronize(graph.device)
-        times[step] = time.perf_counter() - start
 
-    with timed("features"):
-        if graph.x is not None and not solver.wants_raw_features:
-            # The truncated SVD has one right answer, so its start is the same for every seed.
-            graph = graph.with_features(features.scale_features(graph.x) if scale else graph.x.to_dense())
-    if runtime.team is not None:
-        runtime.team.idle = [vars(given), vars(graph)]
-    trial: Trial | None = Trial(graph.weight[:0], graph.weight[:0])
-    if graph.num_edges and not solver.makes_trial:
-        with timed("tuning"):
-            choice = choose(solver, graph, runtime)
-            solver, trial = choice.solver, choice.trial
-    with timed("solve"):
-        solution = solver.solve(graph, runtime)
-    with timed("calibration"):
-        trial = solution.trial or trial or try_decoys(solver, graph, solution, runtime)
-        linked = int(graph.degree(torch.ones_like(graph.weight)).count_nonzero())
-        calibration = calibrate(solution.score, trial, tree_like=graph.num_edges < linked)
-
-    doubts = calibration.doubts
-    if not solution.convergence.converged:
-        doubts = (Doubt("unconverged", solution.convergence.complaint(solver.name)), *doubts)
-    return Result(
-        graph=given.with_features(graph.x),
-        solver=solver.name,
-        solution=solution,
-        edge_probability=calibration.probability,
-        edge_flagged=flag_edges(solution.score, calibration.probability),
-        trial=calibration.trial,
-        share=calibration.share,
-        separation=calibration.separation,
-        seed=runtime.seed,
-        chosen=chosen,
-        warnings=tuple(doubt.message for doubt in doubts),
-        times=times,
-        doubts=doubts,
-    )
+def _stands_alone(earlier: Prepared, given: Prepared, solver: Solver) -> bool:
+    """Whether a model of the history alone has all that a fit to both would have."""
+    described = given.graph.x is None or earlier.graph.x is not None
+    columns = {column.name for column in given.rows.values} <= {column.name for column in earlier.rows.values}
+    return isinstance(solver, Auto) and described and columns and len(earlier.rows) >= max(1, len(given.rows))

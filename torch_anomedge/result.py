@@ -1,7 +1,7 @@
 """What `detect` returns."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 from functools import cached_property
 from os import PathLike
 from typing import TYPE_CHECKING, Any
@@ -11,17 +11,21 @@ from torch import Tensor
 
 from torch_anomedge.checks.scores import RowScores
 from torch_anomedge.errors import InputError
-from torch_anomedge.graph.rows import Rows, worst_columns
+from torch_anomedge.graph.rows import ASPECTS, Rows, worst_columns
 from torch_anomedge.graph.undirected import Graph
 from torch_anomedge.judging.doubts import Doubt
 from torch_anomedge.judging.flagging import flag_edges
 from torch_anomedge.judging.ranking import RankedEdge, Ranking
 from torch_anomedge.judging.review import Cases, Review, Verdicts
+from torch_anomedge.runtime.deferring import Deferred, changed
 from torch_anomedge.runtime.scalars import plain
 from torch_anomedge.solvers.solution import Convergence, Parameter, Solution, Trial
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
+
+    from torch_anomedge.explanations.missing import MissingLinks
+    from torch_anomedge.explanations.suspects import SuspectNodes
 
 __all__ = ["RankedEdge", "Ranking", "Result"]
 
@@ -53,6 +57,7 @@ class Result:
         verdicts: The user's verdicts, what was learnt from them, and the estimates; None before `review`.
         flag_rule: The `count`, `share` or `fdr` that chose the flags; empty for the default.
         home: Where the values for each column are handed out, if not on the device of `graph`.
+        source: The `Data` that was scored, which lends its names and its table. It is not saved.
     """
 
     graph: Graph
@@ -68,13 +73,16 @@ class Result:
     warnings: tuple[str, ...] = ()
     times: dict[str, float] = field(default_factory=dict)
     doubts: tuple[Doubt, ...] = ()
-    rows: Rows | None = None
+    rows: Deferred[Rows | None] = Deferred()  # noqa: RUF009 (a descriptor)
     row_scores: RowScores | None = None
     row_flagged: Tensor | None = None
     relations: dict[tuple[str, str, str], int] = field(default_factory=dict)
     verdicts: Verdicts | None = None
     flag_rule: dict[str, Any] = field(default_factory=dict)
     home: torch.device | None = None
+    source: Any = None
+    # The cases as they were before a model's earlier verdicts, and with what it knows.
+    first_cases: Cases | None = None
 
     def __post_init__(self) -> None:
         known = {doubt.message: doubt for doubt in self.doubts}
@@ -84,7 +92,7 @@ class Result:
     @property
     def use(self) -> tuple[str, ...]:
         """The checks that were made beside the link check."""
-        return () if self.rows is None else self.rows.use
+        return () if self.row_scores is None else tuple(k for k in self.row_scores.reasons if k in ASPECTS)
 
     @cached_property
     def edge_score(self) -> Tensor:
@@ -216,7 +224,7 @@ class Result:
         if (verdicts := self.verdicts) is None:
             return self
         before = self._with(verdicts=None, share=verdicts.share_before)
-        probability = before._by_edge(self._cases.probability)
+        probability = before._by_edge(verdicts.probability_before)
         return before._with(edge_probability=probability).flag(**self.flag_rule)
 
     def __repr__(self) -> str:
@@ -225,14 +233,41 @@ class Result:
             f"flagged={int(self.edge_flagged.sum())}, share={self.share:.3f}, converged={self.converged})"
         )
 
-    # The next four are conveniences over later stages. They import on use, so that `detect` loads neither
+    # The next ones are conveniences over later stages. They import on use, so that `detect` loads neither
     # plotting nor table code.
 
     def explain(self, columns: Any, data: Any = None) -> list[str]:
-        """Why each of `columns` looks out of place, in words. `data` lends its names and node attributes."""
+        """Why each of `columns` looks out of place, in words.
+
+        `data`, by default the `source`, lends its names and node attributes, here and in the next three.
+        """
         from torch_anomedge.explanations import explain
 
-        return explain(self, data, self._cases.read_columns(columns, "columns"))
+        return explain(self, self._data(data), self._cases.read_columns(columns, "columns"))
+
+    def to_frame(self, data: Any = None) -> Any:
+        """The scored rows as a data frame, with `score`, `probability`, `flagged` and `reason` added.
+
+        If they came as a frame, it is of the same library, in the same order, with its index and types.
+        """
+        from torch_anomedge.storage.frames import to_frame
+
+        return to_frame(self, self._data(data))
+
+    def suspect_nodes(self, data: Any = None, count: int = 100) -> "SuspectNodes":
+        """The `count` nodes whose rows are worst for their number, worst first, each with a reason."""
+        from torch_anomedge.explanations.suspects import suspect_nodes
+
+        return suspect_nodes(self, self._data(data), count)
+
+    def missing_links(self, data: Any = None, count: int = 100) -> "MissingLinks":
+        """Up to `count` pairs that should be linked, likeliest first, each with a reason."""
+        from torch_anomedge.explanations.missing import missing_links
+
+        return missing_links(self, self._data(data), count)
+
+    def _data(self, data: Any) -> Any:
+        return self.source if data is None else data
 
     def save(self, path: str | PathLike[str]) -> None:
         """Write the result to one file, which `load_result` opens."""
@@ -255,18 +290,21 @@ class Result:
 
     @cached_property
     def _cases(self) -> Cases:
+        return self._cases_of(self.rows) if self.first_cases is None else self.first_cases
+
+    def _cases_of(self, rows: Rows | None) -> Cases:
         if (scores := self.row_scores) is not None:
-            parts = {f"{check} check": part for check, part in scores.reasons.items() if check != "link"}
-            against = scores.evidence | parts
-            return Cases(self.graph, self.rows, scores.score, scores.probability, against, {}, self.seed)
-        found, verdicts = self.solution, self.verdicts
+            parts = {f"{check} check": scores.reasons[check] for check in self.use}
+            found = scores.score, scores.probability, scores.evidence | parts, dict[str, Tensor]()
+            return Cases(self.graph, rows, *found, self.seed, by_hazard=scores.idle != self.use)
+        links, verdicts = self.solution, self.verdicts
         probability = self.edge_probability if verdicts is None else verdicts.probability_before
-        against = {} if found.evidence else found.reasons
-        return Cases(self.graph, None, found.score, probability, against, found.evidence, self.seed)
+        against = {} if links.evidence else links.reasons
+        return Cases(self.graph, None, links.score, probability, against, links.evidence, self.seed)
 
     @property
     def _review(self) -> Review:
-        return Review(self._cases, self.verdicts, self._flagged, self.share)
+        return Review(self._cases, self.verdicts, self._flagged, self.share, self._score, self._probability)
 
     @property
     def _score(self) -> Tensor:
@@ -285,7 +323,9 @@ class Result:
     def _reasons(self) -> dict[str, Tensor]:
         found = self.row_scores or self.solution
         parts = found.reasons or {self.solver: found.score}
-        return parts if self.verdicts is None else parts | {"verdicts": self._score - found.score}
+        if self.verdicts is None:
+            return parts
+        return parts | {"verdicts": self._score - found.score + parts.get("verdicts", 0)}
 
     @cached_property
     def _edge_column(self) -> Tensor:
@@ -305,8 +345,9 @@ class Result:
 
     def _with(self, **changes: Any) -> "Result":
         """`replace`, which hands on the prepared evidence and whatever else is still true."""
-        changed = replace(self, **changes)
-        vars(changed)["_cases"] = self._cases
-        if changed._score is self._score and "_edge_column" in vars(self):
-            vars(changed)["_edge_column"] = self._edge_column
-        return changed
+        result = changed(self, **changes)
+        if "_cases" in vars(self):
+            vars(result)["_cases"] = self._cases
+        if result._score is self._score and "_edge_column" in vars(self):
+            vars(result)["_edge_column"] = self._edge_column
+        return result

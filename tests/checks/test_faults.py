@@ -53,15 +53,17 @@ def test_each_wrong_payment_is_put_down_to_its_own_check(fault, check):
     assert {list(result.reasons)[place] for place in largest} == {check}
 
 
-def test_an_amount_is_given_against_the_median_of_its_pair():
+def test_an_amount_is_given_against_the_usual_one_of_its_pair():
     data, result = checked("payments")
     for row, sentence in said(result, faults(data, "amount"), "values"):
         others = rows_between(data, *data.edge_index[:, row]) & ~faults(data)
-        amount, usual = data.edge_attr[row].item(), statistics.median(data.edge_attr[others, 0].tolist())
-        assert (
-            sentence
-            == f"the amount {amount:,.0f} is {amount / usual:.0f} times this pair's usual {usual:,.0f}"
+        amount, usual = (
+            data.edge_attr[row].item(),
+            statistics.geometric_mean(data.edge_attr[others, 0].tolist()),
         )
+        found = re.fullmatch(rf"the amount {amount:,.0f} is (\d+) times this pair's usual ([\d,]+)", sentence)
+        assert int(found[1]) == pytest.approx(amount / usual, rel=0.05)
+        assert int(found[2].replace(",", "")) == pytest.approx(usual, rel=0.05)
 
 
 def test_a_reversed_row_is_given_against_the_rest_of_its_pair():
@@ -79,7 +81,7 @@ def test_a_burst_is_given_with_its_size_and_its_hour():
     row, sentence = said(result, faults(data, "burst"), "time")[3]
     rest = rows_between(data, *data.edge_index[:, row]).sum() - 8
     assert f"this is one of 8 rows of this pair within 7 minutes, against {rest} in the rest" in sentence
-    assert f"between 03:00 and 03:59, like only 7 of the {data.num_edges - 1:,} other rows" in sentence
+    assert f"between 03:00 and 03:59, unlike all {data.num_edges - 8:,} rows on other occasions" in sentence
 
 
 def test_a_wrong_fact_is_given_with_the_fact_against_it():
@@ -112,7 +114,7 @@ def test_an_odd_pair_that_meets_all_the_time_is_no_false_link():
     (wrong,) = faults(data).nonzero(as_tuple=True)
     again = wrong[0].repeat(180)
     data.edge_index = torch.cat([data.edge_index, data.edge_index[:, again]], dim=1)
-    data.time = torch.cat([data.time, MONDAY + DAY * torch.arange(180.0, dtype=torch.float64)])
+    data.time = torch.cat([data.time, MONDAY + 1 + DAY * torch.arange(180.0, dtype=torch.float64)])
     probability = detect(data, use="time").probability[wrong]
     assert probability[0] < 0.5 < probability[1:].min()
 

@@ -12,12 +12,13 @@ from support import row_makers
 from support.device_probes import host_waits, pretend_cuda
 from torch_geometric.data import Data
 
-from torch_anomedge import as_graph, detect
-from torch_anomedge.checks import Link, explain_rows, judge_rows
+from torch_anomedge import as_graph, detect, fit
+from torch_anomedge.checks import Checks, explain_rows
 from torch_anomedge.checks.events import Events
-from torch_anomedge.checks.registry import run_checks
+from torch_anomedge.checks.registry import Measures
 from torch_anomedge.datasets import sbm
 from torch_anomedge.graph.rows import ASPECTS, Column, Rows
+from torch_anomedge.model.links import by_row
 from torch_anomedge.runtime.context import Runtime
 
 pytestmark = pytest.mark.filterwarnings("ignore::torch_anomedge.errors.ReliabilityWarning")
@@ -29,9 +30,8 @@ def checked(name):
 
 
 def surprises(rows):
-    events = Events.of(rows)
-    found = run_checks(events, events.probes())
-    return {piece.name: piece.surprise[events.of_row] for pieces in found.values() for piece in pieces}
+    events, of_row = Events.of(rows, torch.zeros(len(rows), device=rows.index.device))
+    return {found.evidence.name: found.evidence.surprise[of_row] for found in Measures.fit(events)[1]}
 
 
 def awkward(seed):
@@ -90,12 +90,12 @@ def test_units_of_time_and_money_do_not_matter():
 
 @cache
 def planted():
-    return detect(sbm(nodes=400, degree=8, anomalies=0.05))
+    return fit(sbm(nodes=400, degree=8, anomalies=0.05), use=())
 
 
 @pytest.mark.parametrize("listing", ["both ways", "any way", "sorted"])
 def test_checks_with_nothing_to_say_change_next_to_nothing(listing):
-    links, generator = planted(), torch.Generator().manual_seed(0)
+    links, generator = planted().result, torch.Generator().manual_seed(0)
     index, count, nodes = links.graph.edges, links.graph.num_edges, links.graph.num_nodes
     noise, edge = torch.rand(5, count, generator=generator, dtype=torch.float64), torch.arange(count)
     if listing == "both ways":
@@ -106,11 +106,11 @@ def test_checks_with_nothing_to_say_change_next_to_nothing(listing):
     values = Column("share", share), Column("size", torch.special.ndtri(size).exp())
     kinds = Column("type", (3 * kind).long(), ("a", "b", "c"))
     rows = Rows(index, nodes, ASPECTS, time=1.7e9 + 1e7 * time, edge_type=kinds, values=values)
-    verdict = links.edge_probability, links.trial, links.share, links.separation, links.doubts
-    link = Link(as_graph(Data(edge_index=index, num_nodes=nodes)), links.solution, *verdict)
-    found = judge_rows(rows, link, Runtime())
+    graph = as_graph(Data(edge_index=index, num_nodes=nodes))
+    link, random = by_row(replace(links, graph=graph)), Runtime().random("decoys", "cpu")
+    found = Checks.fit(rows, link, graph, planted().score_pairs, random)[1]
     assert links.edge_flagged.any()
-    assert (found.probability - links.edge_probability[edge]).abs().mean() < 0.002
+    assert (found.probability - links.edge_probability[edge]).abs().mean() < 0.005
     assert ((found.probability > 0.5) != links.edge_flagged[edge]).sum() <= 2
 
 

@@ -23,7 +23,9 @@ SAVED = Path(__file__).parent / "saved"
 def assert_same(saved, loaded, where="result"):
     """Every field is compared, so one that is added to a result fails here until it is saved too."""
     if is_dataclass(saved):
-        for name in (field.name for field in fields(saved) if field.name != "state"):
+        for name in (
+            field.name for field in fields(saved) if field.name not in ("state", "source", "scorer")
+        ):
             assert_same(getattr(saved, name), getattr(loaded, name), f"{where}.{name}")
     elif isinstance(saved, dict):
         assert list(saved) == list(loaded), where

@@ -1,156 +1,198 @@
 """The direction check: a row that goes against the usual way, or has no answer where answers are usual."""
 
+from dataclasses import dataclass, replace
+
 import torch
 from torch import Tensor
 from torch.nn.functional import softplus
 
-from torch_anomedge.checks.counting import Groups, share_below, totals
-from torch_anomedge.checks.events import Events, Probes
-from torch_anomedge.checks.evidence import Evidence, by_chance, deflated
-from torch_anomedge.checks.logistic import fit_logistic
-from torch_anomedge.graph.rows import Rows
+from torch_anomedge.checks.counting import Groups, Ranks, Table, find
+from torch_anomedge.checks.events import Events
+from torch_anomedge.checks.evidence import Evidence, Measure
+from torch_anomedge.judging.constants import CONSTANTS
+from torch_anomedge.operators.logistic import fit_logistic
 from torch_anomedge.runtime.phrases import counted
 
-# The chance beforehand that a row is the wrong way round.
-_REVERSED = 0.02
-# Few rows count against a node where at most the first share of the nodes both send and receive, and at
-# least the second have a single row.
-_BOTH_ROLES, _ONE_OFFS = 0.02, 0.3
+
+def fit_direction(events: Events) -> list[Measure]:
+    pairs = Table.count(events.pair)
+    if pairs[events.pair].equal(pairs[events.back]):
+        return []  # Every row is listed both ways.
+    found = OneOffs.fit(events), Flow.fit(events, pairs), Answers.fit(events)
+    return [measure for measure in found if measure is not None]
 
 
-def check_direction(events: Events, probes: Probes) -> list[Evidence]:
-    nodes, (source, target) = events.rows.num_nodes, events.ends
-    # Each relation has its own ways, so a node is counted apart in each.
-    roles = Groups.by(events.relation * nodes + events.ends)
-    tail, head = roles.of
-    arcs = Groups.by(tail * len(roles) + head)
-    back = arcs.count(head * len(roles) + tail)
-    proper = source != target
-    found = _one_off(events)
-    if (back == arcs.size[arcs.of]).all() or (not back[proper].any() and _is_sorted(events.rows)):
-        return found
-    found.append(_against(events, roles, arcs.size[arcs.of], back))
-    first, second = roles.look_up(
-        torch.arange(1, len(roles) + 1, device=tail.device),
-        probes.relation * nodes + probes.ends,
-    )
-    answered = (arcs.count((second - 1) * len(roles) + first - 1) > 0) & (first > 0) & (second > 0)
-    return found + _unanswered(events, probes, arcs, answered)
-
-
-def _one_off(events: Events) -> list[Evidence]:
+@dataclass(frozen=True, eq=False)
+class OneOffs:
     """In a graph of senders and receivers where many have one row, how few rows the ends have."""
-    sent, received = (end.bincount(minlength=events.rows.num_nodes) for end in events.ends)
-    degree = sent + received
-    if (sent * received > 0).sum() > _BOTH_ROLES * (degree > 0).sum():
-        return []
-    if (degree == 1).sum() < _ONE_OFFS * (degree > 0).sum():
-        return []
-    fewer, more = degree[events.ends].sort(0).values
-    surprise = -share_below(fewer * (len(events) + 1) + more).log().float()
 
-    def say(event: int) -> str:
-        name = events.names(event)[int(degree[events.ends[:, event]].argmin())]
-        others = int(fewer[event]) - 1
-        return f"{name} is in only {counted(others, 'other row')}" if others else f"{name} is in no other row"
+    degree: Table
+    usual: Ranks
 
-    return [Evidence("one_off", surprise, say, support=1.0, last_resort=True)]
+    @classmethod
+    def fit(cls, events: Events) -> "OneOffs | None":
+        sent, received = (end.bincount(minlength=events.rows.num_nodes) for end in events.ends)
+        degree = sent + received
+        nodes, both, single = torch.stack([degree > 0, sent * received > 0, degree == 1]).sum(1).tolist()
+        if both > CONSTANTS.tails[1] * nodes or single < CONSTANTS.one_offs * nodes:
+            return None
+        counted = cls(Table.of(degree.double()), Ranks(degree))
+        return replace(counted, usual=Ranks.of(counted._fewness(events[events.usual])))
 
+    def _others(self, events: Events) -> Tensor:
+        return self.degree[events.ends] - int(events.own)
 
-def _is_sorted(rows: Rows) -> bool:
-    """Whether the ends are merely listed in some order of the nodes, as a program writes undirected edges."""
-    index = rows.index[:, rows.index[0] != rows.index[1]]
+    def _fewness(self, events: Events) -> Tensor:
+        fewer, more = self._others(events).aminmax(dim=0)
+        return 1 / (more + 2) - fewer
 
-    def first_places(listed: Tensor) -> Tensor:
-        places = torch.arange(len(listed), device=index.device)
-        return places.new_full((rows.num_nodes,), len(listed)).scatter_reduce_(0, listed, places, "amin")
+    def judge(self, events: Events) -> list[Evidence]:
+        return [Evidence("one_off", self.usual.surprise(self._fewness(events)), widespread=True)]
 
-    def follows(rank: Tensor) -> bool:
-        return bool((rank[index[0]] < rank[index[1]]).all() or (rank[index[0]] > rank[index[1]]).all())
-
-    numbers = torch.arange(rows.num_nodes, device=index.device)
-    if any(map(follows, (numbers, first_places(index.T.flatten()), first_places(index[0])))):
-        return True
-    names = [str(name) for name in rows.node_names or ()]
-    # By length first is the order of whole numbers.
-    orders = (
-        sorted(range(len(names)), key=lambda node: (by_length * len(names[node]), names[node]))
-        for by_length in (False, True)
-    )
-    return bool(names) and any(follows(numbers.new_tensor(order).argsort()) for order in orders)
+    def say(self, name: str, events: Events) -> list[str]:
+        fewer, end = self._others(events).long().min(0)
+        return [
+            f"{names[which]} is in {'only ' + counted(others, 'other row') if others else 'no other row'}"
+            for names, which, others in zip(events.names(), end.tolist(), fewer.tolist(), strict=True)
+        ]
 
 
-def _against(events: Events, roles: Groups, along: Tensor, back: Tensor) -> Evidence:
-    """How well the pair's other rows, its ends' roles and their kinds would have predicted the other way."""
-    tail, head = roles.of
-    sent, received = (end.bincount(minlength=len(roles)) for end in (tail, head))
-    sorts = Groups.by(events.sort_of(events.ends))
-    ways = [
-        (along - 1, back),
-        (sent[tail] - along, received[tail] - back),
-        (received[head] - along, sent[head] - back),
-        (sorts.size[sorts.of], sorts.count(events.sort_of(events.ends.flip(0)))),
-    ]
-    leaning = torch.stack([((same + 0.5) / (opposite + 0.5)).log() for same, opposite in ways], dim=1)
-    leaning *= (tail != head)[:, None]
+@dataclass(frozen=True, eq=False)
+class Flow:
+    """How well the pair's other rows, its ends' roles and their kinds would have predicted the other way.
+
+    Attributes:
+        pairs, sent, received, sorts: The fitted events of each pair, from and to each role, and of each sort.
+        weights: Of the pair, the roles and the sort, in a logistic model of rows against reversed ones.
+    """
+
+    pairs: Table
+    sent: Table
+    received: Table
+    sorts: Table
+    weights: Tensor
+
+    @classmethod
+    def fit(cls, events: Events, pairs: Table) -> "Flow":
+        tables = pairs, Table.count(events.roles[0]), Table.count(events.roles[1]), Table.count(events.sort)
+        design = _design(cls(*tables, events.link)._leaning(events[events.usual]))
+        right, lowest = torch.ones_like(design[:, 0]), design.new_zeros(3)
+        found = fit_logistic(design, right, precision=1 / 2, lowest=lowest, doubt=CONSTANTS.tails[1])
+        return cls(*tables, found.weights.float())
+
+    def _ways(self, events: Events) -> tuple[Tensor, Tensor]:
+        """(4, P) the other rows that go this way and the opposite way: by pair, source, target and sort."""
+        (tail, head), index, own = events.roles, events.index, int(events.own)
+        along, back = self.pairs[events.pair], self.pairs[events.back]
+        mirror = find(index.sorts, index.sort_keys(events.rows, events.ends.flip(0), events.relation))
+        same = along - own, self.sent[tail] - along, self.received[head] - along, self.sorts[events.sort]
+        opposite = back, self.received[tail] - back, self.sent[head] - back, self.sorts[mirror]
+        return torch.stack(same), torch.stack(opposite)
+
+    def _leaning(self, events: Events) -> Tensor:
+        same, opposite = self._ways(events)
+        return same.add_(0.5).div_(opposite.add_(0.5)).log_().mul_(events.ends[0] != events.ends[1])
+
+    def judge(self, events: Events) -> list[Evidence]:
+        return [Evidence("against_the_flow", softplus(-_design(self._leaning(events)) @ self.weights))]
+
+    def say(self, name: str, events: Events) -> list[str]:
+        leaning, said = self._leaning(events), []
+        way = leaning.argmin(0).masked_fill_(leaning[0] < 0, 0)
+        counts = (part.gather(0, way[None])[0].long().tolist() for part in self._ways(events))
+        for (source, target), relation, which, same, opposite in zip(
+            events.names(), events.relation.tolist(), way.tolist(), *counts, strict=True
+        ):
+            row = f"{events.relation_name(relation)} row".strip()
+            rows = counted(same + opposite, f"{'other ' * (which < 3)}{row}")
+            share = f"{opposite:,} of the {rows}" if same else f"{'all' if opposite > 1 else 'the'} {rows}"
+            go = "go" if opposite > 1 else "goes"
+            how = (
+                f"of this pair {go} from {target} to {source}",
+                f"of {source} {go} to it, not from it",
+                f"of {target} {go} from it, not to it",
+                f"between these kinds of node {go} the other way",
+            )
+            said.append(f"this row goes against the usual way: {share} {how[which]}")
+        return said
+
+
+def _design(leaning: Tensor) -> Tensor:
     # The two ends share a weight: in some relations only one of them ever has other rows.
-    design = torch.stack([leaning[:, 0], leaning[:, 1] + leaning[:, 2], leaning[:, 3]], dim=1)
-    fitted = design[events.usual]
-    doubt, free = fitted.new_full((len(fitted),), _REVERSED), fitted.new_zeros(3, dtype=torch.bool)
-    surprise = deflated(softplus(-design @ fit_logistic(fitted, doubt, free, ridge=0.3)), events)
+    return torch.stack([leaning[0], leaning[1] + leaning[2], leaning[3]], dim=1)
 
-    def say(event: int) -> str:
-        source, target = events.names(event)
-        row = f"{events.relation_name(events.relation[event])} row".strip()
-        way = 0 if leaning[event, 0] < 0 else int(leaning[event].argmin())
-        same, opposite = (int(count[event]) for count in ways[way])
-        rows = counted(same + opposite, f"{'other ' * (way < 3)}{row}")
-        share = f"{opposite:,} of the {rows}" if same else f"{'all' if opposite > 1 else 'the'} {rows}"
-        go = "go" if opposite > 1 else "goes"
-        return (
-            "this row goes against the usual way: "
-            + (
-                f"{share} of this pair {go} from {target} to {source}",
-                f"{share} of {source} {go} to it, not from it",
-                f"{share} of {target} {go} from it, not to it",
-                f"{share} between these kinds of node {go} the other way",
-            )[way]
+
+@dataclass(frozen=True, eq=False)
+class Answers:
+    """A missing answer is the more surprising, the more of them its two ends account for.
+
+    Attributes:
+        rate: The share of each relation's pairs that have a row back; 0 unless most do.
+        missing, asked: For a node as a source and as a target, its pairs without an answer, and all of them.
+        usual: The share of the pairs without one.
+        blame: How far the ends of those pairs account for it.
+    """
+
+    rate: Table
+    missing: tuple[Table, Table]
+    asked: tuple[Table, Table]
+    usual: float
+    blame: Ranks
+
+    @classmethod
+    def fit(cls, events: Events) -> "Answers | None":
+        pairs = events[Groups.by(events.pair).first]
+        proper, lone = (pairs.ends[0] != pairs.ends[1]).float(), _unanswered(pairs)
+        asked, answers = (Table.count(pairs.relation, weight).values for weight in (proper, proper * ~lone))
+        share = answers / (asked + 1)
+        rate = Table(Table.count(pairs.relation).keys, share * (share > 1 / 2))
+        weight = proper * (rate[pairs.relation] > 0)
+        if not len(odd := (weight * lone).nonzero()[:, 0]):
+            return None
+        missing, every = (
+            (Table.count(pairs.ends[0], w), Table.count(pairs.ends[1], w)) for w in (weight * lone, weight)
         )
+        counted = cls(rate, missing, every, len(odd) / float(weight.sum()), Ranks(weight))
+        return replace(counted, blame=Ranks.of(counted._blame(pairs[odd])))
 
-    return Evidence("against_the_flow", surprise, say, allowance=by_chance(events))
+    def _blame(self, events: Events) -> Tensor:
+        new, prior = (events.pair >= len(events.index.pairs)).float(), CONSTANTS.prior_rows
+        source, target = (
+            (missing[end] + new + prior * self.usual) / (asked[end] + new + prior)
+            for missing, asked, end in zip(self.missing, self.asked, events.ends, strict=True)
+        )
+        return source + target
+
+    def judge(self, events: Events) -> list[Evidence]:
+        rate = self.rate[events.relation]
+        odd = _unanswered(events) & (rate > 0) & (events.ends[0] != events.ends[1])
+        plain = -(-rate).log1p() * odd
+        surprise = plain + self.blame.surprise(self._blame(events)) * odd
+        # A list of facts is seldom complete, so there one missing answer says little in itself.
+        facts = events.rows.edge_type is not None and events.rows.time is None
+        return [Evidence("unanswered", surprise, signs=(plain,) * facts, widespread=not facts)]
+
+    def say(self, name: str, events: Events) -> list[str]:
+        sources, said = events.ends[0], []
+        counts = (part[0][sources].long().tolist() for part in (self.missing, self.asked))
+        for (source, target), relation, rate, count, out_of in zip(
+            events.names(),
+            events.relation.tolist(),
+            self.rate[events.relation].tolist(),
+            *counts,
+            strict=True,
+        ):
+            row = f"{events.relation_name(relation)} row".strip()
+            more = f", and {source} has no answer from {count:,} of its {out_of:,} targets" * (count > 2)
+            said.append(f"{target} has no {row} back to {source}, though {rate:.0%} of pairs do{more}")
+        return said
 
 
-def _unanswered(events: Events, probes: Probes, arcs: Groups, answered: Tensor) -> list[Evidence]:
-    """A missing answer is the more surprising, the more of them its two ends account for."""
-    first, nodes = arcs.first, events.rows.num_nodes
-    ends, relation, lone = events.ends[:, first], events.relation[first], (~answered[first]).float()
-    proper = (ends[0] != ends[1]).float()
-    pairs = totals(relation, proper, events.num_relations)
-    answers = totals(relation, proper - lone, events.num_relations)
-    rate = answers / (pairs + 1)
-    # Answers are usual in a relation where most pairs have one.
-    expected = ((rate - 0.4) / 0.2).clamp(0, 1)
-    if not (lone * expected[relation]).any():
-        return []
-    weight = expected[relation] * proper
-    missing, asked = ([totals(end, values, nodes) for end in ends] for values in (lone * weight, weight))
-    usual = (lone * weight).sum() / weight.sum()
-    blame = sum((missing[k][ends[k]] + 2 * usual) / (asked[k][ends[k]] + 2) for k in range(2))
-    odd = lone * weight > 0
-    tail = torch.ones_like(lone)
-    tail[odd] = (1 - share_below(torch.as_tensor(blame)[odd])).float() * (1 - rate[relation[odd]])
-    surprise = (-tail.log() * weight)[arcs.of]
-
-    def say(event: int) -> str:
-        source, target = events.names(event)
-        kind, node = events.relation[event], events.ends[0, event]
-        row = f"{events.relation_name(kind)} row".strip()
-        text = f"{target} has no {row} back to {source}, though {answers[kind] / pairs[kind]:.0%} of pairs do"
-        count, out_of = round(float(missing[0][node])), round(float(asked[0][node]))
-        return text + f", and {source} has no answer from {count:,} of its {out_of:,} targets" * (count > 2)
-
-    sign = ~answered * (-(1 - rate).log() * expected)[probes.relation]
-    signs = (sign,) if events.rows.edge_type is not None else ()
-    # A list of facts with no times is seldom complete, so there one missing answer says little in itself.
-    allowance = by_chance(events) if signs and events.rows.time is None else 0.0
-    return [Evidence("unanswered", surprise, say, allowance, signs)]
+def _unanswered(events: Events) -> Tensor:
+    """Whether no row goes back, among the fitted ones or those that came with it."""
+    lone = events.back >= len(events.index.pairs)
+    if (batch := events.batch) is None:
+        return lone
+    return lone & ~torch.isin(
+        (events.roles[1] << 31) + events.roles[0], (batch.roles[0] << 31) + batch.roles[1]
+    )

@@ -1,30 +1,15 @@
-"""What the checks are given beside the rows, and what they give back."""
+"""What the checks give back."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
+from typing import Any
 
 from torch import Tensor
 
-from torch_anomedge.checks.evidence import Evidence
-from torch_anomedge.graph.undirected import Graph
+from torch_anomedge.checks.events import Events
+from torch_anomedge.checks.registry import Measures
 from torch_anomedge.judging.doubts import Doubt
-from torch_anomedge.solvers.solution import Solution, Trial
-
-
-@dataclass(frozen=True, eq=False)
-class Link:
-    """The link check: the solver's verdict on the undirected graph of all the rows, the history's included.
-
-    `graph.column_edge` gives each row's edge, and `graph.x` the scaled features. The rest is as in `Result`.
-    """
-
-    graph: Graph
-    solution: Solution
-    probability: Tensor
-    trial: Trial
-    share: float
-    separation: float
-    doubts: tuple[Doubt, ...]
+from torch_anomedge.solvers.solution import Trial
 
 
 @dataclass(frozen=True, eq=False)
@@ -34,13 +19,14 @@ class RowScores:
     Attributes:
         score: Higher is more anomalous.
         probability: The chance that the row is anomalous. It never falls as `score` rises.
-        reasons: The parts of `score`, which sum to it: "link", each check that was made, and any "baseline".
+        reasons: The parts of `score`, which sum to it: "link", each check that was made, and "verdicts" if
+            a model had learnt from any.
         evidence: Named measurements of each row, the link check's included, for verdicts to reweigh.
-        trial: The scores of rows and of decoys, on the scale of `score`.
+        trial: The scores of the fitted rows and of decoys, on the scale of `score`.
         share: The estimated share of anomalous rows.
         separation: The chance that a decoy scores worse than a row.
         doubts: The reasons not to trust all this.
-        idle: The checks that found nothing to say in this graph. If all did, the rest is the link check's.
+        idle: The checks that had nothing to measure in this graph. If all are, the rest is the link check's.
     """
 
     score: Tensor
@@ -54,10 +40,30 @@ class RowScores:
     idle: tuple[str, ...] = ()
 
     @cached_property
-    def measured(self) -> list[tuple[Tensor, dict[str, list[Evidence]]]]:
-        """Where `explain_rows` keeps each row's event and the checks' evidence. It is not saved."""
+    def measured(self) -> list[tuple[Measures, Events, Tensor]]:
+        """Where `explain_rows` finds the measures, the events and each row's event. It is not saved."""
         return []
 
     def __getstate__(self) -> dict[str, object]:
-        # Sentences are closures, which cannot be pickled.
         return {name: value for name, value in vars(self).items() if name != "measured"}
+
+    def changed(self, **changes: Any) -> "RowScores":
+        """`replace`, which hands on what was `measured`."""
+        scores = replace(self, **changes)
+        scores.measured.extend(self.measured)
+        return scores
+
+    def after(self, past: int) -> "RowScores":
+        """The scores of all but the first `past` rows."""
+        chance = self.probability[past:]
+        reasons, evidence = (
+            {k: part[past:] for k, part in parts.items()} for parts in (self.reasons, self.evidence)
+        )
+        share = float(chance.mean().nan_to_num())
+        scores = replace(
+            self, score=self.score[past:], probability=chance, reasons=reasons, evidence=evidence, share=share
+        )
+        scores.measured.extend(
+            (measures, events, of_row[past:]) for measures, events, of_row in self.measured
+        )
+        return scores

@@ -1,262 +1,127 @@
-"""The time check: bursts, an odd hour or weekday, and ends that are new, dormant or not active together."""
+"""The time check: bursts, ends that are not active, an odd hour or weekday, and a date far from the rest."""
 
-import math
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import torch
 from torch import Tensor
 
-from torch_anomedge.checks.categories import rare_category
-from torch_anomedge.checks.counting import Groups, running_total, share_below
-from torch_anomedge.checks.events import Events, Probes
-from torch_anomedge.checks.evidence import RARE, Evidence, by_chance, deflated, hashed, scrambled, tells_apart
-from torch_anomedge.checks.timeline import Timeline, windows
-from torch_anomedge.checks.usual import NEAR, levels
+from torch_anomedge.checks.activity import fit_activity
+from torch_anomedge.checks.bursts import Bursts
+from torch_anomedge.checks.events import PERIOD, Events
+from torch_anomedge.checks.evidence import Evidence, Measure
+from torch_anomedge.checks.timeline import Timeline
+from torch_anomedge.checks.usual import Frequencies
 from torch_anomedge.checks.wording import duration
-from torch_anomedge.graph.undirected import pair_keys
-from torch_anomedge.runtime.phrases import counted
+from torch_anomedge.judging.constants import CONSTANTS
 
 _DAYS = "Monday", "Tuesday", "Wednesday", "Thursday", "Friday", "Saturday", "Sunday"
-# How far a window reaches on each side, as a share of the whole period.
-_BURST_REACHES = tuple(6.0**-power for power in range(2, 8))
-_ACTIVITY_REACHES = 1 / 6, 1 / 36, 1 / 216, 1 / 5000
-# A spell is this share of the period. One source's rows in it are at most the second share of the usual ones.
-_SPELL, _SHARE_OF_SPELL = 1 / 216, 0.004
-# The share of false links that are taken to have rows at one time alone.
-_FALSE_ARE_LONE = 0.7
-# A pair that meets this many times as often as the median pair is hardly a false link.
-_ESTABLISHED = 20
-# Real counts have tails like a power law's, so n times the expected count is at most this · log n surprising.
-_POWER = 5.0
+# The hours in each step of a cycle, and its steps. One node's rows are too few to fill the hours one by one.
+_CYCLES = {"odd_hour": (1, 24), "far_hour": (6, 4), "odd_weekday": (24, 7)}
+_YEAR = 365 * 86_400
+
+
+def fit_time(events: Events) -> list[Measure]:
+    if not events.index.period:
+        return []
+    pace = Timeline.of_graph(events.tick)
+    found: list[Measure] = [Bursts.fit(whose, events, pace) for whose in ("pair", "source", "target")]
+    found += [*fit_activity(events, pace), StrayTime()]
+    if (per_second := events.index.per_second) is not None:
+        hours = events.index.period / per_second / 3600
+        found += [
+            Calendar.fit(name, events) for name, (size, steps) in _CYCLES.items() if hours >= 3 * size * steps
+        ]
+    return found
 
 
 @dataclass(frozen=True, eq=False)
-class _Clock:
-    """`passed` is the share of the events before each tick. Events without a time share the last tick."""
+class Calendar:
+    """An hour or a weekday, by the written clock, that is rare for the pair, a node or the graph."""
 
-    moments: Tensor
-    passed: Tensor
-    period: float
-    per_second: float | None
+    name: str
+    frequencies: Frequencies
 
     @classmethod
-    def of(cls, events: Events) -> "_Clock":
-        moments = events.moments
-        counts = events.tick.bincount(minlength=len(moments) + 1)[:-1].double()
-        passed = running_total(counts) / counts.sum()
-        # A stray date, such as 1970 for a missing one, must not stretch every window.
-        first, middle, last = moments[torch.searchsorted(passed[1:], passed.new_tensor([0.01, 0.5, 0.99]))]
-        unit = next((unit for unit in (1.0, 1e3, 1e6, 1e9) if 1e8 <= middle / unit < 5e9), None)
-        return cls(moments, passed, float(last - first) or float(moments[-1] - moments[0]), unit)
+    def fit(cls, name: str, events: Events) -> "Calendar":
+        step = _steps(name, events)
+        # A pair's rows in one step of one day count once, so that they do not vouch for one another.
+        first = torch.ones_like(step, dtype=torch.bool)
+        first[1:] = (events.pair.diff() != 0) | (step.diff() != 0)
+        return cls(name, Frequencies.fit(events, _codes(name, events, step), first))
 
-    def window(self, reach: float) -> tuple[Tensor, Tensor]:
-        """The first tick within `reach` of each, and the first beyond. That of no time is empty."""
-        first, beyond = windows(self.moments, reach * self.period, self.moments)
-        return torch.cat([first, first.new_zeros(1)]), torch.cat([beyond, first.new_zeros(1)])
+    def judge(self, events: Events) -> list[Evidence]:
+        codes = _codes(self.name, events, _steps(self.name, events))
+        surprise = self.frequencies.surprise(events, codes)
+        if (size := _CYCLES[self.name][0]) < 24:
+            # A row just past the usual hours is nearly in them.
+            (odd,) = (surprise > 1).nonzero(as_tuple=True)
+            some, slack = events[odd], min(1, size / 2)
+            near = (_codes(self.name, some, _steps(self.name, some, by)) for by in (-slack, slack))
+            surprise[odd] = (
+                surprise[odd]
+                .lerp(torch.minimum(*(self.frequencies.surprise(some, c) for c in near)), 1 / 2)
+                .minimum(surprise[odd])
+            )
+        return [Evidence(self.name, surprise)]
 
-
-def check_time(events: Events, probes: Probes) -> list[Evidence]:
-    if len(events.moments) < 2:
-        return []
-    clock, ticks = _Clock.of(events), len(events.moments) + 1
-    spans = [clock.window(reach) for reach in _BURST_REACHES]
-    groups = {"pair": events.pair.of, "source": events.ends[0], "target": events.ends[1]}
-    events = replace(events, usual=_one_of_each_spell(events, clock))
-    found = [
-        piece
-        for whose, group in groups.items()
-        for piece in _bursts(whose, events, Timeline(group, events.tick, ticks), clock, spans)
-    ]
-    spans.clear()
-    nodes = Timeline(events.ends.flatten(), events.tick.repeat(2), ticks)
-    found += [_inactive(events, probes, clock), _dormant(events, nodes, clock), _lone_pair(events)]
-    return found + _calendar(events, clock)
-
-
-def _one_of_each_spell(events: Events, clock: _Clock) -> Tensor:
-    """The usual events, with few from one source in one short spell, or a long burst would be the norm."""
-    spell = (
-        ((clock.moments - clock.moments[0]) / (_SPELL * clock.period)).floor().unique(return_inverse=True)[1]
-    )
-    usual = events.usual
-    keys = events.ends[0, usual] * (len(spell) + 1) + torch.cat([spell, spell[:1]])[events.tick[usual]]
-    spells = Groups.by(keys)
-    return usual[hashed(usual) % spells.each(spells.size) < max(3, _SHARE_OF_SPELL * len(usual))]
-
-
-def _bursts(
-    whose: str, events: Events, line: Timeline, clock: _Clock, spans: list[tuple[Tensor, Tensor]]
-) -> list[Evidence]:
-    """A group's rows in a window, against its rate outside it. Rates go by the whole graph's activity."""
-    # A flood at one moment counts for little in the rate, or it would excuse the next flood.
-    rows, damped = line.running(events.repeats), line.running(events.repeats / events.crowd.double())
-    begin, end = line.place(line.group, 0), line.place(line.group, len(clock.moments))
-    whole = damped[end] - damped[begin]
-
-    def measure(first: Tensor, beyond: Tensor) -> tuple[Tensor, Tensor]:
-        start, stop = (line.place(line.group, edge.take(line.tick)) for edge in (first, beyond))
-        share = clock.passed.take(beyond) - clock.passed.take(first)
-        outside = whole - (damped.take(stop) - damped.take(start))
-        expected = (outside + 1) * (share / (1 - share + 1e-9)).take(line.tick)
-        return (rows.take(stop) - rows.take(start)).float(), expected.float().clamp(min=1e-9)
-
-    highest, summed, gathered = (torch.zeros(len(whole), device=whole.device) for _ in range(3))
-    clearest = torch.zeros_like(whole, dtype=torch.int8)
-    for place, span in enumerate(spans):
-        count, expected = measure(*span)
-        others = (count - 1).maximum(expected)
-        poisson = others * (others / expected).log() - (others - expected)
-        surprise = poisson.minimum(_POWER * ((others + 1) / (expected + 1)).log())
-        clearest.masked_fill_(surprise > highest, place)
-        highest, summed = highest.maximum(surprise), summed + surprise
-        if place in (1, 2):
-            gathered += surprise.clamp(max=3 * _POWER) * count / (rows[end] - rows[begin] + 3) / 2
-    places = line.unsorted(torch.arange(len(whole), device=whole.device))
-
-    def say(event: int) -> str:
-        at, (source, target) = int(places[event]), events.names(event)
-        reach = _BURST_REACHES[int(clearest[at])] * clock.period
-        span = windows(clock.moments, reach, clock.moments[line.tick[at]])
-        start, stop = (line.place(line.group[at], edge) for edge in span)
-        count = rows[stop] - rows[start]
-        length = float(clock.moments[line.tick[stop - 1]] - clock.moments[line.tick[start]])
-        when = f"within {duration(length, clock.per_second)}" if length else "at the same time"
-        which = {"pair": "of this pair", "source": f"from {source}", "target": f"to {target}"}[whose]
-        rest = int(rows[end[at]] - rows[begin[at]] - count)
-        period = duration(float(clock.moments[-1] - clock.moments[0]), clock.per_second)
-        burst = f"{int(count):,} rows {which} {when}"
-        return f"this is one of {burst}, against {rest:,} in the rest of {period}"
-
-    def evidence(name: str, surprise: Tensor) -> Evidence:
-        common, surprise = surprise[events.usual].quantile(0.97) > RARE, deflated(surprise, events)
-        # Where bursts are common, a small one is weak evidence. Elsewhere it is chance.
-        return (
-            Evidence(name, _softened(surprise), say, 0.0) if common else Evidence(name, surprise, say, RARE)
+    def say(self, name: str, events: Events) -> list[str]:
+        codes, (size, _) = _codes(name, events, _steps(name, events)), _CYCLES[name]
+        whens = (
+            f"on a {_DAYS[code]}"
+            if size == 24
+            else f"between {size * code:02}:00 and {size * (code + 1) - 1:02}:59"
+            for code in codes.tolist()
         )
-
-    found = [evidence(f"{whose}_burst", line.unsorted(summed / len(_BURST_REACHES)))]
-    return [*found, evidence("lone_burst", line.unsorted(gathered))] if whose == "source" else found
-
-
-def _softened(surprise: Tensor) -> Tensor:
-    return surprise.square() / (surprise + RARE)
+        often = self.frequencies.how_often(events, codes, "{} on other occasions")
+        return [f"this row is {when}, {words}" for when, words in zip(whens, often, strict=True)]
 
 
-def _lone_pair(events: Events) -> Evidence:
-    """A pair that meets only once, in a graph where pairs meet again and again."""
-    meetings = events.pair.total(events.repeats / events.crowd)
-    alone = events.pair.each(meetings < 1.5)
-    share = float(alone[events.usual].double().mean())
-
-    def say(event: int) -> str:
-        source, target = events.names(event)
-        return f"{source} has no row to {target} at any other time"
-
-    surprise = _softened(alone * -math.log(max(share, 1 / len(events))))
-    # A false link is seldom used twice, so that tells the more, the fewer pairs meet only once.
-    lone = min(max(float((meetings < 1.5).double().mean()), _FALSE_ARE_LONE / 4), _FALSE_ARE_LONE)
-    odds = torch.where(alone, _FALSE_ARE_LONE / lone, (1 - _FALSE_ARE_LONE) / (1 - lone))
-    odds /= 1 + events.pair.each((meetings / (_ESTABLISHED * meetings.median())).square())
-    log_odds = None if alone.all() else odds.log()
-    return Evidence("lone_pair", surprise, say, 0.0 if share < 0.05 else None, log_odds=log_odds)
-
-
-def _inactive(events: Events, probes: Probes, clock: _Clock) -> Evidence:
-    """How few other events the ends have around this time. A pair drawn at random has few."""
-    spans = [clock.window(reach) for reach in _ACTIVITY_REACHES]
-    # The rows of one pair at one moment, whichever way they go, must not vouch for one another.
-    ticks, edge = len(clock.moments) + 1, Groups.by(pair_keys(events.ends, events.rows.num_nodes)).of
-    meeting = Groups.by(edge * ticks + events.tick).first
-    line = Timeline(events.ends[:, meeting].flatten(), events.tick[meeting].repeat(2), ticks)
-    degree = line.group.bincount(minlength=events.rows.num_nodes)
-    per_node = 2 * len(meeting) / int(degree.count_nonzero())
-
-    def quiet(ends: Tensor, tick: Tensor, own_tick: Tensor) -> tuple[list[Tensor], Tensor]:
-        keys, order = (ends * ticks + tick).flatten().sort()
-        node, at, counts, measures = keys // ticks, keys % ticks, [], []
-        for first, beyond in spans:
-            count = line.place(node, beyond.take(at)) - line.place(node, first.take(at))
-            own = (first[tick] <= own_tick) & (own_tick < beyond[tick])
-            counts.append(torch.empty_like(count).scatter_(0, order, count).view(2, -1).int() - own.int())
-            mean = (per_node * (clock.passed[beyond] - clock.passed[first])).float()
-            measures.append(((mean[tick] + 0.5) / (counts[-1] + 0.5)).log())
-        return measures, counts[0]
-
-    tick, usual = probes.tick, events.usual
-    measures, count = quiet(probes.ends, tick, torch.where(probes.own > 0, tick, -1))
-    elsewhere, _ = quiet(events.ends[:, usual], scrambled(tick[usual]), tick[usual])
-    total = torch.stack([measure.sum(0) for measure in measures[:3]]).sum(0)[: len(events)]
-    timed = events.tick < len(clock.moments)
-    surprise = -(1 - share_below(total)).log().float() * timed
-
-    def say(event: int) -> str:
-        end = int(count[:, event].argmin())
-        name, others = events.names(event)[end], int(count[end, event])
-        if degree[events.ends[end, event]] == 1:
-            return f"{name} has no other contact at all"
-        rows = f"only {counted(others, 'other contact')}" if others else "no other contact"
-        return f"{name} has {rows} within {duration(_ACTIVITY_REACHES[0] * clock.period, clock.per_second)}"
-
-    # If rows moved in time look the same, this measures the degrees alone, which are the link check's.
-    if not tells_apart(total[usual], torch.stack([measure.sum(0) for measure in elsewhere[:3]]).sum(0)):
-        return Evidence("inactive_ends", surprise, say)
-    others = degree[probes.ends] - probes.own
-    context = (others == 0).sum(0).float(), others.log1p().sum(0)
-    signs = tuple(end for measure in measures for end in (measure[0], measure[1]))
-    return Evidence("inactive_ends", surprise, say, signs=signs, context=context)
-
-
-def _dormant(events: Events, line: Timeline, clock: _Clock) -> Evidence:
-    """An end's silence before this event, against the mean gap between its earlier ones."""
-    here, start = line.place(line.group, line.tick), line.place(line.group, 0)
-    last, first = line.tick[(here - 1).clamp(min=0)], line.tick[start]
-    earlier = (here - start) * (line.tick < len(clock.moments))
-    gap = clock.passed[line.tick] - clock.passed[(last + 1).clamp(max=len(clock.moments))]
-    span = clock.passed[(last + 1).clamp(max=len(clock.moments))] - clock.passed[first]
-    # The tail of the next gap, where the rate is known only from `earlier` events, or from a few at best.
-    known = (earlier - 1).clamp(0, 3)
-    missed = gap.clamp(min=0) * earlier / (span + 0.01).clamp(min=0.01)
-    surprise, end = line.unsorted(known * (missed / known.clamp(min=1)).log1p()).view(2, -1).max(0)
-    place = line.unsorted(torch.arange(len(last), device=last.device)).view(2, -1).gather(0, end[None])[0]
-
-    def say(event: int) -> str:
-        at, name = int(place[event]), events.names(event)[int(end[event])]
-        begun, stopped, now = clock.moments[torch.stack([first[at], last[at], line.tick[at]])].tolist()
-        before = f"rows over {duration(stopped - begun, clock.per_second)}" if stopped > begun else "rows"
-        return f"{name} had been silent for {duration(now - stopped, clock.per_second)}, after {before}"
-
-    return Evidence("dormant_end", deflated(surprise, events), say, allowance=by_chance(events) + 1)
-
-
-def _calendar(events: Events, clock: _Clock) -> list[Evidence]:
-    if clock.per_second is None:
-        return []
-    hours = (clock.moments / clock.per_second / 3600).floor().long()
-    days = hours // 24
-    if days[-1] - days[0] < 3:
-        return []
-
-    def of_events(values: Tensor) -> Tensor:
-        return torch.cat([values, values.new_full((1,), -1)])[events.tick]
-
-    groups, day = levels(events), of_events(days.unique(return_inverse=True)[1])
-    occasion = (events.pair.of * (len(days) + 1) + day + 1).unique_consecutive(return_inverse=True)[1]
-
-    def between(first: int, last: int) -> str:
-        return f"this row is between {first % 24:02}:00 and {last % 24:02}:59"
-
-    hour = of_events(hours % 24)
-    exact = rare_category("odd_hour", events, hour, groups, lambda code: between(code, code), occasion)
-    # One node's rows are too few to fill the hours one by one.
-    wide = rare_category(
-        "far_hour", events, hour, groups, lambda code: between(code - NEAR, code + NEAR), occasion, cycle=24
+def _steps(name: str, events: Events, later: float = 0) -> Tensor:
+    """How many steps of the cycle have passed since a Monday's midnight, so many hours `later`."""
+    rows = events.rows
+    assert rows.time is not None
+    seconds = rows.time.take(events.row) / (events.index.per_second or 1)
+    if rows.time_offset is not None:
+        seconds += rows.time_offset.take(events.row).nan_to_num(0)
+    # The first day of Unix time was a Thursday.
+    return (
+        seconds.add_(3 * 86_400 + 3600 * later)
+        .div_(3600 * _CYCLES[name][0])
+        .nan_to_num_(0)
+        .clamp_(-1e15, 1e15)
+        .floor_()
+        .long()
     )
-    found = [
-        exact,
-        replace(wide, say=lambda event: (exact if exact.surprise[event] > RARE else wide).say(event)),
-    ]
-    if days[-1] - days[0] >= 21:
-        # The first day of Unix time was a Thursday.
-        weekday, words = of_events((days + 3) % 7), [f"this row is on a {name}" for name in _DAYS]
-        found.append(rare_category("odd_weekday", events, weekday, groups, words.__getitem__, occasion))
-    return found
+
+
+def _codes(name: str, events: Events, step: Tensor) -> Tensor:
+    return (step % _CYCLES[name][1]).masked_fill_(events.tick == 0, -1)
+
+
+@dataclass(frozen=True, eq=False)
+class StrayTime:
+    """A time far outside the period of the other rows, such as a mistyped year."""
+
+    def _beyond(self, events: Events) -> Tensor:
+        """By how many periods each event comes after the fitted ones, or if negative before them."""
+        assert events.rows.time is not None
+        place = ((events.rows.time.take(events.row) - events.index.start) / events.index.period).nan_to_num_(
+            0
+        )
+        return place - place.clamp(0, 1)
+
+    def judge(self, events: Events) -> list[Evidence]:
+        beyond, index = self._beyond(events), events.index
+        if not events.own:
+            # New rows are meant to be later. Only by years, if the times are dates, are they too late.
+            years = 0 if index.per_second is None else min(1.0, index.period / index.per_second / _YEAR)
+            beyond = beyond.where(beyond < 0, beyond * years)
+        return [Evidence("stray_time", CONSTANTS.burst_power * beyond.abs().log1p().float())]
+
+    def say(self, name: str, events: Events) -> list[str]:
+        index = events.index
+        rest = f"the {duration(PERIOD, index)} in which nearly all the other rows lie"
+        return [
+            f"this row's time is {duration(abs(by) * PERIOD, index)} {'after' if by > 0 else 'before'} {rest}"
+            for by in self._beyond(events).tolist()
+        ]

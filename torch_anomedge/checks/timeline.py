@@ -1,38 +1,75 @@
 """Events in order of time within each group, to count those of a group in any window."""
 
+from dataclasses import dataclass
+
 import torch
 from torch import Tensor
 
-from torch_anomedge.checks.counting import running_total
+from torch_anomedge.checks.counting import Groups, added, running_total
+from torch_anomedge.checks.events import TICKS, Events
+
+# The whole graph's activity is counted in steps of so many ticks.
+_COARSE = 64
 
 
+@dataclass(frozen=True, eq=False)
 class Timeline:
-    """The events of each `group` by their `tick`, which is under `ticks`.
+    """Items by their keys, which are group · `TICKS` + tick.
 
     Attributes:
-        order: The events, by group and then by time.
-        group, tick: Theirs, in that order.
+        keys: (n,) ascending.
+        before: (n + 1,) the summed weight of the items before each place; None if each weighs 1.
     """
 
-    def __init__(self, group: Tensor, tick: Tensor, ticks: int) -> None:
-        self._keys, self.order = (group * ticks + tick).sort(stable=True)
-        self._ticks = ticks
-        self.group, self.tick = group[self.order], tick[self.order]
+    keys: Tensor
+    before: Tensor | None = None
 
-    def place(self, group: Tensor, tick: Tensor | int) -> Tensor:
-        """Where the events of each `group` from `tick` on begin. Sorted questions are much the fastest."""
-        return torch.searchsorted(self._keys, group * self._ticks + tick)
+    @classmethod
+    def of(cls, keys: Tensor, weight: Tensor | None = None) -> "Timeline":
+        """The timeline of ascending `keys`."""
+        return cls(keys, None if weight is None or (weight == 1).all() else running_total(weight.double()))
 
-    def running(self, values: Tensor) -> Tensor:
-        """The sum of the events' `values` before each place."""
-        return running_total(values[self.order])
+    @classmethod
+    def of_graph(cls, tick: Tensor) -> "Timeline":
+        """All the ticks as one group, in coarse steps."""
+        steps = Groups.by(tick[tick > 0] // _COARSE)
+        return cls(steps.keys, running_total(steps.size.double()))
 
-    def unsorted(self, values: Tensor) -> Tensor:
-        """`values`, from the order of the timeline to that of the events."""
-        return torch.empty_like(values).scatter_(0, self.order, values)
+    def place(self, keys: Tensor) -> Tensor:
+        """Where the items from each of `keys` on begin. Ascending keys are much the fastest."""
+        return torch.searchsorted(self.keys, keys)
+
+    def between(self, start: Tensor, stop: Tensor) -> Tensor:
+        """The weight of the items between two places."""
+        return (
+            stop - start if self.before is None else self.before.take(stop) - self.before.take(start)
+        ).float()
+
+    def near(self, keys: Tensor, reach: int) -> Tensor:
+        """The weight of the items within `reach` of each of `keys`."""
+        return self.between(self.place(keys - reach), self.place(keys + (reach + 1)))
+
+    def passed(self, ticks: Tensor) -> Tensor:
+        """Of a timeline `of_graph`, the share of its events before each of `ticks`."""
+        assert self.before is not None
+        steps = Groups.by((ticks + (_COARSE - 1)) // _COARSE)
+        return (self.before.take(self.place(steps.keys)) / self.before[-1]).float().take(steps.of)
+
+    def of_group(self, keys: Tensor) -> Tensor:
+        """The weight of all the items that have a time in the group of each of `keys`."""
+        groups, of = (keys // TICKS).unique_consecutive(return_inverse=True)
+        return self.between(self.place(groups * TICKS + 1), self.place((groups + 1) * TICKS)).take(of)
 
 
-def windows(moments: Tensor, reach: float, centres: Tensor) -> tuple[Tensor, Tensor]:
-    """For each centre, the first of the ascending `moments` within `reach`, and the first beyond."""
-    first = torch.searchsorted(moments, centres - reach)
-    return first, torch.searchsorted(moments, centres + reach, right=True)
+class Pace:
+    """How many events the whole graph has around each of `tick`: the fitted ones, and any batch's."""
+
+    def __init__(self, fitted: Timeline, events: Events, tick: Tensor) -> None:
+        self._lines = [fitted] if events.batch is None else [fitted, Timeline.of_graph(events.batch.tick)]
+        self._steps = Groups.by(tick // _COARSE)
+        self.total = added(line.before[-1] for line in self._lines if line.before is not None)
+
+    def share(self, reach: int, among: Tensor | None = None) -> Tensor:
+        """The share of the events that lie within `reach` of each tick, or of those at the places `among`."""
+        count = added(line.near(self._steps.keys, reach // _COARSE) for line in self._lines)
+        return (count / self.total).float().take(self._steps.of if among is None else self._steps.of[among])

@@ -1,198 +1,220 @@
-"""The type check: a relation that does not suit an end, too many values, or facts that speak against a row.
+"""The type check: kinds of node or a relation that do not suit a row, and facts that speak against it.
 
-A *slot* is a relation together with a side of it, such as being the target of born_in. A *fact* is a slot
-together with the node at the other end.
+A *fact* of a node is one of its slots together with the node at the other end.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import torch
 from torch import Tensor
 
 from torch_anomedge.checks.association import Association
-from torch_anomedge.checks.counting import Groups, totals
-from torch_anomedge.checks.events import Events, Probes
-from torch_anomedge.checks.evidence import RARE, Evidence, by_chance, deflated, scrambled, tells_apart
+from torch_anomedge.checks.counting import Groups, Table, find, scrambled, thinned
+from torch_anomedge.checks.events import Events
+from torch_anomedge.checks.evidence import Evidence, Measure, tells_apart
+from torch_anomedge.checks.slots import Slots, is_known
+from torch_anomedge.judging.constants import CONSTANTS
 from torch_anomedge.runtime.phrases import counted
 
-_SIDES = "source", "target"
-_SLOTS_OF_NODE, _FACTS_OF_NODE = 16, 6
+
+def fit_type(events: Events) -> list[Measure]:
+    found: list[Measure] = [] if events.rows.node_type is None else [Kinds.fit(events)]
+    if events.relation.min() == events.relation.max():
+        return found
+    slots, facts = Slots.fit(events)
+    suits, usual = (
+        Suitability.fit(slots, facts),
+        facts[thinned(torch.arange(len(facts), device=facts.row.device))],
+    )
+    # Only where a node's other relations predict a row's is there anything to contradict.
+    return [*found, suits, Facts.fit(slots, facts)] if suits.telling(usual) else found
 
 
 @dataclass(frozen=True, eq=False)
-class _Slots:
-    """`of` is (2, P) the slot of each probe's ends, and `others` how many other values the end has in it."""
+class Kinds:
+    """Ends of kinds that this relation seldom joins. `typical` is each relation's mean surprise."""
 
-    of: Tensor
-    count: int
-    others: Tensor
-    distinct: Tensor
+    sorts: Table
+    relations: Table
+    typical: Table
 
+    @classmethod
+    def fit(cls, events: Events) -> "Kinds":
+        relations = Table.count(events.relation)
+        raw = cls(Table.count(events.sort), relations, Table.of(events.link[:0]))
+        total = Table.count(events.relation, raw.judge(events)[0].surprise)
+        return replace(raw, typical=Table(total.keys, total.values / relations.values.clamp(min=1)))
 
-def check_type(events: Events, probes: Probes) -> list[Evidence]:
-    found = [] if events.rows.node_type is None else [_odd_kinds(events)]
-    if len(events.relation.unique()) < 2:
-        return found
-    nodes, count = events.rows.num_nodes, 2 * events.num_relations
-    arcs = Groups.by(events.pair.of * events.num_relations + events.relation)
-    distinct, side = arcs.first, torch.arange(2, device=arcs.of.device)[:, None]
-    if _listed_both_ways(events, distinct):
-        # Each row would vouch for its own mirror image, and the two sides of a relation mean the same.
-        distinct, side = distinct[events.ends[0, distinct] <= events.ends[1, distinct]], side * 0
-    slot, names = 2 * probes.relation + side, torch.arange(count, device=side.device)
-    held = Association(
-        events.ends[:, distinct].flatten(), slot[:, distinct].flatten(), nodes, names, _SLOTS_OF_NODE
-    )
-    slots = _Slots(slot, count, held.held.count(probes.ends * count + slot) - probes.own, distinct)
-    unsuited, telling = _unsuited(events, probes, slots, held)
-    contradicted = _contradicted(events, probes, slots, telling)
-    too_many = _too_many(events, slots, unsuited.surprise + contradicted.surprise, telling)
-    return [*found, unsuited, too_many, contradicted]
+    def _counts(self, events: Events) -> tuple[Tensor, Tensor]:
+        return self.sorts[events.sort] - int(events.own), self.relations[events.relation] - int(events.own)
 
+    def judge(self, events: Events) -> list[Evidence]:
+        same, size = self._counts(events)
+        rarity = ((size + CONSTANTS.wrong_share) / (same + CONSTANTS.wrong_share)).log()
+        return [Evidence("odd_kinds", (rarity - self.typical[events.relation]).clamp_(min=0))]
 
-def _listed_both_ways(events: Events, distinct: Tensor) -> bool:
-    (source, target), relation = events.ends[:, distinct], events.relation[distinct]
-    if source.sum() != target.sum():
-        return False
-    roles = Groups.by(relation * events.rows.num_nodes + torch.stack([source, target]))
-    there, back = (roles.of[k] * len(roles) + roles.of[1 - k] for k in range(2))
-    return there.sort().values.equal(back.sort().values)
+    def say(self, name: str, events: Events) -> list[str]:
+        kinds = events.rows.node_type
+        assert kinds is not None
+        names, said = (*(kinds.categories or ()), "node of no kind"), []
+        counts = (part.long().tolist() for part in self._counts(events))
+        for (source, target), relation, same, size in zip(
+            kinds.values[events.ends].T.tolist(), events.relation.tolist(), *counts, strict=True
+        ):
+            rows = f"{size:,} other {events.relation_name(relation)}".strip()
+            like = f"like only {same:,} of the" if same else "unlike all"
+            said.append(f"this row goes from {names[source]} to {names[target]}, {like} {rows} rows")
+        return said
 
 
-def _odd_kinds(events: Events) -> Evidence:
-    """Ends of kinds that this relation seldom joins."""
-    assert events.rows.node_type is not None
-    names = ("node of no kind", *(events.rows.node_type.categories or ()))
-    sorts, relations = Groups.by(events.sort_of(events.ends)), Groups.by(events.relation)
-    same, size = sorts.size[sorts.of] - 1, relations.size[relations.of] - 1
-    surprise = ((size + 0.05) / (same + 0.05)).log()
-    surprise = (surprise - (relations.total(surprise) / relations.size)[relations.of]).clamp(min=0)
+@dataclass(frozen=True, eq=False)
+class Suitability:
+    """How seldom nodes with an end's other slots have this one.
 
-    def say(event: int) -> str:
-        source, target = (names[kind] for kind in events.kinds[events.ends[:, event]].tolist())
-        rows = f"{int(size[event]):,} other {events.relation_name(events.relation[event])}".strip()
-        like = f"like only {int(same[event]):,} of the" if same[event] else "unlike all"
-        return f"this row goes from {source} to {target}, {like} {rows} rows"
-
-    return Evidence("odd_kinds", deflated(surprise, events), say, allowance=RARE)
-
-
-def _unsuited(events: Events, probes: Probes, slots: _Slots, held: Association) -> tuple[Evidence, bool]:
-    """How seldom nodes with an end's other slots have this one; and whether ends predict slots at all."""
-    size, nodes = len(events), events.rows.num_nodes
-    own = slots.of[:, :size]
-    usual_rows = _slot_mean(own, slots.others[:, :size].log1p(), slots.count)
-
-    def misfit(ends: Tensor, slot: Tensor, others: Tensor) -> tuple[Tensor, Tensor, Tensor]:
-        mean, weight, witness = (part.view(2, -1) for part in held.predict(ends.flatten(), slot.flatten()))
-        chance = (mean * weight + held.holders[slot] / nodes + 1e-4) / (weight + 1.001)
-        # Other rows in the same slot show that it suits the node. Where many are usual, one is not enough.
-        enough = (usual_rows[slot].expm1() / 4).clamp(0.5, 2)
-        return -chance.clamp(1e-5, 1).log() / (1 + (others / enough) ** 3), weight, witness
-
-    odd, weight, witness = misfit(probes.ends, slots.of, slots.others)
-    ends, real = events.ends[:, events.usual], slots.of[:, events.usual]
-    retyped = scrambled(real.T).T
-    changed = misfit(ends, retyped, held.held.count(ends * slots.count + retyped) - (retyped == real).long())
-    telling = tells_apart(odd[:, events.usual].sum(0), changed[0].sum(0))
-    typical = _slot_mean(own, odd[:, :size], slots.count)
-    few = (usual_rows[slots.of] - slots.others.log1p()).clamp(min=0)
-    excess = (odd[:, :size] - typical[own]).clamp(min=0) * (weight[:, :size] > 0)
-    # A stray is the plainer where the slot's true holders have many rows in it.
-    surprise, side = (excess + few[:, :size].minimum(excess)).max(0)
-
-    def say(event: int) -> str:
-        end = int(side[event])
-        name, slot = events.names(event)[end], int(slots.of[end, event])
-        role = _role(events, slot)
-        if (other := int(witness[end, event])) < 0:
-            return f"{name} is {role}, like {counted(int(held.holders[slot]) - 1, 'other node')}"
-        both, holders = held.overlap(int(events.ends[end, event]), slot, other)
-        return f"{name} is {_role(events, other)}, and {_few_of(both, holders, 'is', 'are')} {role}"
-
-    if not telling:
-        return Evidence("unsuited_relation", deflated(surprise, events), say), False
-    degree = events.ends[:, slots.distinct].flatten().bincount(minlength=nodes)[probes.ends] - probes.own
-    signs = odd.amax(0), odd.amin(0), (odd - typical[slots.of]).amax(0), few.amax(0), few.amin(0)
-    frequency = events.relation.bincount(minlength=events.num_relations)[probes.relation].log1p()
-    context = (degree == 0).sum(0).float(), (weight == 0).sum(0).float(), degree.log1p().sum(0), frequency
-    allowance = max(RARE, by_chance(events) - 2)
-    return Evidence("unsuited_relation", deflated(surprise, events), say, allowance, signs, context), True
-
-
-def _too_many(events: Events, slots: _Slots, suspicion: Tensor, telling: bool) -> Evidence:
-    """An end with more values than the relation usually has, by a power law for each slot.
-
-    A value that is under `suspicion` for other reasons does not count against those that are not.
+    Attributes:
+        held: The slots that each node holds.
+        degree, frequency: The facts of each node, and of each relation.
+        rows: For each slot, the mean over its facts of log(1 + the holder's other facts in it).
+        typical: Their mean misfit.
     """
-    slot, count = slots.of[:, : len(events)], slots.others[:, : len(events)] + 1.0
-    rows, holders, logs = (
-        totals(slot[:, slots.distinct].flatten(), values[:, slots.distinct].flatten(), slots.count)[slot]
-        for values in (torch.ones_like(count), 1 / count, count.log())
-    )
-    mean = rows / holders
-    # The fitted exponent takes over where nearly every node has a single value.
-    fitted = (rows - count + 1) / (logs - count * count.log() + 3 + 0.05 * rows)
-    siblings = [Groups.by(keys) for keys in events.ends * slots.count + slot]
-    suspect = (suspicion / 2 - 1).clamp(0, 1)
-    excused = torch.stack([group.others(suspect) for group in siblings]) * (1 - suspect)
-    blamed = (count - excused).clamp(min=1)
-    surprise, side = ((1.5 / mean + (fitted - 3).clamp(min=0)) * blamed.log()).max(0)
 
-    def say(event: int) -> str:
-        end = int(side[event])
-        name, relation = events.names(event)[end], events.relation_name(events.relation[event]) or "rows"
-        others = siblings[end].companions(event)
-        others = others[events.pair.of[others] != events.pair.of[event]]
-        listed = (
-            f" (also {events.names(int(others[0]))[1 - end]})"
-            if count[end, event] == 2 and len(others)
-            else ""
+    slots: Slots
+    held: Association
+    degree: Table
+    frequency: Table
+    rows: Table
+    typical: Table
+
+    @classmethod
+    def fit(cls, slots: Slots, facts: Events) -> "Suitability":
+        slot, names = slots.of(facts), torch.arange(slots.count, device=facts.row.device)
+        held = Association.fit(facts.ends.flatten(), slot.flatten(), names, CONSTANTS.slots_of_node)
+        others = held.times(facts.ends, slot) - 1
+        rows = slots.mean(facts, others.log1p())
+        raw = cls(slots, held, Table.count(facts.ends), Table.count(facts.relation), rows, rows)
+        return replace(raw, typical=slots.mean(facts, raw._misfit(facts.ends, slot, others)[0]))
+
+    def telling(self, facts: Events) -> bool:
+        """Whether ends predict their slots at all."""
+        real = self.slots.of(facts)
+        misfits = (
+            self._misfit(facts.ends, slot, self.held.times(facts.ends, slot) - (slot == real).float())[0].sum(
+                0
+            )
+            for slot in (real, scrambled(real.T).T)
         )
-        values = f"{relation} {('to', 'from')[end]} {counted(int(count[end, event]), 'node')}{listed}"
-        return f"{name} has {values}, where the mean is {float(mean[end, event]):.1f}"
+        return tells_apart(*misfits)
 
-    return Evidence("too_many_values", deflated(surprise, events), say, allowance=0.0 if telling else None)
+    def _misfit(self, ends: Tensor, slot: Tensor, others: Tensor) -> tuple[Tensor, Tensor, Tensor]:
+        mean, weight, witness = self.held.predict(ends, slot)
+        chance = (mean * weight + (self.held.holders[slot] + 1) / len(self.held.context)) / (weight + 1)
+        # Other rows in the same slot show that it suits the node. Where many are usual, one is not enough.
+        enough = (self.rows[slot].expm1() / 4).clamp(1 / 2, 2)
+        return (
+            -chance.clamp(CONSTANTS.least_chance**2, 1).log() / (1 + (others / enough) ** 3),
+            weight,
+            witness,
+        )
+
+    def _measure(self, events: Events) -> tuple[Tensor, Tensor, Evidence]:
+        """Which end is the odder, the slot that speaks most against it, and the evidence."""
+        slot, own = self.slots.of(events), is_known(events)
+        others = (self.held.times(events.ends, slot) - own).clamp_(min=0)
+        odd, weight, witness = self._misfit(events.ends, slot, others)
+        few, unusual = (self.rows[slot] - others.log1p()).clamp(min=0), odd - self.typical[slot]
+        excess = unusual.clamp(min=0) * (weight > 0)
+        # A stray is the plainer where the slot's true holders have many rows in it.
+        surprise, end = (excess + few.minimum(excess)).max(0)
+        degree = (self.degree[events.ends] - own).clamp_(min=0)
+        signs = odd.amax(0), odd.amin(0), unusual.amax(0), few.amax(0), few.amin(0)
+        strangers = (degree == 0).sum(0).float(), (weight == 0).sum(0).float()
+        context = *strangers, degree.log1p().sum(0), self.frequency[events.relation].log1p()
+        return end, witness, Evidence("unsuited_relation", surprise, signs=signs, context=context)
+
+    def judge(self, events: Events) -> list[Evidence]:
+        return [self._measure(events)[2]]
+
+    def say(self, name: str, events: Events) -> list[str]:
+        end, witness, _ = self._measure(events)
+        said, holders = [], self.held.holders.tolist()
+        for who, node, slot, other in _at_end(events, end, self.slots.of(events), witness):
+            role = _role(events, slot)
+            if other < 0:
+                said.append(f"{who} is {role}, like {counted(max(0, holders[slot] - 1), 'other node')}")
+            else:
+                few = _few_of(*self.held.overlap(node, slot, other), "is", "are")
+                said.append(f"{who} is {_role(events, other)}, and {few} {role}")
+        return said
 
 
-def _contradicted(events: Events, probes: Probes, slots: _Slots, telling: bool) -> Evidence:
-    """How seldom nodes with an end's other facts have this one, where such facts usually predict the slot."""
-    size, nodes = len(events), events.rows.num_nodes
-    facts = Groups.by(slots.of * nodes + probes.ends.flip(0))
-    real = facts.of[:, slots.distinct].flatten()
-    held = Association(events.ends[:, slots.distinct].flatten(), real, nodes, facts.keys, _FACTS_OF_NODE)
-    mean, weight, witness = (
-        part.view(2, -1) for part in held.predict(probes.ends.flatten(), facts.of.flatten())
-    )
-    own = slots.of[:, :size]
-    chance = (mean + 0.003).log()
-    usual = _slot_mean(own, chance[:, :size], slots.count)
-    spread = _slot_mean(own, (chance[:, :size] - usual[own]).square(), slots.count).sqrt()
-    odd = (usual[slots.of] - chance) * (weight > 0)
-    surprise, side = (odd / (0.3 + spread[slots.of]))[:, :size].clamp(min=0).max(0)
-    surprise = surprise.maximum(surprise.square() / 2)
+@dataclass(frozen=True, eq=False)
+class Facts:
+    """How seldom nodes with an end's other facts have this one, against how often that is so in its slot.
 
-    def fact(item: int) -> str:
-        slot, node = divmod(int(facts.keys[item]), nodes)
-        return f"{events.relation_name(slot // 2) or 'a row'}{' from' * (slot % 2)} {events.rows.name(node)}"
+    Attributes:
+        keys: The fitted facts, as node · slots + slot, ascending.
+        usual, variance: For each slot, those of the log of that chance.
+    """
 
-    def say(event: int) -> str:
-        end = int(side[event])
-        name, other = events.names(event)[end], int(witness[end, event])
-        if other < 0:
-            return f"nothing else about {name} bears this row out"
-        item = int(facts.of[end, event])
-        both, holders = held.overlap(int(events.ends[end, event]), item, other)
-        return f"{name} has {fact(other)}, and {_few_of(both, holders, 'has', 'have')} {fact(item)}"
+    slots: Slots
+    keys: Tensor
+    held: Association
+    usual: Table
+    variance: Table
 
-    signs = (odd.amax(0), odd.amin(0), -chance.amax(0)) if telling else ()
-    allowance = by_chance(events) if telling else None
-    return Evidence("contradicted", deflated(surprise, events), say, allowance, signs)
+    @classmethod
+    def fit(cls, slots: Slots, facts: Events) -> "Facts":
+        items = Groups.by(facts.ends.flip(0) * slots.count + slots.of(facts))
+        held = Association.fit(facts.ends.flatten(), items.of.flatten(), items.keys, CONSTANTS.facts_of_node)
+        chance = (held.predict(facts.ends, items.of)[0] + CONSTANTS.least_chance).log()
+        usual = slots.mean(facts, chance)
+        return cls(
+            slots, items.keys, held, usual, slots.mean(facts, (chance - usual[slots.of(facts)]).square())
+        )
+
+    def _measure(self, events: Events) -> tuple[Tensor, Tensor, Tensor, Evidence]:
+        slot = self.slots.of(events)
+        item = find(self.keys, events.ends.flip(0) * self.slots.count + slot)
+        mean, weight, witness = self.held.predict(events.ends, item)
+        chance = (mean + CONSTANTS.least_chance).log()
+        odd = (self.usual[slot] - chance) * (weight > 0) * (self.usual[slot] != 0)
+        distance, end = (odd / (1 / 3 + self.variance[slot].sqrt())).clamp(min=0).max(0)
+        signs = odd.amax(0), odd.amin(0), -chance.amax(0)
+        return (
+            end,
+            item,
+            witness,
+            Evidence("contradicted", distance.maximum(distance.square() / 2), signs=signs),
+        )
+
+    def judge(self, events: Events) -> list[Evidence]:
+        return [self._measure(events)[3]]
+
+    def say(self, name: str, events: Events) -> list[str]:
+        end, item, witness, _ = self._measure(events)
+        own, said = events.ends.flip(0) * self.slots.count + self.slots.of(events), []
+
+        def fact(key: int) -> str:
+            node, slot = divmod(key, self.slots.count)
+            return (
+                f"{events.relation_name(slot // 2) or 'a row'}{' from' * (slot % 2)} {events.rows.name(node)}"
+            )
+
+        for who, node, place, other, key, against in _at_end(
+            events, end, item, witness, own, self.keys[witness]
+        ):
+            if other < 0:
+                said.append(f"nothing else about {who} bears this row out")
+            else:
+                few = _few_of(*self.held.overlap(node, place, other), "has", "have")
+                said.append(f"{who} has {fact(against)}, and {few} {fact(key)}")
+        return said
 
 
-def _slot_mean(slot: Tensor, values: Tensor, count: int) -> Tensor:
-    slot = slot.flatten()
-    return totals(slot, values.flatten(), count) / slot.bincount(minlength=count).clamp(min=1)
+def _at_end(events: Events, end: Tensor, *values: Tensor) -> list[tuple]:
+    """For each event, the name and the number of its chosen `end`, and that end's (2, P) `values`."""
+    chosen = [part.gather(0, end[None])[0].tolist() for part in (events.ends, *values)]
+    return list(zip(map(events.rows.name, chosen[0]), *chosen, strict=True))
 
 
 def _few_of(few: int, nodes: int, singular: str, plural: str) -> str:
@@ -201,4 +223,5 @@ def _few_of(few: int, nodes: int, singular: str, plural: str) -> str:
 
 
 def _role(events: Events, slot: int) -> str:
-    return f"a {_SIDES[slot % 2]} of {events.relation_name(slot // 2) or 'a row without a relation'}"
+    side = ("source", "target")[slot % 2]
+    return f"a {side} of {events.relation_name(slot // 2) or 'a row without a relation'}"

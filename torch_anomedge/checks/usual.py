@@ -1,145 +1,134 @@
-"""What is usual for an event, given the other events of its pair, of its ends and of its sort.
+"""What is usual for an event, given the other events of its sort, of its ends and of its pair.
 
 Each estimate starts from the whole graph, and moves to a narrower group as far as that group has shown itself
 to differ. An event never counts towards its own estimate.
 """
 
-from collections.abc import Sequence
 from dataclasses import dataclass
 
 import torch
 from torch import Tensor
 
-from torch_anomedge.checks.counting import Groups, thinned
-from torch_anomedge.checks.events import Events
+from torch_anomedge.checks.counting import Table, thinned
+from torch_anomedge.checks.events import LEVELS, Events
+from torch_anomedge.checks.wording import whose_rows
 
-# How many events the wider estimate is worth in a narrower group. The data choose among these.
+# How many events the wider estimate may be worth in a narrower group. The data choose among these, and the
+# last leaves the group out.
 _STRENGTHS = 0.1, 0.5, 2.0, 8.0, 32.0, 1e6
-# How many events the wider group's spread is worth.
-_SPREAD_STRENGTH = 8
-_OUTLYING = 4.0
-#: How many places apart two codes of a cycle may lie and still count as the same.
-NEAR = 2
-#: The places of the groups that `levels` gives.
-SORT, TARGET, SOURCE, PAIR = range(4)
-
-
-def levels(events: Events) -> list[Groups]:
-    """The events by sort (relation and kinds of node), target, source and pair, each within a relation."""
-    keys = (events.ends[1], events.ends[0], events.pair.of)
-    within = [Groups.by(key * events.num_relations + events.relation) for key in keys]
-    return [Groups.by(events.sort_of(events.ends)), *within]
 
 
 @dataclass(frozen=True, eq=False)
-class Estimate:
-    """For each event: its surprise, and the usual value or the place of the group in which it is rare."""
+class Level:
+    """The `total` of some quantity and the `size` of each group at the level `name`."""
 
-    surprise: Tensor
-    usual: Tensor
+    name: str
+    total: Table
+    size: Table
+    strength: float
 
 
-def usual_category(
-    codes: Tensor, groups: Sequence[Groups], occasion: Tensor | None = None, *, cycle: int = 0
-) -> Estimate:
-    """How much rarer each event's category is than most events' are. A code of −1 is missing.
+@dataclass(frozen=True, eq=False)
+class Means:
+    """The usual value of a number about 0, as a sum of each level's shrunken mean of what is left."""
 
-    Events of one `occasion` count once, so that they do not vouch for one another. If the codes lie on a
-    `cycle` of that length, as hours do, those within `NEAR` of each other count as the same.
+    levels: tuple[Level, ...]
+
+    @classmethod
+    def fit(
+        cls, events: Events, values: Tensor, weight: Tensor, strength: float = 0
+    ) -> tuple["Means", Tensor]:
+        """The means of the `values` that have a `weight` of 1, and each event's estimate."""
+        usual, levels = torch.zeros_like(values), []
+        sample, strengths = thinned(events.usual, 10_000), values.new_tensor(_STRENGTHS)[:, None]
+        for name in LEVELS:
+            group, rest = events.level(name), (values - usual).mul_(weight)
+            total, size = Table.count(group, rest), Table.count(group, weight)
+            sums, count = total[group] - rest, size[group] - weight
+            error = (rest[sample] - sums[sample] / (count[sample] + strengths)).abs() @ weight[sample]
+            if (chosen := strength or _STRENGTHS[int(error.argmin())]) < _STRENGTHS[-1]:
+                levels.append(Level(name, total, size, chosen))
+                usual.addcdiv_(sums, count.add_(chosen))
+        return cls(tuple(levels)), usual
+
+    def __call__(self, events: Events, values: Tensor, own: Tensor) -> Tensor:
+        """Each event's estimate. `own` is the weight with which its value was fitted."""
+        usual = torch.zeros_like(values)
+        for level in self.levels:
+            group = events.level(level.name)
+            sums = level.total[group] - (values - usual).mul_(own)
+            usual.addcdiv_(sums, (level.size[group] - own).add_(level.strength))
+        return usual
+
+
+@dataclass(frozen=True, eq=False)
+class Frequencies:
+    """How usual each category is. A code of −1 is missing, and one from `count` on is new.
+
+    Attributes:
+        overall: The fitted events of each code.
+        total: Their sum.
+        unseen: How many events a code is worth before it is seen.
+        levels: The same counts by group; the keys of a `total` are group · (`count` + 1) + code.
+        typical: The mean of −log chance, which is no surprise.
     """
-    known, count = codes >= 0, int(codes.max()) + 2
-    weight = known.double()
-    if occasion is not None:
-        together = Groups.by(occasion * count + codes + 1)
-        weight = weight / together.size[together.of]
-    overall = Groups.by(codes + 1)
-    # After Good and Turing: a category is likely to be new as far as others were seen only once.
-    once = ((overall.total(weight) - 1).abs() < 0.01).sum()
-    chance = others_alike(overall, weight, count, cycle) + (once - 0.95).clamp(min=0.05) / once.clamp(min=1)
-    chance = (chance / weight.sum().clamp(min=1)).clamp(max=1)
-    level, strengths = torch.full_like(codes, -1), weight.new_tensor(_STRENGTHS)[:, None]
-    for place, group in enumerate(groups):
-        same = others_alike(Groups.by(group.of * count + codes + 1), weight, count, cycle)
-        size = group.each((group.total(weight) - 1).clamp(min=0))
-        hits, out_of, before, mass = (thinned(values) for values in (same, size, chance, weight))
-        fit = ((hits + strengths * before) / (out_of + strengths)).log() @ mass
-        strength = strengths[fit.argmax()]
-        narrower = (same + strength * chance) / (size + strength)
-        level, chance = torch.where(narrower < chance / 3, place, level), narrower
-    surprise = -chance.log()
-    surprise = (surprise - surprise @ weight / weight.sum().clamp(min=1)).clamp(min=0) * known
-    return Estimate(surprise.float(), level)
 
+    count: int
+    overall: Table
+    total: float
+    unseen: float
+    levels: tuple[Level, ...]
+    typical: float
 
-def others_alike(alike: Groups, weight: Tensor, count: int, cycle: int) -> Tensor:
-    """The weight of each event's code in its group, less one. The keys are group · `count` + code + 1."""
-    same = total = alike.total(weight)
-    code = alike.keys % count - 1
-    for step in range(-NEAR, NEAR + 1) if cycle else ():
-        near = (code + step) % cycle
-        if step:
-            same = same + alike.look_up(total, alike.keys - code + near) * (near < count - 1)
-    return alike.each((same - 1).clamp(min=0))
+    @classmethod
+    def fit(cls, events: Events, codes: Tensor, counted: Tensor | None = None) -> "Frequencies":
+        """Only the events of the mask `counted` count, though each has one like it taken out."""
+        known = codes >= 0
+        weight, code = (known if counted is None else known & counted).float(), codes.clamp(min=0)
+        count, overall = int(code.max()) + 1, Table.count(code, weight)
+        total, once = torch.stack([weight.sum(), (overall.values == 1).sum()]).tolist()
+        # After Good and Turing: a category is likely to be new as far as others were seen only once.
+        unseen = max(once - 1, 0) / max(once, 1) + 1 / (total + 1) ** 0.5
+        sample = thinned(events.usual[known[events.usual]], 10_000)
+        chance = ((overall[code[sample]] - 1 + unseen) / max(total, 1)).clamp_(max=1)
+        levels, strengths = [], chance.new_tensor(_STRENGTHS)[:, None]
+        for name in LEVELS:
+            group = events.level(name)
+            keys = group * (count + 1) + code
+            same, size = Table.count(keys, weight), Table.count(group, weight)
+            tried = (same[keys[sample]] - 1 + strengths * chance) / (size[group[sample]] - 1 + strengths)
+            if (best := int(tried.log().sum(1).argmax())) < len(_STRENGTHS) - 1 and len(sample):
+                levels.append(Level(name, same, size, _STRENGTHS[best]))
+                chance = tried[best]
+        return cls(count, overall, total, unseen, tuple(levels), float(-chance.log().mean().nan_to_num()))
 
+    def _counts(self, events: Events, codes: Tensor) -> list[tuple[Tensor, Tensor, Tensor]]:
+        """For the graph and then each level: the other events of the code, all the others, and the chance."""
+        code, own = codes.clamp(0, self.count), int(events.own)
+        same = (self.overall[code] - own).clamp_(min=0)
+        found = [(same, torch.full_like(same, self.total - own), (same + self.unseen) / max(self.total, 1))]
+        for level in self.levels:
+            group = events.level(level.name)
+            same = (level.total[group * (self.count + 1) + code] - own).clamp_(min=0)
+            size = (level.size[group] - own).clamp_(min=0)
+            found.append((same, size, (same + level.strength * found[-1][2]) / (size + level.strength)))
+        return found
 
-def usual_number(values: Tensor, groups: Sequence[Groups]) -> Estimate:
-    """How far each value lies from the usual one, for the spread that is usual there. NaN is missing."""
-    known = ~values.isnan()
-    centre = thinned(values[known]).median()
-    values, weight = (values - centre).nan_to_num(0), known.double()
-    least = 0.02 * values[known].std(correction=0).clamp(min=1e-300)
-    # Later passes leave out the outliers, which would make the rest of their pairs look odd too.
-    for _ in range(3):
-        usual = _shrunken_means(values, weight, groups)
-        company = groups[-1].others(weight).clamp(max=4).long()
-        # Fixed amounts say nothing of how far the others vary.
-        error = (values - usual).abs()
-        sample = thinned(known.nonzero()[:, 0])
-        sample = sample[error[sample] >= error[sample].quantile(0.75).minimum(least)]
-        distance = _standardised(error, company, sample, least) * known
-        worst = distance.new_zeros(len(groups[-1])).scatter_reduce_(0, groups[-1].of, distance, "amax")
-        weight = known.double() * (distance < (0.6 * groups[-1].each(worst)).clamp(min=_OUTLYING))
-    weight = weight * (distance < _OUTLYING)
-    # Some sorts, nodes and pairs vary more than others.
-    spread, squares = torch.ones_like(values), distance.square().clamp(max=100) * known
-    for group in groups:
-        spread = (group.others(squares * weight) + _SPREAD_STRENGTH * spread) / (
-            group.others(weight) + _SPREAD_STRENGTH
-        )
-        spread = spread.clamp(min=0.5)
-    wild = groups[-1].others(squares) / (groups[-1].others(known.double()) + _SPREAD_STRENGTH)
-    squares = distance.square() / spread.maximum(wild / 4)
-    freedom = _freedom(squares[sample].sqrt())
-    surprise = (freedom + 1) / 2 * (squares / freedom).log1p()
-    return Estimate((surprise * known).float(), usual + centre)
+    def surprise(self, events: Events, codes: Tensor) -> Tensor:
+        """How much rarer each event's category is than most events' are."""
+        return (-self._counts(events, codes)[-1][2].log() - self.typical).clamp_(min=0) * (codes >= 0)
 
-
-def _freedom(distance: Tensor) -> Tensor:
-    """The degrees of freedom of a Student's t with so heavy a tail, from 3 to 24."""
-    middle, far = distance.quantile(distance.new_tensor([0.8, 0.98]))
-    # The ratio of these quantiles is 1.82 for a normal law, and about 2.7 / freedom more for a t.
-    return 1 / ((far / middle.clamp(min=0.5) - 1.82) / 2.7).clamp(1 / 24, 1 / 3)
-
-
-def _shrunken_means(values: Tensor, weight: Tensor, groups: Sequence[Groups]) -> Tensor:
-    usual = torch.zeros_like(values)
-    strengths = values.new_tensor(_STRENGTHS)[:, None]
-    for group in groups:
-        rest = values - usual
-        total, size = group.others(rest * weight), group.others(weight)
-        error = (thinned(rest) - thinned(total) / (thinned(size) + strengths)).abs() @ thinned(weight)
-        strength = strengths[error.argmin()]
-        usual = usual + total / (size + strength)
-    return usual
-
-
-def _standardised(error: Tensor, company: Tensor, sample: Tensor, least: Tensor) -> Tensor:
-    """`error` in robust standard deviations of the events of `sample` whose pairs have as much `company`."""
-    sizes, companies = error[sample], company[sample]
-
-    def deviation(sizes: Tensor) -> Tensor:
-        return torch.maximum(sizes.quantile(0.9) / 1.645, least)
-
-    overall = deviation(sizes)
-    parts = [sizes[companies == count] for count in range(5)]
-    return error / torch.stack([deviation(part) if len(part) >= 30 else overall for part in parts])[company]
+    def how_often(self, events: Events, codes: Tensor, other: str = "other {}") -> list[str]:
+        """How many other rows are alike, at the level that does most to make the code rare."""
+        same, size, chance = (torch.stack(part) for part in zip(*self._counts(events, codes), strict=True))
+        fall = -chance.log().diff(dim=0, prepend=torch.full_like(chance[:1], -self.typical))
+        level = fall.argmax(0, keepdim=True)
+        names = ["", *(level.name for level in self.levels)]
+        whose = whose_rows(events, [names[place] for place in level[0].tolist()])
+        counts = (part.gather(0, level)[0].long().tolist() for part in (same, size))
+        return [
+            f"like {'only ' * (4 * few < many)}{few:,} of the {many:,} {other.format(rows)}"
+            if few
+            else f"unlike all {many:,} {other.format(rows)}"
+            for few, many, rows in zip(*counts, whose, strict=True)
+        ]

@@ -1,10 +1,11 @@
 """Numbers, lengths of time and groups of rows, as the checks' sentences give them."""
 
-from torch_anomedge.checks.events import Events
-from torch_anomedge.checks.usual import PAIR, SORT, SOURCE, TARGET
+from collections.abc import Sequence
+
+from torch_anomedge.checks.events import PERIOD, Events, Index
 from torch_anomedge.runtime.phrases import counted
 
-_UNITS = ("day", 86_400), ("hour", 3_600), ("minute", 60), ("second", 1)
+_UNITS = ("year", 31_557_600), ("day", 86_400), ("hour", 3_600), ("minute", 60), ("second", 1)
 
 
 def number(value: float) -> str:
@@ -15,34 +16,28 @@ def number(value: float) -> str:
     return f"{value:,.0f}" if 100 <= abs(value) < 1e15 else f"{value:.3g}"
 
 
-def duration(length: float, per_second: float | None) -> str:
-    """A length of time, in the caller's own units if `per_second` of them is not known to make a second.
-
-    >>> duration(1320, 1), duration(3, None)
-    ('22 minutes', '3 units of time')
-    """
-    if per_second is None:
-        return f"{number(length)} unit{'s' * (length != 1)} of time"
-    seconds = length / per_second
+def duration(ticks: float, index: Index) -> str:
+    """A length of time, in the caller's own units if those are not known to be Unix time's."""
+    length = ticks * index.period / PERIOD
+    if index.per_second is None:
+        return f"{number(length)} unit{'s' * (number(length) != '1')} of time"
+    seconds = length / index.per_second
     unit, size = next(((unit, size) for unit, size in _UNITS if seconds >= 2 * size), _UNITS[-1])
     return counted(max(1, round(seconds / size)), unit)
 
 
-def whose_rows(events: Events, event: int, level: int) -> str:
-    """The rows of one of the event's `levels`, or at level −1 all of them."""
-    source, target = events.names(event)
-    rows = f"{events.relation_name(events.relation[event])} rows".strip()
-    return {
-        SORT: rows if events.rows.node_type is None else f"{rows} between these kinds of node",
-        TARGET: f"{rows} to {target}",
-        SOURCE: f"{rows} from {source}",
-        PAIR: f"{rows} of this pair",
-    }.get(level, "rows")
-
-
-def how_often(events: Events, event: int, level: int, same: int, size: int) -> str:
-    """That `same` of the `size` other rows of a level are like this one."""
-    rows = f"{size:,} other {whose_rows(events, event, level)}"
-    if not same:
-        return f"unlike all {rows}"
-    return f"like {'only ' * (4 * same < size)}{same:,} of the {rows}"
+def whose_rows(events: Events, levels: Sequence[str]) -> list[str]:
+    """For each event, the rows of one of its `LEVELS`, or for any other name all the rows."""
+    said, kinds = [], " between these kinds of node" * (events.rows.node_type is not None)
+    for (source, target), relation, level in zip(
+        events.names(), events.relation.tolist(), levels, strict=True
+    ):
+        rows = f"{events.relation_name(relation)} rows".strip()
+        whose = {
+            "sort": kinds,
+            "target": f" to {target}",
+            "source": f" from {source}",
+            "pair": " of this pair",
+        }
+        said.append(rows + whose[level] if level in whose else "rows")
+    return said

@@ -1,138 +1,175 @@
-"""Join the rows to be scored to the earlier ones that they are judged against."""
+"""Bring new rows and the earlier ones that they are judged against into one numbering."""
 
 from collections.abc import Hashable, Sequence
-from dataclasses import replace
+from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import Any
 
 import torch
 from torch import Tensor
-from torch_geometric.data import Data
 
 from torch_anomedge.errors import InputError
-from torch_anomedge.graph.canonical import as_graph
-from torch_anomedge.graph.row_reading import as_rows, checks_for
 from torch_anomedge.graph.rows import Column, Rows
-from torch_anomedge.graph.undirected import Graph
 
 
-def with_history(data: Data, graph: Graph, rows: Rows, history: Data) -> tuple[Graph, Rows]:
-    """The graph and the rows of both together. The nodes of `data` keep their numbers."""
-    try:
-        earlier = as_graph(history, device=graph.device, dtype=graph.dtype)
-        checks_for(history, rows.use)
-        past = as_rows(history, rows.use, earlier.num_nodes, graph.device)
-    except InputError as error:
-        raise type(error)(f"In history: {error}") from None
-    number = _numbers(data, graph, history, earlier)
-    (others,) = (number >= graph.num_nodes).nonzero(as_tuple=True)
-    count, places = graph.num_nodes + len(others), others.tolist()
+@dataclass(frozen=True, eq=False)
+class Roll:
+    """Finds nodes in the `known` rows. Two kinds of node may share an id, unless ids are distinct."""
 
-    def listed(own: Sequence[Any] | None, old: Sequence[Any] | None) -> list[Any] | None:
-        if own is None and old is None:
-            return None
-        first = list(own) if own is not None else [None] * graph.num_nodes
-        return first + [None if old is None else old[place] for place in places]
+    known: Rows
+    distinct_ids: bool = False
 
-    node_type = _joined(rows.node_type, _taken(past.node_type, others), graph.num_nodes, len(others))
-    old, new = ({column.name: column for column in side.values} for side in (past, rows))
-    values = (_joined(old.get(name), column, len(past), len(rows)) for name, column in new.items())
-    joined = Rows(
-        index=torch.cat([number[past.index], rows.index], dim=1),
-        num_nodes=count,
-        use=rows.use,
-        past=len(past),
-        time=None if rows.time is None or past.time is None else torch.cat([past.time, rows.time]),
-        edge_type=_joined(past.edge_type, rows.edge_type, len(past), len(rows)),
+    def number(self, rows: Rows) -> Tensor:
+        """The known number of each node of `rows`. New nodes are numbered on from those, in their order."""
+        known, device = self.known, self.known.index.device
+        if (rows.node_names is None) != (known.node_names is None):
+            raise InputError("Only one of the graph and its history names its nodes. Give both node_names.")
+        if rows.node_names is None:
+            return torch.arange(rows.num_nodes, device=device)
+        by_kind = not self.distinct_ids and rows.node_type is not None and known.node_type is not None
+        places, fresh = self._by_kind if by_kind else self._by_name, iter(range(known.num_nodes, 2**62))
+        found = [places[key] if key in places else next(fresh) for key in _keys(rows, by_kind)]
+        return torch.tensor(found, dtype=torch.long, device=device)
+
+    @cached_property
+    def _by_name(self) -> dict[Hashable, int]:
+        return {key: place for place, key in enumerate(_keys(self.known, by_kind=False))}
+
+    @cached_property
+    def _by_kind(self) -> dict[Hashable, int]:
+        return {key: place for place, key in enumerate(_keys(self.known, by_kind=True))}
+
+
+def _keys(rows: Rows, by_kind: bool) -> Sequence[Any]:
+    if not by_kind or rows.node_type is None:
+        return rows.node_names if rows.node_names is not None else ()
+    kinds = (*(rows.node_type.categories or ()), None)
+    return list(
+        zip((kinds[code] for code in rows.node_type.values.tolist()), _keys(rows, False), strict=True)
+    )
+
+
+def aligned(rows: Rows, number: Tensor, known: Rows) -> Rows:
+    """`rows` with the nodes, columns and categories of `known`, and after those whatever is new.
+
+    `number` is as `Roll.number` gives it. What is known of a node stays. A column that `rows` lack is empty.
+    """
+    (new,) = (number >= known.num_nodes).nonzero(as_tuple=True)
+    places, own = new.tolist(), {column.name: column for column in rows.values}
+
+    def listed(old: Sequence[Any] | None, given: Sequence[Any] | None) -> Sequence[Any] | None:
+        if old is None or not places:
+            return old
+        return [*old, *(None if given is None else given[place] for place in places)]
+
+    def times(given: Tensor | None, gap: float) -> Tensor:
+        return rows.index.new_full((len(rows),), gap, dtype=torch.float64) if given is None else given
+
+    node_type, coordinates = known.node_type, known.coordinates
+    if places and node_type is not None:
+        kinds = _recoded(rows.node_type, node_type, rows.num_nodes)
+        node_type = replace(kinds, values=torch.cat([node_type.values, kinds.values[new]]))
+    if places and coordinates is not None:
+        more = (
+            coordinates.new_full((len(new), 2), torch.nan)
+            if rows.coordinates is None
+            else rows.coordinates[new]
+        )
+        coordinates = torch.cat([coordinates, more])
+    texts = {
+        name: listed(old, (rows.node_texts or {}).get(name)) or ()
+        for name, old in (known.node_texts or {}).items()
+    }
+    return replace(
+        known,
+        index=number[rows.index],
+        num_nodes=known.num_nodes + len(new),
+        past=0,
+        time=None if known.time is None else times(rows.time, torch.nan),
+        time_offset=rows.time_offset,
+        edge_type=known.edge_type and _recoded(rows.edge_type, known.edge_type, len(rows)),
+        values=tuple(_recoded(own.get(column.name), column, len(rows)) for column in known.values),
         node_type=node_type,
-        values=tuple(column for column in values if column is not None),
-        node_names=listed(rows.node_names, past.node_names),
-        node_labels=listed(rows.node_labels, past.node_labels),
-        confidence=rows.confidence,
+        node_names=listed(known.node_names, rows.node_names),
+        node_labels=listed(known.node_labels, rows.node_labels),
+        coordinates=coordinates,
+        node_texts=texts or None,
     )
-    weight = None
-    if data.edge_weight is not None and history.edge_weight is not None:
-        weight = torch.cat([_row_weights(earlier), _row_weights(graph)])
-    x = _features(graph, earlier, number, count)
-    whole = Data(x=x, edge_index=joined.index, edge_weight=weight, num_nodes=count)
-    return as_graph(whole, dtype=graph.dtype), joined
 
 
-def _numbers(data: Data, graph: Graph, history: Data, earlier: Graph) -> Tensor:
-    """The joint number of each node of the history. Those that `data` lacks come last, in their order."""
-    if graph.node_names is None and earlier.node_names is None:
-        return torch.arange(earlier.num_nodes, device=graph.device)
-    if graph.node_names is None or earlier.node_names is None:
-        raise InputError("Only one of the graph and its history names its nodes. Give both node_names.")
-    own, old = list(graph.node_names), list(earlier.node_names)
-    keys: list[list[Hashable]] = [own, old]
-    if all(side.get("node_type") is not None for side in (data, history)):
-        # Two kinds of node may share an id.
-        keys = [
-            list(zip(_kinds(data, graph), own, strict=True)),
-            list(zip(_kinds(history, earlier), old, strict=True)),
-        ]
-    known = {key: place for place, key in enumerate(keys[0])}
-    fresh = iter(range(len(own), len(own) + len(old)))
-    places = [known[key] if key in known else next(fresh) for key in keys[1]]
-    return torch.tensor(places, dtype=torch.long, device=graph.device)
-
-
-def _kinds(data: Data, graph: Graph) -> list[str | None]:
-    only = Data(node_type=data.node_type, node_type_names=data.get("node_type_names"))
-    column = as_rows(only, ("type",), graph.num_nodes, torch.device("cpu")).node_type
-    assert column is not None
-    names = (*(column.categories or ()), None)
-    return [names[code] for code in column.values.tolist()]
-
-
-def _row_weights(graph: Graph) -> Tensor:
-    assert graph.column_edge is not None
-    return torch.cat([graph.weight, graph.weight.new_zeros(1)])[graph.column_edge]
-
-
-def _taken(column: Column | None, places: Tensor) -> Column | None:
-    return None if column is None else replace(column, values=column.values[places])
-
-
-def _joined(first: Column | None, second: Column | None, before: int, after: int) -> Column | None:
-    """`second` below `first`, with categories matched by name. A side that lacks the column has no values."""
-    if (model := second or first) is None:
-        return None
-    gap = torch.nan if model.categories is None else -1
-    first = first or replace(model, values=model.values.new_full((before,), gap))
-    second = second or replace(model, values=model.values.new_full((after,), gap))
-    if (first.categories is None) != (second.categories is None):
-        raise InputError(
-            f"{model.name!r} is a category in only one of the graph and its history. Make it alike in both."
+def _recoded(column: Column | None, known: Column, count: int) -> Column:
+    """`column`, of `count` values, with the categories of `known` and then its own."""
+    if column is None:
+        return replace(
+            known, values=known.values.new_full((count,), torch.nan if known.categories is None else -1)
         )
-    if first.categories is None or second.categories is None:
-        return replace(model, values=torch.cat([first.values, second.values]))
-    code = {name: place for place, name in enumerate(dict.fromkeys((*first.categories, *second.categories)))}
-    parts = [
-        side.values.new_tensor([*(code[name] for name in side.categories or ()), -1])[side.values]
-        for side in (first, second)
-    ]
-    return replace(model, values=torch.cat(parts), categories=tuple(code))
-
-
-def _features(graph: Graph, earlier: Graph, number: Tensor, count: int) -> Tensor | None:
-    """Each node's features from the scored graph, or else from the history, or else zeros."""
-    if (model := earlier.x if graph.x is None else graph.x) is None:
-        return None
-    if graph.x is not None and count == graph.num_nodes:
-        return graph.x
-    if earlier.x is not None and earlier.x.shape[1] != model.shape[1]:
+    if (column.categories is None) != (known.categories is None):
         raise InputError(
-            f"The graph has {model.shape[1]} features, and its history {earlier.x.shape[1]}. Give both the "
-            "same ones."
+            f"{known.name!r} is a category in only one of the graph and its history. Make it alike in both."
         )
-    blocks, source = (
-        [torch.zeros(1, model.shape[1], dtype=model.dtype, device=model.device)],
-        number.new_zeros(count),
+    if column.categories is None or known.categories is None or column.categories == known.categories:
+        return replace(known, values=column.values)
+    code = {name: place for place, name in enumerate(dict.fromkeys((*known.categories, *column.categories)))}
+    values = column.values.new_tensor([*(code[name] for name in column.categories), -1])[column.values]
+    return replace(known, values=values, categories=tuple(code))
+
+
+def stacked(first: Rows, second: Rows) -> Rows:
+    """`second`, which is aligned with `first`, below it. Those of `first` are its history."""
+
+    def below(old: Column, column: Column) -> Column:
+        return replace(column, values=torch.cat([old.values, column.values]))
+
+    offset = None
+    if first.time_offset is not None or second.time_offset is not None:
+        offsets = (
+            0 * rows.index[0].double() if rows.time_offset is None else rows.time_offset
+            for rows in (first, second)
+        )
+        offset = torch.cat(list(offsets))
+    return replace(
+        second,
+        index=torch.cat([first.index, second.index], dim=1),
+        past=len(first),
+        time=None if first.time is None or second.time is None else torch.cat([first.time, second.time]),
+        time_offset=offset,
+        edge_type=first.edge_type and second.edge_type and below(first.edge_type, second.edge_type),
+        values=tuple(map(below, first.values, second.values)),
     )
-    for x, nodes in ((earlier.x, number), (graph.x, torch.arange(graph.num_nodes, device=graph.device))):
-        if x is not None:
-            source[nodes] = sum(map(len, blocks)) + torch.arange(len(x), device=graph.device)
-            blocks.append(x)
-    stacked = torch.cat([block.to_sparse_coo() if model.is_sparse else block.to_dense() for block in blocks])
-    return stacked.index_select(0, source)
+
+
+def taken(rows: Rows, places: Tensor | slice) -> Rows:
+    """Some of `rows`, none of which is history. All the nodes stay."""
+
+    def of(column: Column) -> Column:
+        return replace(column, values=column.values[places])
+
+    return replace(
+        rows,
+        index=rows.index[:, places],
+        past=0,
+        time=None if rows.time is None else rows.time[places],
+        time_offset=None if rows.time_offset is None else rows.time_offset[places],
+        edge_type=rows.edge_type and of(rows.edge_type),
+        values=tuple(map(of, rows.values)),
+    )
+
+
+def renumbered(rows: Rows, first: Tensor) -> tuple[Rows, Tensor]:
+    """`rows` with the nodes `first` numbered from 0 and the others after them; and each node's old number."""
+    rest = first.new_ones(rows.num_nodes, dtype=torch.bool).index_fill_(0, first, False)
+    order = torch.cat([first, rest.nonzero()[:, 0]])
+    places = order.tolist()
+
+    def listed(items: Sequence[Any] | None) -> list[Any] | None:
+        return None if items is None else [items[place] for place in places]
+
+    return replace(
+        rows,
+        index=order.argsort()[rows.index],
+        node_type=rows.node_type and replace(rows.node_type, values=rows.node_type.values[order]),
+        node_names=listed(rows.node_names),
+        node_labels=listed(rows.node_labels),
+        coordinates=None if rows.coordinates is None else rows.coordinates[order],
+        node_texts=rows.node_texts and {name: listed(texts) or () for name, texts in rows.node_texts.items()},
+    ), order

@@ -57,6 +57,10 @@ def as_rows(data: Data, use: tuple[str, ...], num_nodes: int, device: torch.devi
     index = torch.zeros(2, 0) if data.edge_index is None else as_tensor(data.edge_index, "edge_index")
     index = index.to(device, torch.long).reshape(2, index.numel() // 2)
     count, timed, typed, valued = index.shape[1], "time" in use, "type" in use, "values" in use
+    values, confidence = _values(data, count, device) if valued else (), data.get("edge_confidence")
+    numbers = [column.name for column in values if column.categories is None]
+    if valued and confidence is not None and confidence not in (*numbers, "none"):
+        raise unknown_name("confidence", confidence, [*numbers, "none"])
     return Rows(
         index=index,
         num_nodes=num_nodes,
@@ -64,13 +68,13 @@ def as_rows(data: Data, use: tuple[str, ...], num_nodes: int, device: torch.devi
         time=_time(data.get("edge_time", data.get("time")), count, device) if timed else None,
         edge_type=_types(data, "edge_type", count, device) if typed else None,
         node_type=_types(data, "node_type", num_nodes, device) if typed else None,
-        values=_values(data, count, device) if valued else (),
+        values=values,
         node_names=data.get("node_names"),
         node_labels=data.get("node_labels"),
         time_offset=_time(data.get("time_offset"), count, device) if timed else None,
         coordinates=_coordinates(data.get("coordinates"), num_nodes, device) if valued else None,
         node_texts=_texts(data.get("node_texts"), num_nodes) if valued else None,
-        confidence=data.get("edge_confidence"),
+        confidence=confidence,
     )
 
 

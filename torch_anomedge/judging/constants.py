@@ -26,5 +26,69 @@ class Constants:
     #: A gap is this many times the spread of the scores below it, which chance seldom leaves.
     gap_width: float = 1.5
 
+    # From evidence to a probability; `checks/mixture.py` has the formula.
+
+    #: No label-free probability is higher, since no model of the rows is that right.
+    surest: float = 0.99
+    #: The odds of a false link at a typical rank where none can be counted. They keep the link check's order.
+    floor: float = 0.001
+    #: The share of the rows that are taken to be false beforehand, so that they do not teach what is normal.
+    wrong_share: float = 0.05
+    #: The penalty, for each example, on the squared weights that tell rows from decoys. The signs overlap.
+    ridge: float = 0.02
+    #: A surprise under this fades, since one ordinary row in a hundred has it.
+    allowance: float = 4.5
+    #: The summed surprise at which an extreme row is as likely wrong as not.
+    even: float = 8.5
+    #: How fast its log-odds grow with the surprise: at half the rate, as faults are surprising too.
+    slope: float = 0.5
+    #: How much they grow for each standard deviation of the link's rank. Faults come together.
+    lean: float = 0.4
+    #: The shares of the rows whose surprise shows how heavy its tail is. What is commoner is no fault.
+    tails: tuple[float, float] = 0.1, 0.02
+
+    # What a graph must show before a measure counts.
+
+    #: Fewer events than this cannot show what is usual.
+    fewest_events: int = 8
+    #: So many standard errors are no chance.
+    clear: float = 4.0
+    #: A smaller difference, in standard deviations, is of no use however many rows show it.
+    least_effect: float = 0.1
+    #: This share of the rows are strays, which must not set the period or a rate.
+    rare: float = 0.01
+    #: Few rows count against a node only where at least this share of the nodes have one.
+    one_offs: float = 0.3
+    #: How many rows the graph's rate is worth in that of a node or of a fact.
+    prior_rows: float = 2.0
+
+    # Time.
+
+    #: Each window is this many times narrower than the last. Closer scales would see the same bursts.
+    scale_step: int = 6
+    #: One source's rows in this share of the period are at most this share of the usual rows.
+    spell: float = 0.004
+    #: Real counts have tails like a power law's: n times the expected is at most this · log n surprising.
+    burst_power: float = 5.0
+
+    # Types.
+
+    #: A node is described by at most so many of its slots and of its facts, which keeps the work linear.
+    slots_of_node: int = 16
+    facts_of_node: int = 6
+    #: No fact is less likely than this, since a node's few others cannot show it.
+    least_chance: float = 0.003
+
+    # Amounts.
+
+    #: A value so many standard deviations out does not count towards what is usual for the others.
+    outlying: float = 4.0
+    #: How many rows the wider group's spread is worth in a narrower one's.
+    spread_strength: float = 8.0
+    #: No error is taken for smaller than this share of the column's spread, or a fixed fee could not change.
+    least_spread: float = 0.02
+    #: The least and the most degrees of freedom of the errors. Even normal ones have a stray now and then.
+    freedom: tuple[float, float] = 3.0, 24.0
+
 
 CONSTANTS = Constants()

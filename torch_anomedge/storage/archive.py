@@ -5,15 +5,9 @@ not know: one may be added freely, if it is given a default here. Only a change 
 raises `FORMAT_VERSION`.
 """
 
-import json
-import zipfile
-import zlib
-from collections.abc import Iterator
-from contextlib import contextmanager
 from dataclasses import asdict, fields
 from os import PathLike
 from pathlib import Path
-from tokenize import TokenError
 from typing import Any, BinaryIO
 
 import numpy as np
@@ -21,47 +15,32 @@ import torch
 from numpy.lib.npyio import NpzFile
 from torch import Tensor
 
-from torch_anomedge.errors import InputError
 from torch_anomedge.graph.undirected import Graph
 from torch_anomedge.judging.doubts import Doubt
 from torch_anomedge.result import Result
 from torch_anomedge.runtime.devices import resolve_device
 from torch_anomedge.solvers.solution import Convergence, Solution, Trial
 from torch_anomedge.storage.atomic import locate, replace_file
+from torch_anomedge.storage.containers import Format
+from torch_anomedge.storage.containers import plain as plain
 from torch_anomedge.storage.packing import pack, unpack
 
 FORMAT_VERSION = 1
 RESULT_FILE = "result.npz"
 RUN_FILE = "run.json"
-_FORMAT = "torch_anomedge.result"
+_REMEDY = "Name a file that Result.save wrote, or a run's out folder."
+_FORMAT = Format("torch_anomedge.result", FORMAT_VERSION, "a saved result", _REMEDY)
 # The fields of a result that are stored as they stand, by the names of their own fields.
 _PACKED = ("rows", "row_scores", "row_flagged", "verdicts", "flag_rule")
-# What zipfile, NumPy, JSON and torch raise on content that is not what it should be.
-_DAMAGE = (
-    AttributeError,
-    EOFError,
-    LookupError,
-    RuntimeError,
-    TokenError,
-    TypeError,
-    ValueError,
-    zipfile.BadZipFile,
-    zlib.error,
-)
 
 
 def save_result(result: Result, path: str | PathLike[str]) -> None:
     """Write `result` to the file `path`, atomically.
 
-    All of it is kept but `solution.state`, the solver's private variables, so a loaded solution is no warm
+    All of it is kept but the `source` and the solver's private variables, so a loaded solution is no warm
     start. A node name that is not text, a number or a tuple of those is kept as its text.
     """
-    path = Path(path).expanduser()
-    if path.is_dir():
-        raise InputError(f"{path} is a folder. Name a file, such as {path / RESULT_FILE}.")
-    if path.is_file() and path.stat().st_size and not _is_result(path):
-        raise InputError(f"{path} exists, and is not a saved result. Move it, or choose another name.")
-    replace_file(path, lambda file: write_archive(result, file))
+    replace_file(_FORMAT.free_path(path, RESULT_FILE), lambda file: write_archive(result, file))
 
 
 def load_result(path: str | PathLike[str], *, device: str | torch.device = "cpu") -> Result:
@@ -81,32 +60,19 @@ def load_result(path: str | PathLike[str], *, device: str | torch.device = "cpu"
     path, device = Path(path).expanduser(), resolve_device(device)
     if path.is_dir():
         path = locate(path, RESULT_FILE, seal=RUN_FILE)
-    if not path.is_file():
-        raise InputError(f"There is no {path}. Name a file that Result.save wrote, or a run's out folder.")
-    try:
-        with _opened(path) as archive:
-            header = _header(archive)
-            _check_version(header, path)
-            _check_whole(header, archive)
-            result = _assemble(header, archive, device)
+    return read_archive(path, device)
+
+
+def read_archive(source: Path | BinaryIO, device: torch.device) -> Result:
+    with _FORMAT.opened(source) as (header, archive):
+        result = _assemble(header, archive, device)
         _check_sizes(result)
-        return result
-    except (InputError, torch.OutOfMemoryError):
-        raise
-    except OSError as error:
-        raise InputError(f"Could not read {path}: {error.strerror or error}. Check the file.") from error
-    except _DAMAGE as error:
-        raise InputError(
-            f"{path} is not a saved result, or it is damaged. Name a file that Result.save wrote, or a "
-            "run's out folder."
-        ) from error
+    return result
 
 
 def write_archive(result: Result, file: BinaryIO) -> None:
     graph, solution = result.graph, result.solution
     header: dict[str, Any] = {
-        "format": _FORMAT,
-        "format_version": FORMAT_VERSION,
         "solver": result.solver,
         "seed": result.seed,
         "share": result.share,
@@ -130,6 +96,8 @@ def write_archive(result: Result, file: BinaryIO) -> None:
         "flagged": result.edge_flagged,
         "candidates": solution.candidates,
         "embedding": solution.embedding,
+        "solver_probability": solution.probability,
+        "gained": solution.gained,
         **{f"reason_{place}": part for place, part in enumerate(solution.reasons.values())},
     }
     if graph.x is not None and graph.x.is_sparse:
@@ -151,54 +119,7 @@ def write_archive(result: Result, file: BinaryIO) -> None:
     for name, trial in (("trial", result.trial), ("solver_trial", solution.trial)):
         if trial is not None:
             tensors |= {f"{name}_edges": trial.edge_score, f"{name}_decoys": trial.decoy_score}
-    arrays: dict[str, Any] = {name: _narrowed(t) for name, t in tensors.items() if t is not None}
-    header["arrays"] = list(arrays)
-    np.savez(file, header=np.frombuffer(json.dumps(header, default=plain).encode(), np.uint8), **arrays)
-
-
-def plain(value: Any) -> Any:
-    """What stands in JSON for a value that it has no type for."""
-    return value.tolist() if isinstance(value, Tensor | np.ndarray | np.generic) else str(value)
-
-
-@contextmanager
-def _opened(path: Path) -> Iterator[NpzFile]:
-    with path.open("rb") as file, NpzFile(file, allow_pickle=False) as archive:
-        yield archive
-
-
-def _header(archive: NpzFile) -> dict[str, Any]:
-    header = json.loads(archive["header"].tobytes())
-    if header["format"] != _FORMAT:
-        raise ValueError(header["format"])
-    return header
-
-
-def _is_result(path: Path) -> bool:
-    try:
-        with _opened(path) as archive:
-            _header(archive)
-    except (OSError, *_DAMAGE):
-        return False
-    return True
-
-
-def _check_version(header: dict[str, Any], path: Path) -> None:
-    if header["format_version"] > FORMAT_VERSION:
-        raise InputError(
-            f"{path} has format version {header['format_version']}, and this release of torch_anomedge reads "
-            f"up to version {FORMAT_VERSION}. Upgrade torch_anomedge to open it."
-        )
-
-
-def _check_whole(header: dict[str, Any], archive: NpzFile) -> None:
-    # NumPy reads only as far as an array's stated shape, which may stop short of its checksum.
-    assert archive.zip is not None
-    if damaged := archive.zip.testzip():
-        raise ValueError(f"{damaged} fails its checksum")
-    # The list of a zip file's members has no checksum, and an optional array would not be missed.
-    if lost := set(header.get("arrays", ())) - set(archive.files):
-        raise ValueError(f"{sorted(lost)} are missing")
+    _FORMAT.write(file, header, {name: _narrowed(t) for name, t in tensors.items() if t is not None})
 
 
 def _check_sizes(result: Result) -> None:
@@ -289,6 +210,8 @@ def _assemble(header: dict[str, Any], archive: NpzFile, device: torch.device) ->
         laplacian=matrix("laplacian", [graph.num_nodes] * 2),
         evidence=unpack(header.get("evidence"), tensor) or {},
         embedding=optional("embedding"),
+        probability=optional("solver_probability"),
+        gained=optional("gained"),
         trial=trial("solver_trial") if "solver_trial_edges" in archive.files else None,
     )
     return Result(

@@ -5,7 +5,6 @@ from support.graph_makers import generator
 
 from torch_anomedge.judging.review.normal_scores import STEP, normal_codes
 from torch_anomedge.judging.review.posterior import fit_posterior
-from torch_anomedge.judging.review.rescaling import Rescaling
 
 
 def normal(*shape, seed=0):
@@ -57,17 +56,3 @@ def test_missing_and_infinite_values_have_their_places():
     codes = normal_codes(torch.tensor([torch.nan, torch.inf, -torch.inf, 1.0, 2.0, 3.0])).tolist()
     assert codes[2] < codes[3] < codes[4] == codes[0] == 0 < codes[5] < codes[1]
     assert not normal_codes(torch.full((4,), torch.nan)).any()
-
-
-@pytest.mark.parametrize("size", [500, 40_000])
-def test_a_case_that_keeps_its_rank_keeps_its_score(size):
-    probit = normal(size).float()
-    score = (2 * probit).exp()
-    found = Rescaling(probit, score)(probit)
-    assert ((found - score).abs() <= 0.05 * score.std() + 0.02 * score).all()
-
-
-@pytest.mark.parametrize("score", [torch.zeros(300), torch.ones(300), (torch.arange(300) > 9) * 1e6])
-def test_rescaling_keeps_the_order_where_the_old_scores_tie(score):
-    probit = torch.linspace(-3, 2, 300)
-    assert (Rescaling(probit, score)(probit).diff() > 0).all()

@@ -1,5 +1,6 @@
 """The things that a verdict can be on: rows where checks were made, and otherwise undirected edges."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
@@ -11,10 +12,26 @@ from torch import Tensor
 from torch_anomedge.errors import InputError
 from torch_anomedge.graph.rows import Rows, worst_columns
 from torch_anomedge.graph.undirected import Graph
-from torch_anomedge.judging.review.evidence import Evidence, gather_evidence
-from torch_anomedge.judging.review.learner import Learner
-from torch_anomedge.judging.review.normal_scores import normal_codes
+from torch_anomedge.judging.review.evidence import SCORE, Evidence, Gatherer, Grouping, Reference
+from torch_anomedge.judging.review.learner import Examples, Learner, Lesson
 from torch_anomedge.runtime.context import Runtime
+
+
+@dataclass(frozen=True, eq=False)
+class Known:
+    """What a model knows of some cases, so that verdicts on them mean what those on its other rows do.
+
+    Attributes:
+        scale: Gives the reference, which is costly to make.
+        number: The model's number of each node.
+        rows: The cases' rows, numbered as the model's.
+        fitted: Whether they are among the rows that it was fitted to.
+    """
+
+    scale: Callable[[], Reference]
+    number: Tensor
+    rows: Rows
+    fitted: bool = False
 
 
 @dataclass(frozen=True, eq=False)
@@ -24,6 +41,9 @@ class Cases:
     Attributes:
         against: Measurements that are higher for a more suspect case.
         support: Those that are higher for a more natural one.
+        by_hazard: Whether a score is −log of the chance of being fine, and not a solver's own.
+        known: Given if the cases are judged against a model.
+        earlier: The verdicts that the model has taken in.
     """
 
     graph: Graph
@@ -34,6 +54,9 @@ class Cases:
     support: dict[str, Tensor]
     seed: int
     learner: Learner = Learner()  # noqa: RUF009 (it is frozen)
+    by_hazard: bool = False
+    known: Known | None = None
+    earlier: Examples | None = None
 
     def __len__(self) -> int:
         return len(self.score)
@@ -53,9 +76,28 @@ class Cases:
 
     @cached_property
     def evidence(self) -> Evidence:
-        codes = {name: normal_codes(values) for name, values in self.against.items()}
-        codes |= {name: normal_codes(values).neg_() for name, values in self.support.items()}
-        return gather_evidence(self.graph, self.rows, self.score, self.probability, codes)
+        graph, rows, known, pair = self.graph, self.rows, self.known, None
+        if known is None:
+            named = rows or Rows(graph.edges, graph.num_nodes, node_names=graph.node_names)
+            gatherer = Gatherer(self.ends, named, None, fitted=True)
+        else:
+            gatherer = Gatherer(known.number[self.ends], known.rows, known.scale(), known.fitted)
+        for name, values in (*self.against.items(), *((name, -part) for name, part in self.support.items())):
+            gatherer.add(name, values)
+        if rows is None:
+            gatherer.add("high weight", graph.weight)
+        elif graph.num_edges < 0.9 * len(self):
+            pair = Grouping("category", self.column_edge[None] + 1, graph.num_edges + 1)
+        return gatherer.evidence(self.score, self.probability, pair)
+
+    def score_at(self, probit: Tensor, lesson: Lesson) -> Tensor:
+        """What was learnt, on the scale of the label-free score, so that their difference has a meaning."""
+        if self.by_hazard:
+            return -torch.special.log_ndtr(-probit).to(self.score.dtype)
+        old, new = self.evidence.scale.samples[SCORE], (lesson.weight @ self.evidence.sample).to(self.score)
+        spread = old.std(correction=0).maximum(old.abs().mean() / 100)
+        slope = spread.where(spread > 0, 1) / new.std(correction=0).clamp(min=0.1)
+        return old.mean() + slope * (probit.to(new) - new.mean())
 
     @cached_property
     def order(self) -> Tensor:

@@ -4,6 +4,7 @@ The priors run from taking the label-free probabilities for right to taking the 
 verdicts that agree with the first result change little, and a few against it change much.
 """
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import torch
@@ -53,7 +54,7 @@ class Learner:
 
 
 @dataclass(frozen=True, eq=False)
-class Model:
+class Lesson:
     """What was learnt. Φ of a case's `probit` is the chance that it is bad.
 
     Attributes:
@@ -78,19 +79,48 @@ class Model:
         """(n,) for all the cases."""
         total = evidence.weighed(self.weight)
         for grouping, groups, effects in zip(evidence.groupings, self.groups, self.effects, strict=True):
+            if grouping.size is None:
+                place = torch.searchsorted(groups, grouping.member.contiguous()).clamp_(max=len(groups) - 1)
+                total += (effects.float()[place] * (groups[place] == grouping.member)).sum(0)
+                continue
             table = total.new_zeros(grouping.size).index_put_((groups,), effects.float())
             for member in grouping.member:
                 total += table.index_select(0, member)
         return total
 
+    def by_name(self, names: Sequence[str]) -> dict[str, float]:
+        """How far the verdicts moved the weight of each of `FIRST` and of the pieces with these `names`."""
+        return dict(zip((*FIRST, *names), self.moved.tolist(), strict=True))
 
-def learn(evidence: Evidence, cases: Tensor, bad: Tensor, learner: Learner) -> Model:
-    """The model after the verdicts `bad` (a mask) on `cases`."""
-    x, sample = evidence.at(cases), evidence.sample
-    groups, places = zip(
-        *(grouping.member[:, cases].long().unique(return_inverse=True) for grouping in evidence.groupings),
-        strict=True,
-    )
+
+@dataclass(frozen=True, eq=False)
+class Examples:
+    """m verdicts `bad`, with `Evidence.at` their cases and the (k, m) `members` of each grouping."""
+
+    x: Tensor
+    members: tuple[Tensor, ...]
+    bad: Tensor
+
+    @classmethod
+    def of(cls, evidence: Evidence, cases: Tensor, bad: Tensor) -> "Examples":
+        return cls(
+            evidence.at(cases), tuple(each.member[:, cases].long() for each in evidence.groupings), bad
+        )
+
+    def __getitem__(self, places: Tensor) -> "Examples":
+        return Examples(
+            self.x[:, places], tuple(member[:, places] for member in self.members), self.bad[places]
+        )
+
+    def followed_by(self, later: "Examples") -> "Examples":
+        members = tuple(torch.cat(both, dim=1) for both in zip(self.members, later.members, strict=True))
+        return Examples(torch.cat([self.x, later.x], dim=1), members, torch.cat([self.bad, later.bad]))
+
+
+def learn(evidence: Evidence, examples: Examples, learner: Learner) -> Lesson:
+    """What the `examples` teach about cases with evidence of this kind."""
+    x, bad, sample = examples.x, examples.bad, evidence.sample
+    groups, places = zip(*(member.unique(return_inverse=True) for member in examples.members), strict=True)
     sizes = [len(touched) for touched in groups]
     members = torch.cat([place + sum(sizes[:number]) for number, place in enumerate(places)])
     moments = sample @ sample.T / sample.shape[1]
@@ -114,7 +144,7 @@ def learn(evidence: Evidence, cases: Tensor, bad: Tensor, learner: Learner) -> M
     say = (fitted.log_likelihood + x.new_tensor([prior.chance for prior in priors]).log()).softmax(0)
     first, second = say * scale, say * scale**2
     effect = first @ fitted.effect
-    return Model(
+    return Lesson(
         weight=first @ (mean + moved),
         moved=first @ moved,
         covariance=torch.tensordot(second, covariance, 1),

@@ -7,7 +7,7 @@ import torch
 from torch import Tensor
 
 from torch_anomedge.judging.review.evidence import FIRST, Evidence
-from torch_anomedge.judging.review.learner import Model
+from torch_anomedge.judging.review.learner import Lesson
 from torch_anomedge.judging.review.subjects import subject
 
 # A lesson is told if it is this many standard deviations from none.
@@ -20,14 +20,14 @@ _MOST_PIECES, _MOST_GROUPS = 3, 2
 _FEWEST = 3
 
 
-def describe(evidence: Evidence, model: Model, cases: Tensor, bad: Tensor, noun: str) -> tuple[str, ...]:
+def describe(evidence: Evidence, model: Lesson, cases: Tensor, bad: Tensor, noun: str) -> tuple[str, ...]:
     """The clear lessons of the verdicts `bad` on `cases`, which are rows or edges as `noun` says."""
     sentences = *_of_pieces(evidence, model), *_of_groups(evidence, model, cases, bad)
     sentences += tuple(_of_the_first_result(evidence, cases, bad))
     return tuple(re.sub("^Rows", f"{noun.capitalize()}s", sentence) for sentence in sentences)
 
 
-def _of_pieces(evidence: Evidence, model: Model) -> Iterator[str]:
+def _of_pieces(evidence: Evidence, model: Lesson) -> Iterator[str]:
     """The pieces along which the verdicts moved the score, among cases that first scored alike.
 
     Single weights would say little: pieces overlap, and share the credit.
@@ -53,7 +53,7 @@ def _of_pieces(evidence: Evidence, model: Model) -> Iterator[str]:
             yield f"{rows} are {_degree(change)} suspect here than they first seemed."
 
 
-def _of_groups(evidence: Evidence, model: Model, cases: Tensor, bad: Tensor) -> list[str]:
+def _of_groups(evidence: Evidence, model: Lesson, cases: Tensor, bad: Tensor) -> list[str]:
     """The nodes and categories whose own verdicts say more than the pieces do."""
     found = []
     for grouping, groups, clarity in zip(evidence.groupings, model.groups, model.clarity, strict=True):

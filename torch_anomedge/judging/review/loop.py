@@ -13,10 +13,9 @@ from torch_anomedge.errors import InputError
 from torch_anomedge.judging.review.cases import Cases
 from torch_anomedge.judging.review.evidence import FIRST
 from torch_anomedge.judging.review.intervals import estimate
-from torch_anomedge.judging.review.learner import learn
+from torch_anomedge.judging.review.learner import Examples, learn
 from torch_anomedge.judging.review.lessons import describe
 from torch_anomedge.judging.review.proposals import FLAGGED, RANDOM, Proposer
-from torch_anomedge.judging.review.rescaling import Rescaling
 from torch_anomedge.judging.review.verdicts import Verdicts
 from torch_anomedge.runtime.devices import full_precision
 
@@ -28,19 +27,21 @@ _MOST_ANSWERED = 0.75
 
 @dataclass(frozen=True, eq=False)
 class Review:
-    """The state of a result: its cases, the verdicts so far, each case's flag, and the share of bad ones."""
+    """The state of a result: its cases, the verdicts, the share of bad ones, and how each stands now."""
 
     cases: Cases
     verdicts: Verdicts | None
     flagged: Tensor
     share: float
+    score: Tensor
+    probability: Tensor
 
     def propose(self, count: int, among: Any) -> dict[int, str]:
         """See `Result.propose`."""
         if not isinstance(count, Integral) or count < 0:
             raise InputError(f"count is {count!r}. Give a whole number of rows, 0 or more.")
         cases, column = self.cases, self.cases.column
-        proposer = replace(self._proposer, twin=cases.twin, kind=cases.kind)
+        proposer = self._proposer
         if among is not None:
             allowed = cases.read_columns(among, "among")
             allowed = allowed[cases.of(allowed) >= 0]
@@ -63,19 +64,24 @@ class Review:
         draws = draws if before is None else before.drawn | draws
 
         evidence, outcome = cases.evidence, is_bad[judged]
-        model = learn(evidence, judged, outcome, cases.learner)
+        examples = Examples.of(evidence, judged, outcome)
+        model = learn(
+            evidence,
+            examples if cases.earlier is None else cases.earlier.followed_by(examples),
+            cases.learner,
+        )
         probit = model.probit(evidence)
         probability = torch.special.ndtr(probit).to(cases.score.dtype).clamp_(_SUREST, 1 - _SUREST)
         probability[judged] = outcome.to(probability)
-        rescaled = Rescaling(probit, cases.score)
-        score = rescaled(probit)
+        score = cases.score_at(probit, model)
         # Judged cases go to the two ends of the ranking, in the order that they first had.
         score[judged] = score.mean()
         lowest, highest = score.aminmax()
-        step = rescaled.unit * (1 + evidence.first[FIRST.index("rank"), judged].sigmoid())
+        unit = (highest - lowest).maximum(highest.abs()).clamp(min=1e-3) / 100
+        step = unit * (1 + evidence.first[FIRST.index("rank"), judged].sigmoid())
         above = cases.score[judged].maximum(highest + step)
-        score[judged] = torch.where(outcome, above, lowest - 3 * rescaled.unit + step)
-        held_out = model.held_out[torch.searchsorted(judged, self._cases_of(draws))]
+        score[judged] = torch.where(outcome, above, lowest - 3 * unit + step)
+        held_out = model.held_out[-len(judged) :][torch.searchsorted(judged, self._cases_of(draws))]
         return Verdicts(
             bad=cases.column[judged[outcome]].sort().values,
             fine=cases.column[judged[~outcome]].sort().values,
@@ -83,8 +89,8 @@ class Review:
             learnt=describe(evidence, model, judged, outcome, "edge" if cases.rows is None else "row"),
             score=score,
             probability=probability,
-            held_out=rescaled(held_out.float()),
-            probability_before=cases.probability,
+            held_out=cases.score_at(held_out.float(), model),
+            probability_before=self.probability if before is None else before.probability_before,
             share_before=self.share if before is None else before.share_before,
         )
 
@@ -134,15 +140,17 @@ class Review:
 
     @property
     def _proposer(self) -> Proposer:
-        now, judged = self.verdicts or self.cases, torch.logical_or(*self._marks)
+        judged = torch.logical_or(*self._marks)
         return Proposer(
-            now.score,
-            now.probability,
+            self.score,
+            self.probability,
             self.flagged,
             ~judged,
             self.cases.order,
             judged.nonzero()[:, 0],
             self.cases.ends,
+            twin=self.cases.twin,
+            kind=self.cases.kind,
         )
 
     def _read(self, bad: Any, fine: Any) -> tuple[Tensor, Tensor]:

@@ -1,0 +1,78 @@
+"""What a model remembers of verdicts, and how it applies to later rows."""
+
+from dataclasses import dataclass, replace
+
+import torch
+from torch import Tensor
+
+from torch_anomedge.checks.pardons import Pardons, pardon_keys
+from torch_anomedge.graph.rows import Rows
+from torch_anomedge.judging.constants import CONSTANTS
+from torch_anomedge.judging.review import Cases
+from torch_anomedge.judging.review.evidence import Reference
+from torch_anomedge.judging.review.learner import Examples, Lesson, learn
+
+
+@dataclass(frozen=True, eq=False)
+class Memory:
+    """The m verdicts that a model has taken in.
+
+    Attributes:
+        reference: The fitted rows' evidence, which sets the scale of any other's.
+        row: (m,) each judged row's place among the model's.
+        examples: What the learner was told of them.
+        keys: (m,) their `pardon_keys`.
+        surprises: (m,) their evidence, by name.
+        lesson: What was learnt from them all.
+        pardons: What the fine ones showed to be in order.
+    """
+
+    reference: Reference
+    row: Tensor
+    examples: Examples
+    keys: Tensor
+    surprises: dict[str, Tensor]
+    lesson: Lesson
+    pardons: Pardons
+
+
+def remembered(old: Memory | None, cases: Cases, judged: Tensor, bad: Tensor, start: int) -> Memory:
+    """`old` with the verdicts `bad` on the `judged` of `cases`, which are the model's from `start` on."""
+    known = cases.known
+    assert known is not None
+    column = cases.column[judged]
+    row, keys = start + column, _keys(known.rows, column)
+    examples = Examples.of(cases.evidence, judged, bad)
+    surprises = {name: values[judged].float() for name, values in cases.against.items()}
+    if old is not None:
+        # A later verdict on a row overrules an earlier one.
+        (kept,) = (~torch.isin(old.row, row)).nonzero(as_tuple=True)
+        surprises = {
+            name: torch.cat([old.surprises.get(name, 0.0 * old.row)[kept], surprises.get(name, 0.0 * row)])
+            for name in old.surprises | surprises
+        }
+        row, keys = torch.cat([old.row[kept], row]), torch.cat([old.keys[kept], keys])
+        examples = old.examples[kept].followed_by(examples)
+    fine = ~examples.bad
+    pardons = Pardons.of(keys[fine], {name: values[fine] for name, values in surprises.items()})
+    lesson = learn(cases.evidence, examples, cases.learner)
+    return Memory(known.scale(), row, examples, keys, surprises, lesson, pardons)
+
+
+def applied(memory: Memory, cases: Cases) -> tuple[Tensor, Tensor]:
+    """The score and the probability of new `cases`, in the light of the verdicts."""
+    assert cases.known is not None
+    probit = memory.lesson.probit(cases.evidence)
+    # What the pardons have cleared is not raised again by what other rows taught. With no other evidence
+    # than its link, a fine pair is cleared whole.
+    cleared = memory.pardons.pairs[_keys(cases.known.rows, cases.column)] > 0
+    left = cases.probability.float() * cases.by_hazard
+    most = torch.special.ndtri(left.clamp(min=CONSTANTS.floor))
+    probit = probit.where(~cleared | (left > 1 / 2), probit.minimum(most))
+    probability = torch.special.ndtr(probit).clamp_(max=CONSTANTS.surest).to(cases.score.dtype)
+    return cases.score_at(probit, memory.lesson), probability
+
+
+def _keys(rows: Rows, column: Tensor) -> Tensor:
+    """Without checks, a verdict is on both directions of a pair."""
+    return pardon_keys(rows if rows.use else replace(rows, index=rows.index.sort(0).values), column)
