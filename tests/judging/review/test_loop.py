@@ -112,7 +112,10 @@ def test_the_intervals_hold_the_truth_when_the_first_ranking_is_useless():
         learnt = answer(replace(result, seed=seed), truth, 2, 40)
         share, precision = learnt.verdicts.share, learnt.verdicts.precision
         held.append(share.low <= truth.double().mean() <= share.high)
-        held.append(precision.low <= truth[learnt.flagged].double().mean() <= precision.high)
+        # No interval is claimed before a random row has tested the flags.
+        held.append(
+            precision is not None and precision.low <= truth[learnt.flagged].double().mean() <= precision.high
+        )
         assert share.high - share.low < 0.5
     assert sum(held) >= 17
 
