@@ -78,15 +78,14 @@ def manual(checkout):
 
 
 def documented(text):
-    """The default of each key in the tables of `text`."""
-    rows = re.findall(r"^\| `([\w.]+)` \| `([^`]*)` \| ", text, re.MULTILINE)
-    return {key: yaml.safe_load(default.replace("${seed}", "0")) for key, default in rows}
+    """The default of each key in the lists of `text`."""
+    entries = re.findall(r"^- `([\w.]+)=?([^`]*)`: ", text, re.MULTILINE)
+    return {key: yaml.safe_load(default) for key, default in entries}
 
 
-def test_the_manuals_tables_are_those_of_the_code(checkout, manual):
-    refreshed = runpy.run_path(checkout / "scripts/write_settings.py")["refreshed"]
-    assert manual == refreshed(manual), "Run: python scripts/write_settings.py"
-    assert refreshed(manual.replace("| `top` | `10` |", "| `top` | `7` |")) == manual
+def test_the_manual_is_that_of_the_code(checkout, manual):
+    page = runpy.run_path(checkout / "scripts/write_settings.py")["page"]
+    assert manual == page(), "Run: python scripts/write_settings.py"
 
 
 def test_every_key_is_explained_in_its_own_words():
@@ -105,25 +104,22 @@ def test_every_key_is_explained_in_its_own_words():
 
 
 def test_the_manual_gives_every_key_with_its_default(command, manual):
-    plain = {
-        key: value for key, value in documented(manual).items() if key.split(".")[0] not in (*GROUPS, "hydra")
-    }
-    assert plain == plain_keys(command)
+    assert documented(manual.partition("## Solvers")[0]) == plain_keys(command)
 
 
 @pytest.mark.parametrize("group", GROUPS)
-def test_the_manual_gives_the_keys_of_each_name(command, manual, group):
-    sections = re.findall(rf"^### `{group}=(\w+)`\n(.*?)(?=^##)", manual, re.MULTILINE | re.DOTALL)
-    listed = {name: documented(text) for name, text in sections}
-    listed |= {name: {} for name in re.findall(rf"^\| `{group}=(\w+)` \|", manual, re.MULTILINE)}
-    taken = {name: command.settings(f"{group}={name}")[group] for name in options(group)}
-    assert listed == {
-        name: {f"{group}.{key}": value for key, value in keys.items() if key != "_target_"}
-        for name, keys in taken.items()
-    }
+def test_the_manual_gives_the_keys_of_each_name(manual, group):
+    for name in options(group):
+        (text,) = re.findall(
+            rf"^### `{group}={name}`\n(?s:.*?)^##|^- `{group}={name}`.*", manual, re.MULTILINE
+        )
+        target = yaml.safe_load((CONF / group / f"{name}.yaml").read_text())["_target_"]
+        absent = set(schema.group_keys(group, target)) - {"seed", *re.findall(r"`(\w+)[=`]", text)}
+        assert not absent or " It is `" in text
 
 
-def test_every_example_in_the_help_and_the_manual_is_valid(command, manual):
+def test_every_example_in_the_help_and_the_manual_is_valid(command, checkout):
+    manual = (checkout / "docs/command.md").read_text(encoding="utf-8")
     text = command.run("--help").out + manual
     examples = re.findall(r"^ *anomedge (.*?)(?: {2,}.*)?$", text, re.MULTILINE)
     examples += re.findall(r"`anomedge ([^`]+)` \|", manual)

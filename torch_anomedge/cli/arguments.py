@@ -49,21 +49,21 @@ The folder `out` gets edges.csv and rows.csv (worst first), report.html and the 
 A solver's parameters that are left at null are chosen from the graph.
 """
 
-_KEYS = """\
-keys:
-  what to check    use, confidence, history
-  what to flag     count, share, fdr, fail_above
-  your verdicts    verdicts, review, port
-  how to work      seed, device, dtype, scale_features, solver.*
-  what to write    out, table_format, report, recover, findings, communities, top, progress
-  how to recover   recovery.add_edges, recovery.threshold, recovery.neighbours
-  data sets        dataset.*, plant.count, plant.share, plant.kind
-  edge columns     source, target, weight, time, type, values, truth, directed, bipartite
-  node columns     id, label, attributes, ignore, kinds
-  files            edges, nodes, target_nodes, signals, nodes_in
-  databases        table, query, node_table, node_query
-  file layout      shape, header, separator, decimal, encoding, day_first, sheet
-"""
+#: Every key but those of a solver or a data set, as the help and the manual list them.
+KEY_GROUPS = {
+    "what to check": "use, confidence, history",
+    "what to flag": "count, share, fdr, fail_above",
+    "your verdicts": "verdicts, review, port",
+    "how to work": "seed, device, dtype, scale_features",
+    "what to write": "out, table_format, report, recover, findings, communities, top, progress",
+    "how to recover": "recovery.add_edges, recovery.threshold, recovery.neighbours",
+    "your own files": "edges, nodes, target_nodes, signals, nodes_in",
+    "databases": "table, query, node_table, node_query",
+    "edge columns": "source, target, weight, time, type, values, truth, directed, bipartite",
+    "node columns": "id, label, attributes, ignore, kinds",
+    "file layout": "shape, header, separator, decimal, encoding, day_first, sheet",
+    "planting": "plant.count, plant.share, plant.kind",
+}
 
 
 @dataclass(frozen=True)
@@ -107,7 +107,10 @@ def parse_arguments(argv: Sequence[str]) -> Arguments:
 
 def help_lines(config_dir: str | None) -> list[str]:
     names = [f"{group}: {', '.join(options(group, config_dir))}" for group in GROUPS]
-    return [*_parser().format_help().splitlines(), "", *_KEYS.splitlines(), "", *names]
+    keys = [
+        f"  {title:<17}{keys}" for title, keys in (KEY_GROUPS | {"by name": "solver.*, dataset.*"}).items()
+    ]
+    return [*_parser().format_help().splitlines(), "", "keys:", *keys, "", *names]
 
 
 class _Parser(argparse.ArgumentParser):
