@@ -5,6 +5,7 @@ from dataclasses import dataclass, field
 from typing import Any
 
 from torch_anomedge.errors import InputError
+from torch_anomedge.readers.table import Table
 from torch_anomedge.readers.tables import Roles
 from torch_anomedge.runtime.phrases import unknown_name
 
@@ -42,6 +43,8 @@ class Choices:
     label: Column | None = None
     shape: str | None = None
     like: Roles | None = None
+    #: The node tables as they were read, whose ids may show which columns are the ends.
+    node_tables: Sequence[Table] = ()
 
 
 def checked_choices(**given: Any) -> Choices:

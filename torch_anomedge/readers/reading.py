@@ -157,6 +157,7 @@ def read_graph(
         cells, (nodes, target_nodes), selections(node_table, node_query, "node_"), bool(recipe)
     )
     given = [read_nodes(one, choices, own) for one, own in sources]
+    choices = replace(choices, node_tables=[one for one in given if isinstance(one, Table)])
     network = read_edges(cells, choices, selection, recipe)
     edge_notes, network = network.notes, replace(network, notes=())
     network, choices = (

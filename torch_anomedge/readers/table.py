@@ -20,7 +20,7 @@ class Table:
         unit: What those numbers count.
         named: False while the header, if there is one, is still among the rows.
         separator: Of a text file. It hints at the decimal mark.
-        comment: The last comment above the rows, split as they are. It may be the header.
+        comments: Those above the rows, without their marks. One may be the header.
         notes: What was assumed or skipped, for the summary.
         directed: Whether the rows have a direction, if the file says.
         bipartite: Whether the file says that its two ends are numbered apart.
@@ -33,7 +33,7 @@ class Table:
     unit: str = "row"
     named: bool = True
     separator: str | None = None
-    comment: tuple[str, ...] = ()
+    comments: tuple[str, ...] = ()
     notes: tuple[str, ...] = ()
     directed: bool | None = None
     bipartite: bool = False
@@ -83,11 +83,13 @@ class Table:
     def only(self, *columns: str) -> "Table":
         return replace(self, frame=self.frame[list(columns)])
 
+    def head(self, rows: int) -> "Table":
+        places = self.places if isinstance(self.places, int) else self.places[:rows]
+        return replace(self, frame=self.frame[:rows], places=places)
+
     def without_footer(self, text: str) -> "Table":
         """Without the last row, which reads `text`."""
-        places = self.places if isinstance(self.places, int) else self.places[:-1]
-        table = replace(self, frame=self.frame[:-1], places=places)
-        return table.noting(f"Skipped the last row, {shown(text)}.")
+        return self.head(self.frame.height - 1).noting(f"Skipped the last row, {shown(text)}.")
 
     def noting(self, note: str) -> "Table":
         return replace(self, notes=(*self.notes, note))

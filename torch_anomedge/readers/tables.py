@@ -29,6 +29,8 @@ class Roles:
         swapped: Whether the first node table was that of the targets.
         day_first: The order of day and month, if the times showed it.
         decimal: The decimal mark, if the values showed it.
+        lists: For each end whose cells name several nodes, the pattern that finds them.
+        spaces: The columns that say, for each end, within which data set its id counts.
     """
 
     ends: tuple[str, str] | None = None
@@ -45,6 +47,8 @@ class Roles:
     day_first: bool | None = None
     decimal: str | None = None
     shape: str | None = None
+    lists: tuple[str | None, ...] = ()
+    spaces: tuple[str, ...] = ()
 
 
 @dataclass(frozen=True, eq=False)

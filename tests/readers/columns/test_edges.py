@@ -166,12 +166,6 @@ def test_ends_are_found_far_behind_a_key(read, ends):
     assert pairs(read(f"ref,type,amount,{ends}\n{rows}")) == edges
 
 
-def test_a_key_and_a_category_are_not_taken_for_ends(read):
-    rows = "".join(f"tx{i},{'AB'[i % 2]},{i}.5,{i % 13},{(i + 2) % 13}\n" for i in range(30))
-    with pytest.raises(InputError, match="unclear which"):
-        read(f"ref,type,amount,von,an\n{rows}")
-
-
 @pytest.mark.parametrize(
     "text",
     [
@@ -184,12 +178,6 @@ def test_an_org_chart_links_each_row_to_the_one_above(read, text):
     data = read(text)
     assert pairs(data) == [("2", "1"), ("3", "2")]
     assert "Skipped 1 row with no" in summary(data)
-
-
-def test_two_kinds_of_node_that_share_numbers_are_pointed_out(read):
-    with pytest.warns(InputWarning, match="share 1 id, such as '2'"):
-        read("userId,movieId\n1,2\n2,3\n")
-    assert read("userId,movieId\n1,8\n2,9\n").num_nodes == 4
 
 
 def test_phone_numbers_are_no_quantity(read):
@@ -208,12 +196,9 @@ def test_a_row_of_totals_is_skipped_wherever_its_label_stands(read, footer):
     assert pairs(read(f"date,from,to,amount\n2024-01-01,1,2,4\n2024-01-02,2,3,5\n{footer}\n")) == PATH
 
 
-@pytest.mark.parametrize(
-    ("cell", "message"), [("Ann@x.org", "differ only in case"), ("bo@x.org; cy@x.org", "several addresses")]
-)
-def test_ids_that_may_not_be_one_node_each_are_pointed_out(read, cell, message):
-    with pytest.warns(InputWarning, match=message):
-        assert read(f"from,to\nann@x.org,{cell}\n").num_nodes == 2
+def test_ids_that_differ_only_in_case_are_pointed_out(read):
+    with pytest.warns(InputWarning, match="differ only in case"):
+        assert read("from,to\nann@x.org,Ann@x.org\n").num_nodes == 2
 
 
 @pytest.mark.parametrize(
@@ -243,3 +228,28 @@ def test_positions_count_from_one_and_include_empty_columns(read):
     assert pairs(read("a,,b,x\nb,,c,y\n", source=1, target=3)) == [("a", "b"), ("b", "c")]
     with pytest.raises(InputError, match=r"source=0: .*Positions count from 1"):
         read("a,b\nb,c\n", source=0, target=1)
+
+
+TRIPLES = "".join(f"{i % 7} {(3 * i + 1) % 7} {i % 3}\n" for i in range(14))
+
+
+def test_numbered_relations_below_a_count_are_types(read):
+    data = read(f"14\n{TRIPLES}")
+    assert (weights(data), data.edge_type.tolist()) == (None, [i % 3 for i in range(14)])
+
+
+def test_a_weight_that_may_be_a_relation_is_pointed_out(read):
+    with pytest.warns(InputWarning, match="say type=column_3"):
+        read(TRIPLES)
+    assert (read(TRIPLES, type=3).edge_type_names, weights(read(TRIPLES, weight=3))[1]) == (
+        ("0", "1", "2"),
+        1,
+    )
+
+
+def test_a_later_file_keeps_the_decimal_mark_of_the_weights(read):
+    past = read('from,to,weight\na,b,"1,5"\nb,c,2\n')
+    assert weights(read('from,to,weight\na,b,"1,250"\n', like=past)) == [1.25]
+    assert weights(read("from,to,weight\na,b,1.5\n", like=past)) == [1.5]
+    with pytest.warns(InputWarning, match="lacks the ends of the earlier file"):
+        read("payer,payee,weight\na,b,1\n", like=past)

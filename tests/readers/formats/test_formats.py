@@ -18,7 +18,7 @@ from torch_geometric import EdgeIndex
 from torch_geometric.data import Data, HeteroData, InMemoryDataset
 
 from torch_anomedge import detect, read_graph, recover
-from torch_anomedge.errors import InputError
+from torch_anomedge.errors import InputError, InputWarning
 from torch_anomedge.storage import write_outputs
 
 EDGES = {"source": ["Ann", "Bo", "Ann"], "target": ["Bo", "Zoë", "Zoë"], "weight": [1.5, 2.0, 0.25]}
@@ -43,7 +43,7 @@ def test_pandas_indexes_categories_and_gaps():
     assert_is_the_example(read_graph(pd.DataFrame(EDGES, index=[7, 3, 5]), nodes))
     assert_is_the_example(read_graph(pd.DataFrame(EDGES), nodes.rename_axis(None)))
     assert pairs(read_graph(pd.DataFrame({"u": [1.0, 2.0], "v": [2, "x"]}))) == [("1", "2"), ("2", "x")]
-    with pytest.raises(InputError, match="edge data frame, row 1: column 'v' is empty"):
+    with pytest.warns(InputWarning, match="edge data frame: Skipped 1 row with no 'v': row 1"):
         read_graph(pd.DataFrame({"u": [1, 2], "v": [2, None]}))
 
 
@@ -134,7 +134,6 @@ def test_gml_may_repeat_edges_and_hold_accents(read):
     ("text", "message"),
     [
         (IGRAPH_GRAPHML.replace(">3<", ">-3<"), "line 11: the weight"),
-        (IGRAPH_GRAPHML.replace(' target="n2"', ""), "line 12: column 'target' is empty"),
         (IGRAPH_GRAPHML[:-20], "line 12: the XML is broken"),
         ("<html><body>Sign in</body></html>", "not GraphML or GEXF"),
         (IGRAPH_GML.replace("weight 1", "weight -1"), "line 10: the weight"),

@@ -139,7 +139,7 @@ def test_labels_that_repeat_stand_beside_the_numbers(read):
         ("dl n=2\ndata:\n0 1\n1 0\n1\n", "line 5: '1' is past the end"),
         ("dl n=2 format=el1\ndata:\na b\n", "line 3: 'a' is not a node from 1 to 2"),
         ('{"nodes": [],\n"links": [}', "line 2: the JSON is broken"),
-        ('{"links": [{"source": 1, "target": 2}, {"source": 1}]}', "link 2: column 'target' is empty"),
+        ('{"links": [{"source": 1, "target": null}]}', "link 1: no row has both its ends"),
         ("My network\n*Vertices 2\n*Edges\n1 2\n", "line 1: 'My network' is in no section"),
         ("%%MatrixMarket matrix coordinate real general\n2 1 4\n3 1 2\n", "promises 4 entries, but 1 follow"),
         ('{"title": "x"}', "JSON with no edges among 'title'"),

@@ -34,10 +34,10 @@ def test_each_kind_has_its_own_ids_and_attributes(read_files, order):
     assert not (data.x[:4].any(0) & data.x[4:].any(0)).any()
 
 
-@pytest.mark.parametrize("names", ["loans", "loans members"])
-def test_without_a_second_table_a_warning_names_the_remedy(read_files, names):
+@pytest.mark.parametrize(("names", "nodes"), [("loans", 7), ("loans members", 4)])
+def test_without_a_second_table_a_warning_names_the_remedy(read_files, names, nodes):
     with pytest.warns(InputWarning, match="share 3 ids.* a node table for each kind, or say bipartite=true"):
-        assert read_files(names).num_nodes == 4
+        assert read_files(names).num_nodes == nodes
     assert read_files(names, bipartite=True).num_nodes == 7
     assert read_files(names, bipartite=False).num_nodes == 4
 
@@ -95,9 +95,32 @@ def test_node_rows_without_an_id_are_skipped_and_counted(read, mark):
     assert (data.node_names, "Skipped 2 node rows" in summary(data)) == (["p", "q", "r"], True)
 
 
-def test_a_mark_for_a_missing_end_is_pointed_out(read):
-    with pytest.warns(InputWarning, match="'NULL', which usually marks a missing value"):
-        read("from,to\np,q\nq,NULL\n")
+@pytest.mark.parametrize("header", [":START_ID(Cook),:END_ID(Dish)", "Cook.id,Dish.id"])
+def test_ids_that_the_header_sets_apart(read, header):
+    data = read(f"{header}\n1,2\n2,1\n")
+    assert (data.num_nodes, data.node_type_names) == (4, ("Cook", "Dish"))
+    assert read(f"{header.replace('Dish', 'Cook')}\n1,2\n2,1\n").num_nodes == 2
+
+
+def test_ends_that_are_numbered_apart_are_two_kinds_of_node(read):
+    rows = "".join(f"{1 + i % 4},{1 + i % 9}\n" for i in range(20))
+    with pytest.warns(InputWarning, match="were kept apart"):
+        assert read("PlaylistId,TrackId\n" + rows).num_nodes == 13
+    for header in ("user_id,friend_id", "from_id,to_id", "record_id_l,record_id_r"):
+        assert read(f"{header}\n{rows}").num_nodes == 9
+
+
+@pytest.mark.parametrize("header", ["id_l,id_r,dataset_l,dataset_r", "source,target,source_type,target_type"])
+def test_ids_count_within_the_data_set_beside_them(read, header):
+    text = f"{header}\n1,2,shop,club\n2,1,shop,club\n1,2,club,club\n"
+    data = read(text)
+    assert pairs(data) == [("shop:1", "club:2"), ("shop:2", "club:1"), ("club:1", "club:2")]
+    assert pairs(read(f"{header}\n5,6,shop,shop\n", like=data)) == [("shop:5", "shop:6")]
+    assert read(text, bipartite=False).num_nodes == 2
+
+
+def test_ids_that_keep_to_one_data_set_stay_as_they_are(read):
+    assert read("id_l,id_r,dataset_l,dataset_r\n1,2,shop,club\n3,2,shop,club\n").node_names == ["1", "2", "3"]
 
 
 RING = "".join(f"{i} {(i + 1) % 12}\n" for i in range(12))

@@ -144,3 +144,55 @@ def test_ends_with_unusual_names_are_told_from_keys_categories_and_amounts():
     assert read_graph(table).tables.ends == ("guest", "cafe")
     with pytest.raises(InputError, match="unclear which"):
         read_graph(table.with_columns(waiter=pl.Series([f"w{i % 12}" for i in range(ROWS)])))
+
+
+@pytest.mark.parametrize(
+    ("gain", "loss"),
+    [
+        ("${}", "$({})"),
+        ("{} USD", "({}) USD"),
+        ("£{}", "-£{}"),
+        ("{} CR", "{} DR"),
+        ("THB {}", "THB –{}"),
+        ("Rs. {}", "Rs. {}-"),
+        ("+ {} zł", "- {} zł"),
+        ('="{}"', "( {} )"),
+    ],
+)
+def test_each_way_to_write_an_amount(gain, loss):
+    amounts = [(-1) ** row * (950.25 + 17 * row) for row in range(ROWS)]
+    cells = [(loss if amount < 0 else gain).format(f"{abs(amount):,.2f}") for amount in amounts]
+    assert read_graph(payments(amount=cells)).edge_attr[:, 0].tolist() == amounts
+
+
+@pytest.mark.parametrize(
+    ("name", "cells", "is_code"),
+    [
+        ("Organism ID Interactor A", [9606, 562], True),
+        ("taxid", [9606, 562], True),
+        ("Flight Number", [12, 407], True),
+        ("Kostenstelle", [4711, 4823], True),
+        ("paid", [9606, 562], False),
+        ("id_count", [12, 407], False),
+        ("Preis", [1999, 4500], False),
+    ],
+)
+def test_codes_are_told_from_amounts(name, cells, is_code):
+    data = read_graph(payments(**{name: cells * (ROWS // 2)}))
+    assert name in data.edge_attr_names
+    assert (name in data.edge_attr_categories) == is_code
+
+
+def test_two_columns_that_say_the_same_are_checked_once():
+    airlines = [row % 7 for row in range(ROWS)]
+    table = payments(
+        airline_id=["\\N" if airline == 3 else str(400 + airline) for airline in airlines],
+        airline=["ABCDEFG"[airline] + "X" for airline in airlines],
+        fare=[row * row / 4 for row in range(ROWS)],
+        fare_cents=[25 * row * row for row in range(ROWS)],
+        fare_paid=[row * row / 4 + (row == 9) for row in range(ROWS)],
+    )
+    data = read_graph(table)
+    assert data.edge_attr_names == ("amount", "channel", "airline", "fare", "fare_paid")
+    assert "'airline_id' (says the same as 'airline')" in summary(data)
+    assert len(read_graph(table, values=["airline", "airline_id"]).edge_attr_names) == 2

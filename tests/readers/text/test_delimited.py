@@ -120,9 +120,9 @@ def test_whatever_the_csv_module_writes_is_read_back(read, separator, encoding):
 @pytest.mark.parametrize(
     ("content", "message"),
     [
-        ("source,target\na,b\n\nc,\n", r"edges.csv, line 4: column 'target' is empty\. Give"),
+        ("source,target\n\nc,\n", r"edges.csv, line 3: no row has both its ends"),
         ("# note\nsource,target\na,b\nc,d,e\n", r"line 4: 'e' is past the header's 2 columns\. Put"),
-        ('source,target\n"a\nb",c\nd,\n', "line 4: column 'target' is empty"),
+        ('source,target,weight\n"a\nb",c,1\nd,e,-1\n', "line 4: the weight"),
         ('source,target\n"a,b\nb,c\n', "line 2: a quote .* is never closed"),
         ("source,target\n", "no edges below its header"),
         ("", "is empty"),

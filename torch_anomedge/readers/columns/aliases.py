@@ -24,9 +24,9 @@ def repeated_end(table: Table, name: str, ends: tuple[str, str]) -> str | None:
         if 0 <= twin < len(columns) and columns[twin] not in ends and not _are_adjacent(columns, ends):
             twins = filled(table.only(columns[twin]).sample().frame.to_series()).alias("cell")
             both = pairs.vstack(pl.DataFrame([as_text(frame[other]).alias("node"), twins]).drop_nulls())
-            if _one_to_one(both, 2):
+            if one_to_one(both, 2):
                 return end
-        if _one_to_one(pairs, _ENOUGH_REPEATS):
+        if one_to_one(pairs, _ENOUGH_REPEATS):
             return end
     return None
 
@@ -35,7 +35,7 @@ def _are_adjacent(columns: list[str], ends: tuple[str, str]) -> bool:
     return abs(columns.index(ends[0]) - columns.index(ends[1])) == 1
 
 
-def _one_to_one(pairs: pl.DataFrame, least_repeats: int) -> bool:
+def one_to_one(pairs: pl.DataFrame, least_repeats: int, least: int = 3) -> bool:
     distinct = pairs.n_unique() if pairs.height else 0
     matched = min(pairs["node"].n_unique(), pairs["cell"].n_unique()) >= 0.98 * distinct
-    return matched and pairs.height - distinct >= max(least_repeats, pairs.height / 10) and distinct > 2
+    return matched and pairs.height - distinct >= max(least_repeats, pairs.height / 10) and distinct >= least

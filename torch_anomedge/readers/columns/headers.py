@@ -2,19 +2,19 @@
 
 import re
 from collections import Counter
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Container, Sequence
 from dataclasses import replace
 
 import polars as pl
 
 from torch_anomedge.readers.choices import Choices
 from torch_anomedge.readers.columns.identifiers import tidy_ids
+from torch_anomedge.readers.columns.margins import FIGURES, Row, above_notes, past_the_header, without_repeats
 from torch_anomedge.readers.columns.names import IDS, named_ends, names_superior, plain
 from torch_anomedge.readers.quoting import listed, shown, warn
 from torch_anomedge.readers.table import Table, unnamed, without_empty_columns
+from torch_anomedge.readers.text.splitting import split
 from torch_anomedge.runtime.phrases import counted
-
-Row = Sequence[str | None]
 
 _TITLE_ROWS = 20
 _SAMPLE_ROWS = 200
@@ -34,16 +34,31 @@ def name_edge_columns(table: Table, choices: Choices) -> Table:
             # In a file without a header, `u` and `v` or `node1` and `node2` may be nodes.
             if plain(ends[0]) in ("source", "from"):
                 return True
-            again = any(sum((column == end).sum() for column in table.frame[:, :3]) > 1 for end in ends)
-            return not (again or _like_others(table, ends))
+            return not (_recurs(table, ends, but=row) or _like_others(table, ends))
         return any(plain(cell) in asked and not _NUMBER.fullmatch(cell) for cell in cells)
 
     table, header = (table, False) if choices.header is False else below_titles(table, is_header)
     if choices.header is None and not header:
-        if named_ends(table.comment) and len(table.comment) <= table.frame.width:
-            return _with_names(table, table.comment, complete=False)
+        if names := _commented_header(table, named_ends):
+            return _with_names(table, names)
         header = (like is None or like.ends is None or like.header) and _has_edge_header(table)
-    return _take_header(table) if header or choices.header else table
+    return _take_header(table) if header or choices.header else above_notes(table)
+
+
+def _commented_header(table: Table, has_usual_names: Callable[[list[str]], object]) -> Row | None:
+    """The comment that names the columns: by a tag such as `#fields`, by its names, or by its separators."""
+    width = table.frame.width
+    for place, line in enumerate(reversed(table.comments)):
+        tag = re.match(r"(?i)(fields|columns|header)\b:?[\s,;|]*", line)
+        line = line[tag.end() if tag else 0 :]
+        separator = table.separator if table.separator and table.separator in line else " "
+        cells = [cell.strip() for cell in split(line, separator)]
+        worded = len(cells) == width and not any(_NUMBER.fullmatch(cell) for cell in cells)
+        if worded and (tag or (separator != " " and width > 3 and len(set(cells)) == width and not place)):
+            return cells
+        if len(cells) <= width and (worded or not place) and cells and has_usual_names(cells):
+            return cells
+    return None
 
 
 def name_node_columns(table: Table, choices: Choices, names: pl.Series) -> Table:
@@ -65,9 +80,11 @@ def name_node_columns(table: Table, choices: Choices, names: pl.Series) -> Table
     if not header and (
         starts_with_node(row) or _NUMBER.fullmatch(row[0] or "") or _like_others(table, row[:1])
     ):
-        commented = len(table.comment) == len(row) and plain(table.comment[0]) in {*usual, "index"}
-        return _with_names(table, table.comment) if commented else table
-    return _take_header(table)
+        found = _commented_header(
+            table, lambda cells: len(cells) == len(row) and plain(cells[0]) in {*usual, "index"}
+        )
+        return _with_names(table, found) if found else table
+    return _take_header(table, names)
 
 
 def below_titles(
@@ -91,6 +108,10 @@ def below_titles(
     if start:
         title = next(cell for cell in rows[0] if cell is not None)
         table = table.skip(start).noting(f"Skipped {counted(start, 'title row')}, from {shown(title)}.")
+        if headers and usual > 2:
+            # Each printed page begins with the same titles.
+            again = table.frame.to_series().is_in([row[0] for row in rows[:start] if row[0]])
+            table = table.without((again & table.frame[:, usual - 1].is_null()).fill_null(False))
     return without_empty_columns(table), bool(headers)
 
 
@@ -109,7 +130,7 @@ def _holds_ids(table: Table, row: int) -> bool:
 
 def _has_edge_header(table: Table) -> bool:
     """Judge a first row whose names are not the usual ones by how it differs from the rows below."""
-    first, below = table.frame.row(0), table.frame[1:_SAMPLE_ROWS]
+    first, below = table.frame.row(0), above_notes(table).frame[1:_SAMPLE_ROWS]
     ends = [cell for cell in first[:2] if cell]
     if below.height == 0 or len(first) < 2:
         return False
@@ -118,13 +139,18 @@ def _has_edge_header(table: Table) -> bool:
     if list(first) == [str(i) for i in range(len(first))] and not _recurs(table, ends):
         # These are the names that pandas gives to columns without any.
         return len(first) > 2 or not below.to_series().str.contains(r"^\d+$").any()
-    if any(_NUMBER.fullmatch(cell) for cell in first if cell) or _recurs(table, first[:3]):
+    if any(_NUMBER.fullmatch(cell) for cell in first if cell) or _recurs(table, first[:3], but=first):
+        return False
+    for cell, column in zip(first, below, strict=True):
+        # A word above figures. The header may come again below.
+        figures = [re.match(FIGURES, text) for text in column.drop_nulls()[:20] if plain(text) != plain(cell)]
+        plainly = column.str.contains(r"^[-+]?\d[\d.,:/eE+ -]*$").drop_nulls().mean() == 1
+        if cell and (plainly or (len(figures) > 2 and all(figures) and not re.search(r"\d", cell))):
+            return True
+    if _recurs(table, first[:3]):
         return False
     if any(map(names_superior, first[:3])):
         return True
-    for cell, column in zip(first, below, strict=True):
-        if cell and column.str.contains(r"^[-+]?\d[\d.,:/eE+ -]*$").drop_nulls().mean() == 1:
-            return True
     if _like_others(table, ends):
         return False
     ids = pl.concat([below.to_series(0), below.to_series(1)])
@@ -138,9 +164,11 @@ def _has_edge_header(table: Table) -> bool:
     return header
 
 
-def _recurs(table: Table, cells: Row) -> bool:
-    """Whether any of `cells` is met below the first row in the first three columns, as a node would be."""
-    return any((column == cell).any() for column in table.frame[1:, :3] for cell in cells if cell)
+def _recurs(table: Table, cells: Row, but: Row | None = None) -> bool:
+    """Whether any of `cells` is met below in the first three columns, as a node is. Copies of `but` aside."""
+    below = table.frame[1:, :3]
+    met = below.filter(pl.any_horizontal(pl.all().is_in([cell for cell in cells if cell])))
+    return any(but is None or {*map(plain, row)} - {*map(plain, but), ""} for row in met.iter_rows())
 
 
 def _like_others(table: Table, cells: Row) -> bool:
@@ -153,33 +181,20 @@ def _like_others(table: Table, cells: Row) -> bool:
     return all(below.count(pattern(cell)) > len(below) / 2 for cell in cells)
 
 
-def _take_header(table: Table) -> Table:
-    header, table = table.frame.row(0), table.skip(1)
+def _take_header(table: Table, nodes: Container[str] = ()) -> Table:
+    header: Row = table.frame.row(0)
+    table = without_repeats(table.skip(1), header)
+    table = above_notes(table, nodes)
     frame = table.frame
     one_short = header[-1] is None and frame.height and not frame[:, -1].has_nulls()
     counts = (pl.int_range(first, first + frame.height, eager=True).cast(pl.String) for first in (0, 1))
     if one_short and any(map(frame.to_series().equals, counts)):
         # R's write.table gives the row numbers no place in the header, nor does pandas between spaces.
         header = (None, *header[:-1])
-    if frame.width > 1 and header[0] and header[1] and (frame.to_series() == header[0]).any():
-        # Files joined end to end repeat their header.
-        table = table.without(
-            frame.to_series(0).eq_missing(header[0]) & frame.to_series(1).eq_missing(header[1])
-        )
-    return _with_names(table, header)
+    return _with_names(*(past_the_header(table, header) if table.unit == "line" else (table, header)))
 
 
-def _with_names(table: Table, header: Row, complete: bool = True) -> Table:
-    width = max((i + 1 for i, cell in enumerate(header) if cell), default=0)
-    if complete and table.unit == "line":
-        for extra in table.frame[:, width:]:
-            if extra.null_count() < len(extra):
-                row = extra.is_not_null().arg_true()[0]
-                raise table.error(
-                    row,
-                    f"{shown(extra[row])} is past the header's {counted(width, 'column')}. "
-                    f"Put quotes around a cell that holds {table.separator!r}, or name every column.",
-                )
+def _with_names(table: Table, header: Row) -> Table:
     frame = table.frame.clone()
     frame.columns = distinct_names([*header, *[None] * (frame.width - len(header))])
     return replace(table, frame=frame, named=True)

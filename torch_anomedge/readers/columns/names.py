@@ -17,7 +17,14 @@ ENDS = (
     ("follower", "followed"), ("citing", "cited"), ("parent", "child"), ("head", "tail"), ("ego", "alter"),
     ("subject", "object"), ("start", "end"), ("u", "v"), ("i", "j"), ("row", "col"),
     ("orig", "dest"), ("payer", "payee"), ("buyer", "seller"), ("caller", "callee"), ("debtor", "creditor"),
+    ("orig", "resp"),
 )  # fmt: skip
+#: The words by which the names of two columns say that they are the two sides of one thing.
+SIDES = {
+    pair[::way]
+    for pair in (*ENDS, ("1", "2"), ("0", "1"), ("a", "b"), ("l", "r"), ("left", "right"), ("x", "y"))
+    for way in (1, -1)
+}
 IDS = ("id", "nodeid", "node", "vertex", "vertexid", "name", "nodename", "key", "userid", "user", "label")
 WEIGHTS = ("weight", "weights", "edgeweight", "rweight", "eweight")
 #: Taken for the weight only if their values could be weights.
@@ -32,7 +39,21 @@ CODES = {
     "suid", "postal", "plz", "tel", "telephone", "telefon", "mobile", "fax",
     "block", "faction", "partition", "module", "modularity", "cat", "sector", "industry", "topic", "genre",
     "comm", "color", "colour", "gt", "membership", "conference", "office", "dorm", "major",
+    "bank", "branch", "city",
 }  # fmt: skip
+PEOPLE = {
+    "user", "customer", "client", "buyer", "member", "student", "author", "patient", "reviewer", "employee",
+    "person", "actor",
+}  # fmt: skip
+THINGS = {
+    "item", "product", "sku", "movie", "book", "song", "article", "paper", "course", "merchant", "resource",
+    "role", "group", "project", "store", "business", "device", "page", "post", "event", "file", "app",
+}  # fmt: skip
+AMOUNTS = {"amount", "amt", "price", "value", "total", "cost", "fee", "sum", "bytes", "quantity", "qty"}
+#: Columns that sort the rows, and columns that comment on them.
+SORTS = {"type", "kind", "category", "status", "currency", "method", "protocol", "proto", "relation"}
+REMARKS = {"description", "desc", "details", "memo", "note", "notes", "comment", "reference", "narrative"}
+KEYS = {"id", "key", "ref", "reference", "no", "nr", "uuid", "guid", "hash", "index", "idx", "suid", "serial"}
 FOOTER = re.compile(
     r"(?i)^(grand )?(totals?|totaa?le?|sum(me|ma|a)?|somme|gesamt\w*|ergebnis|итого|[合总][计計])\b"
     r"|\b\d+ (rows?|records?)\b|^(generated|exported|source:)"
@@ -40,6 +61,19 @@ FOOTER = re.compile(
 #: How many of a table's columns are searched by their values, where no name says which is meant.
 SEARCHED_COLUMNS = 50
 
+_MEASURES = {
+    *AMOUNTS, *WEIGHTS, *TIMES, "count", "score", "rating", "rank", "balance", "duration", "size", "length",
+    "age", "distance", "port", "packets", "pkts",
+}  # fmt: skip
+_PARTIES = {*PEOPLE, *THINGS, "node", "account", "acct", "ip", *(w for pair in ENDS for w in pair if w[3:])}
+_MORE_CODES = {"port", "sport", "dport", "mcc", "status", "protocol", "proto", "channel", "currency", "sku"}
+# `userid` and `pmid` are ids, but not `paid` or `bid`.
+_ID = re.compile(r"(?!.*(pa|^b|ac|lip|flu|liqu|val|gr|^m|vo)id$).*id|identifier")
+_ANSWERS = {
+    *TRUTHS, "label", "labels", "class", "split", "mask", "fraud", "fraudulent", "attack", "malicious",
+    "suspicious", "laundering", "illicit", "sar", "alert", "outlier", "spam", "fake", "bad", "wrong", "fault",
+    "flag", "flagged", "verdict", "chargeback", "correct", "gt",
+}  # fmt: skip
 # These begin the names of many things but ends, such as `start_position`.
 _VAGUE = {"start", "head", "u", "i", "row"}
 _NOT_IDS = {*TIMES, "at", "type", "label", "port", "lat", "lon", "lng", "latitude", "longitude", "x", "y"}
@@ -82,6 +116,68 @@ def names_superior(name: object) -> bool:
     return bool(_SUPERIOR.fullmatch(plain(name)))
 
 
+def names_ids(parts: Sequence[str]) -> bool:
+    """Whether a name of these `words` is that of ids, or of those who take part in a row."""
+    last = parts[-1:] if parts[-1:] not in (["name"], ["num"], ["number"], ["no"]) else parts[-2:-1]
+    return any(map(_ID.fullmatch, parts)) or bool(_PARTIES.intersection(last))
+
+
+def names_group(parts: Sequence[str]) -> bool:
+    return bool((CODES - {"id", "code", "phone", "tel", "mobile"}).intersection(parts[-1:]))
+
+
+def names_measure(parts: Sequence[str]) -> bool:
+    return bool(_MEASURES.intersection(parts[-1:]) or (AMOUNTS.intersection(parts) and not names_ids(parts)))
+
+
+def names_codes(parts: Sequence[str]) -> bool:
+    """
+    >>> [names_codes(words(name)) for name in ("dept_no", "Organism ID A", "group_size", "id_count")]
+    [True, True, False, False]
+    """
+    last = [word for word in parts if word[1:] and not word.isdigit()][-1:]
+    identifies = any(map(_ID.fullmatch, parts)) or (last == ["number"] and len(parts) > 1)
+    return bool({*CODES, *KEYS, *_MORE_CODES}.intersection(last)) or (identifies and not names_measure(parts))
+
+
+def names_answer(name: str) -> bool:
+    """Whether a column of this name may hold the answer, which no check may see."""
+    return bool(_ANSWERS.intersection(words(name))) or plain(name).removeprefix("is") in {
+        *_ANSWERS,
+        "y",
+        "target",
+    }
+
+
+def person_and_thing(one: Sequence[str], two: Sequence[str]) -> bool:
+    nouns = [{word.removesuffix("id") for word in parts} for parts in (one, two)]
+    return sorted((bool(noun & PEOPLE), bool(noun & THINGS)) for noun in nouns) == [
+        (False, True),
+        (True, False),
+    ]
+
+
+def opposed(one: Sequence[str], two: Sequence[str]) -> bool:
+    """Whether the names have opposite words for the ends, as `src_user` and `dst_host` do."""
+    return any((a, b) in SIDES and a[1:] and {a, b}.isdisjoint(_VAGUE) for a in one for b in two)
+
+
+def contrast(one: str, two: str) -> tuple[str, str] | None:
+    """The only word in which two names differ. A name that the header repeats counts as numbered.
+
+    >>> contrast("id.orig_h", "id.resp_h"), contrast("gene1", "gene2"), contrast("Account", "Account_5")
+    (('orig', 'resp'), ('1', '2'), ('1', '2'))
+    """
+    first, second = (words(re.sub(r"(\d+)", r" \1 ", name)) for name in (one, two))
+    if first == second[:-1] and second[-1].isdigit():
+        return "1", "2"
+    differ = [(a, b) for a, b in zip(first, second, strict=False) if a != b]
+    alike = (
+        len(first) == len(second) > 1 and len(differ) == 1 and first[0] not in ("column", "col", "unnamed")
+    )
+    return differ[0] if alike else None
+
+
 def first_named(columns: Iterable[str], usual: Sequence[str]) -> str | None:
     found = {plain(column): column for column in reversed(list(columns))}
     return next((found[name] for name in usual if name in found), None)
@@ -94,12 +190,8 @@ def meant_name(names: Collection[str], typed: object) -> str | None:
     return first_named(names, [plain(typed)]) if plain(typed) else None
 
 
-def named_ends(columns: Sequence[str]) -> tuple[str, str] | None:
-    """The source and target columns, if their names say which they are.
-
-    >>> named_ends(["when", "ToNodeId", "FromNodeId"]), named_ends(["n", "gene_a", "gene_b"])
-    (('FromNodeId', 'ToNodeId'), ('gene_a', 'gene_b'))
-    """
+def usual_ends(columns: Sequence[str]) -> tuple[str, str] | None:
+    """The columns whose names say nothing but which end they are."""
     names = {plain(column): column for column in reversed(columns)}
     # `source_id` goes before `source_name`, and plain `source` before both.
     ordered = sorted(names, key=lambda name: (_FILLER.sub("", name) != name, not name.endswith("id")))
@@ -108,6 +200,18 @@ def named_ends(columns: Sequence[str]) -> tuple[str, str] | None:
         # A plain `start` and `end` are more often times.
         if source in bare and target in bare and bare[source].casefold() != "start":
             return bare[source], bare[target]
+    return None
+
+
+def named_ends(columns: Sequence[str]) -> tuple[str, str] | None:
+    """The source and target columns, if their names say which they are.
+
+    >>> named_ends(["when", "ToNodeId", "FromNodeId"]), named_ends(["n", "gene_a", "gene_b"])
+    (('FromNodeId', 'ToNodeId'), ('gene_a', 'gene_b'))
+    """
+    if usual := usual_ends(columns):
+        return usual
+    names = {plain(column): column for column in reversed(columns)}
     for name in reversed(names):
         for one, two in ("12", "ab"):
             twin = name[:-1] + two

@@ -38,7 +38,21 @@ def find_weight(
         likeness = f"looks like another id of {shown(end)}"
     if likeness:
         return None, None, f" ({shown(name)} {likeness}; weight={name} would use it)"
+    if not table.named and table.frame.width < 5 and counts_from_zero(numbers):
+        warn(
+            f"{table.origin}: {shown(name)} was read as the weight, but counts from 0 as the numbers of "
+            f"relations do. If it holds those, say type={name}. If not, say weight={name}."
+        )
     return name, _checked_weight(table, name, numbers), ""
+
+
+def counts_from_zero(column: pl.Series) -> bool:
+    """Whether the cells are 0, 1, 2 and so on with hardly a gap, and each recurs. A weight is seldom 0."""
+    codes = column.cast(pl.Float64, strict=False)
+    if codes.min() != 0 or (codes != codes.round()).any():
+        return False
+    used = codes.drop_nulls().unique().sort()
+    return 1 < len(used) <= len(codes) / 2 and len(used) > 0.8 * used[-1]
 
 
 def unlike_weights(numbers: pl.Series, column: pl.Series) -> str | None:

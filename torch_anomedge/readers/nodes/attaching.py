@@ -18,7 +18,13 @@ from torch_anomedge.readers.nodes.joining import id_column, join_matrix, join_no
 from torch_anomedge.readers.nodes.keys import share_keys
 from torch_anomedge.readers.nodes.labels import as_labels, label_column, labels_beside_ends
 from torch_anomedge.readers.nodes.later import tables_by_kind, with_earlier_kinds, with_later_table
-from torch_anomedge.readers.nodes.sides import check_sides, is_swapped, kind_names, side_names, with_two_kinds
+from torch_anomedge.readers.nodes.sides import (
+    are_two_kinds,
+    is_swapped,
+    kind_names,
+    side_names,
+    with_two_kinds,
+)
 from torch_anomedge.readers.quoting import shown
 from torch_anomedge.readers.recipe import NodeRecipe, Recipe
 from torch_anomedge.readers.table import Table
@@ -42,6 +48,8 @@ def attach_nodes(
     if len(given) == 2 and bipartite is False:
         raise InputError("Two node tables give two kinds of node. Drop bipartite=false, or join the tables.")
     two_kinds = network.kinds is not None or len(given) == 2 or bipartite
+    if not two_kinds and bipartite is None and not choices.like:
+        two_kinds = are_two_kinds(network, len(given) or len(tables))
 
     if matrices := [x for x in given if isinstance(x, NodeMatrix)]:
         if two_kinds:
@@ -51,8 +59,6 @@ def attach_nodes(
         network = _with_kinds(network, tables, keys)
     elif tables:
         network = _with_table(network, tables[0], keys[0], is_own=not given)
-    if not two_kinds and bipartite is None:
-        check_sides(network)
     if choices.label is None and network.labels is None:
         network = replace(network, labels=_labels_in(network, own) if own else labels_beside_ends(network))
     if network.labels is not None and not (network.labels != network.names).any():

@@ -9,21 +9,36 @@ import polars as pl
 
 from torch_anomedge.readers.choices import Choices
 from torch_anomedge.readers.columns.identifiers import index_in
-from torch_anomedge.readers.columns.names import named_ends, names_superior, plain, stem, words
+from torch_anomedge.readers.columns.names import (
+    SIDES,
+    contrast,
+    named_ends,
+    names_ids,
+    names_superior,
+    person_and_thing,
+    plain,
+    stem,
+    words,
+)
+from torch_anomedge.readers.columns.spaces import declared_kinds
 from torch_anomedge.readers.network import Network
 from torch_anomedge.readers.nodes.joining import id_column, table_ids
 from torch_anomedge.readers.quoting import listed, shown, warn
 from torch_anomedge.readers.table import Table
 from torch_anomedge.runtime.phrases import counted
 
-_PEOPLE = {
-    "user", "customer", "client", "buyer", "member", "student", "author", "patient", "reviewer", "employee",
-    "person", "actor",
-}  # fmt: skip
-_THINGS = {
-    "item", "product", "sku", "movie", "book", "song", "article", "paper", "course", "merchant", "resource",
-    "role", "group", "project", "store", "business", "device", "page", "post", "event", "file", "app",
-}  # fmt: skip
+#: These name a node by its tie to the other end, which is then of the same kind.
+_PEERS = {
+    "friend",
+    "follower",
+    "following",
+    "contact",
+    "partner",
+    "counterparty",
+    "neighbor",
+    "neighbour",
+    "peer",
+}
 # Two ranges of numbers that start together and end this far apart were not drawn from one.
 _APART = 1.25
 
@@ -86,36 +101,53 @@ def kind_names(network: Network, tables: Sequence[Table | None]) -> tuple[str, .
     files = [
         table and not table.origin.endswith("data frame") and Path(table.origin).stem for table in tables
     ]
-    for names in ([stem(end) for end in ends] if ends and not named_ends(ends) else [], files):
+    stems = [stem(end) for end in ends] if ends and not named_ends(ends) else []
+    for names in (declared_kinds(ends) if ends else (), stems, files):
         if len(set(filter(None, names))) == 2:
             return tuple(map(str, names))
     return "source", "target"
 
 
-def check_sides(network: Network) -> None:
-    """Warn if the ends look like two kinds of node that are each numbered on their own."""
+def are_two_kinds(network: Network, tables: int) -> bool:
+    """Whether each end is numbered on its own, by the header or the numbers. Warns if that is a guess."""
     ends = network.roles.ends
-    if ends is None or not network.roles.header or named_ends(ends) or any(map(names_superior, ends)):
-        return
-    nouns = [{word.removesuffix("id") for word in words(end)} for end in ends]
-    unlike = sorted((bool(noun & _PEOPLE), bool(noun & _THINGS)) for noun in nouns)
-    by_names = unlike == [(False, True), (True, False)]
-    if not by_names and (nouns[0] & nouns[1] - {""} or not all(plain(end).endswith("id") for end in ends)):
-        return
-    used = _at_each_end(network)
-    both = np.flatnonzero(used.all(axis=0))
-    if len(both) and (by_names or _numbered_apart(network.names, used)):
-        warn(
-            f"{network.origin}: {listed(ends)} share {counted(len(both), 'id')}, such as "
-            f"{shown(network.names[int(both[0])])}, and each was read as one node. If they are two kinds of "
-            "node, give a node table for each kind, or say bipartite=true. If not, say bipartite=false."
-        )
-
-
-def _numbered_apart(names: pl.Series, used: np.ndarray) -> bool:
-    numbers = names.cast(pl.Int64, strict=False)
-    if numbers.has_nulls():
+    if ends is None or not network.roles.header or network.roles.spaces:
         return False
-    short, long = sorted((numbers.to_numpy()[side] for side in used), key=np.max)
-    dense = len(short) >= max(10, 0.8 * short.max())
-    return bool(dense and long.max() > _APART * short.max())
+    if declared_kinds(ends):
+        return True
+    if named_ends(ends) or contrast(*ends) in SIDES or any(map(names_superior, ends)):
+        return False
+    nouns = [{word.removesuffix("id") for word in words(stem(end))} - {""} for end in ends]
+    unlike, used = person_and_thing(*map(words, ends)), _at_each_end(network)
+    both = np.flatnonzero(used.all(axis=0))
+    if not len(both) or (not unlike and (nouns[0] & nouns[1] or _PEERS & (nouns[0] | nouns[1]))):
+        return False
+    numbers, (source, target) = network.names.cast(pl.Int64, strict=False), network.index
+    called = all(names_ids(words(end)) for end in ends)
+    if numbers.has_nulls():
+        sure, likely = False, bool(unlike)
+    else:
+        short, long = sorted((numbers.to_numpy()[side] for side in used), key=np.max)
+        apart = len(short) >= 0.8 * short.max() and long.max() > _APART * short.max()
+        # Cook 1 makes dish 1 as often as any other, whereas a node is seldom linked to itself.
+        size, loops = len(numbers), np.count_nonzero(source == target)
+        chance = int(np.bincount(source, minlength=size) @ np.bincount(target, minlength=size)) / len(source)
+        looped = int(loops) >= max(1, chance / 2)
+        sure = unlike or (apart and looped and (called or len(short) >= 10))
+        likely = sure or (called and (looped or chance < 3 or (apart and len(short) >= 10)))
+    # One node table may be that of both ends.
+    sure = sure and not tables
+    if likely:
+        shared = (
+            f"{listed(ends)} share {counted(len(both), 'id')}, such as {shown(network.names[int(both[0])])}"
+        )
+        reading = (
+            "but seem to number different things, and were kept apart"
+            if sure
+            else "and each was read as one node"
+        )
+        warn(
+            f"{network.origin}: {shared}, {reading}. If they are two kinds of node, give a node table for "
+            "each kind, or say bipartite=true. If not, say bipartite=false."
+        )
+    return bool(sure)

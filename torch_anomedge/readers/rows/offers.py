@@ -3,7 +3,6 @@
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, field, replace
-from typing import Any
 
 import numpy as np
 import torch
@@ -18,7 +17,15 @@ from torch_anomedge.readers.network import Network
 from torch_anomedge.readers.quoting import listed, shown, warn
 from torch_anomedge.readers.rows.direction import find_direction
 from torch_anomedge.readers.rows.times import Times, is_time_name, read_times, time_columns
-from torch_anomedge.readers.rows.values import KINDS, Values, kind_of, plain_kind, read_values, type_column
+from torch_anomedge.readers.rows.values import (
+    KINDS,
+    Values,
+    kind_of,
+    plain_kind,
+    read_values,
+    say_the_same,
+    type_column,
+)
 from torch_anomedge.readers.table import Table
 from torch_anomedge.readers.tables import Roles
 
@@ -56,13 +63,15 @@ class Offer:
             day_first=self.time.day_first if self.time else None,
             type=self.type.name if self.type else None,
             values=tuple((column.name, column.kind) for column in self.values),
-            decimal=next((column.decimal for column in self.values if column.decimal), None),
+            decimal=next((column.decimal for column in self.values if column.decimal), found.decimal),
             directed="direction" in self.checks,
         )
 
     def add_to(self, data: Data) -> None:
         if self.time:
             data.time = torch.from_numpy(self.time.seconds)
+        if self.time and self.time.offsets is not None:
+            data.time_offset = torch.from_numpy(self.time.offsets)
         if self.type:
             data.edge_type = torch.from_numpy(np.nan_to_num(self.type.numbers, nan=-1).astype(np.int64))
             data.edge_type_names = self.type.categories
@@ -105,9 +114,8 @@ class _Columns:
 
     def __init__(self, table: Table, roles: Roles, choices: Choices, offer: Offer) -> None:
         self.table, self.offer, self.like, self.ends = table, offer, choices.like, roles.ends or ()
-        if self.like:
-            earlier: dict[str, Any] = {"day_first": self.like.day_first, "decimal": self.like.decimal}
-            choices = replace(choices, **{k: v for k, v in earlier.items() if getattr(choices, k) is None})
+        if self.like and choices.day_first is None:
+            choices = replace(choices, day_first=self.like.day_first)
         self.choices, self.weight = choices, roles.weight
         self.taken = {*self.ends, roles.truth}
         self.time = self._named("time", choices.time)
@@ -162,7 +170,22 @@ class _Columns:
         for name, kind in kinds.items():
             if name in self.free or name in self.asked:
                 with self._leaving_out([name]):
-                    self.offer.values.append(read_values(self.table, name, kind, self.choices))
+                    self._add(read_values(self.table, name, kind, self.choices))
+
+    def _add(self, column: Values) -> None:
+        """Of two columns that say the same, the one in words is kept, or else the first."""
+        kept = [other for other in (self.offer.type, *self.offer.values) if other]
+        twin = (
+            None
+            if self.like or self.asked & {column.name}
+            else next((c for c in kept if say_the_same(c, column)), None)
+        )
+        if twin and twin is not self.offer.type and twin.is_coded and not column.is_coded:
+            self.offer.values[self.offer.values.index(twin)], twin, column = column, column, twin
+        if twin:
+            self._leave([column.name], f"says the same as {shown(twin.name)}")
+        else:
+            self.offer.values.append(column)
 
     def _kind(self, name: str, earlier: str | None = None) -> str:
         if kind := self.choices.kinds.get(name):

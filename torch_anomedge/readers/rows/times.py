@@ -1,5 +1,6 @@
 """Find the columns that say when each row happened, and read them as seconds since 1970."""
 
+import re
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
@@ -12,7 +13,7 @@ from torch_anomedge.readers.columns.identifiers import as_text
 from torch_anomedge.readers.columns.names import TIMES, first_named, plain, words
 from torch_anomedge.readers.quoting import listed
 from torch_anomedge.readers.table import Table
-from torch_anomedge.readers.text.dates import ZONED, parse_dates
+from torch_anomedge.readers.text.dates import ZONED, parse_dates, parse_durations, parse_offsets
 from torch_anomedge.readers.text.parsing import filled, parse_numbers, warn_of_strays
 
 _WORDS = {*TIMES, "when", "epoch", "unix", "utc", "at", "on", "created", "sent", "since", "datum", "zeit"}
@@ -20,6 +21,8 @@ _WORDS = {*TIMES, "when", "epoch", "unix", "utc", "at", "on", "created", "sent",
 _STEPS = {*TIMES, "t", "step", "timestep", "day", "week", "period", "snapshot", "round", "frame", "tick"}
 #: These mark a time other than that of the row itself.
 _ASIDE = {"end", "due", "updated", "modified", "birth", "dob", "born", "expiry", "expires", "until", "to"}
+_LENGTHS = {"duration", "elapsed", "spent", "length", "hours", "wait", "delay", "took"}
+_DATES = re.compile(r"(?<!up)date|datum|fecha|^(data|day|dt|when|posted|booked|created)$")
 _PARTS = ("year", "month", "day", "hour", "minute", "second")
 _DAY = 86_400
 _EXCEL_1970 = 25_569
@@ -37,6 +40,8 @@ class Times:
     unit: str
     day_first: bool | None
     description: str
+    #: Seconds by which each row's own clock is ahead of UTC, if any is.
+    offsets: np.ndarray | None = None
 
 
 def time_columns(table: Table, free: Sequence[str], choices: Choices) -> list[tuple[str, ...]]:
@@ -74,13 +79,15 @@ def _unit(sample: Table, name: str, choices: Choices, chosen: bool = False) -> s
     numbers = text.cast(pl.Float64, strict=False).drop_nulls()
     if len(numbers) >= _MOST * text.count():
         return _numeric_unit(numbers.to_numpy(), name if sample.named else None, chosen)
+    if (lengths := parse_durations(column)).count() >= _MOST * text.count():
+        lasting = (lengths > _DAY).any() or _LENGTHS.intersection(words(name))
+        return "clock" if chosen or not lasting else None
     readings = [parse_dates(sample, name, replace(choices, day_first=first)) for first in (True, False)]
     seconds = max(readings, key=pl.Series.count).drop_nulls().to_numpy()
     if len(seconds) < (1 if chosen else _MOST * text.count()):
         return None
-    # A sheet puts a time of day on the last day of 1899.
-    if text.str.contains(r"^(1899-12-3[01] )?\d\d?:").sum() >= len(seconds):
-        return "clock" if chosen or plain(name) != "duration" else None
+    if text.str.contains(r"^\d\d?:\d\d[^/]{0,13}$").sum() >= len(seconds) and (seconds < 2 * _DAY).all():
+        return "clock"
     return "date" if (seconds % _DAY).any() else "day"
 
 
@@ -88,6 +95,12 @@ def _numeric_unit(numbers: np.ndarray, name: str | None, chosen: bool) -> str | 
     low, middle, high = np.quantile(np.nan_to_num(numbers), [0.1, 0.5, 0.9], method="nearest")
     whole = bool((numbers == numbers.round()).all())
     parts = set(words(name or ""))
+    dated = any(map(_DATES.search, parts))
+    # A spreadsheet counts days since 1900.
+    if (dated and 20_000 < middle < 60_000 and ("date" in parts or high < 1.5 * low)) or (
+        parts & {"timestamp", "datetime"} and not whole and 20_000 < middle < 60_000
+    ):
+        return "spreadsheet"
     if not (chosen or name is None or parts & _WORDS or plain(name) in _STEPS or "time" in plain(name)):
         return None
     if whole and any(18e6 * scale < low <= high < 22e6 * scale for scale in (1, 1e6)):
@@ -96,8 +109,6 @@ def _numeric_unit(numbers: np.ndarray, name: str | None, chosen: bool) -> str | 
         return "unix"
     if whole and (1000 if "year" in parts else 1900) <= low <= high <= 2100:
         return "year"
-    if ("date" in parts or (not whole and parts & {"timestamp", "datetime"})) and 20_000 < middle < 60_000:
-        return "spreadsheet"
     steps = np.diff(numbers)
     rising = name is None and (steps >= 0).all() and np.count_nonzero(steps) >= 5 and (steps == 0).any()
     return "step" if chosen or rising or plain(name) in _STEPS else None
@@ -121,20 +132,35 @@ def read_times(table: Table, columns: tuple[str, ...], choices: Choices, unit: s
     if unit == "year" and 1 < len(columns) <= len(_PARTS):
         seconds = _from_parts(table, columns, choices)
     elif len(columns) == 2:
-        clock = parse_dates(table, columns[1], choices)
+        clock = _seconds(table, columns[1], "clock", choices)
         warn_of_strays(table, columns[1], clock, "time of day", _REMEDY)
-        seconds += clock.zip_with(clock > -_DAY, clock % _DAY)
+        seconds += clock
     elif len(columns) > 2:
         raise InputError(
             f"time names {listed(columns)}. Name one column, a date and a time of day, or a year, a month "
             "and a day."
         )
     values = seconds.fill_null(np.nan).to_numpy(writable=True)
-    zoned = any(as_text(column).str.contains(ZONED).any() for column in sample.frame)
-    return Times(columns, values, unit, day_first, _described(columns, values, unit, zoned))
+    cells = table.only(columns[-1]).sample().frame.to_series()
+    zoned = as_text(cells).str.contains(ZONED).any()
+    shifted = zoned and parse_offsets(cells).ne(0).any()
+    offsets = parse_offsets(table.frame[cells.name]).to_numpy(writable=True) if shifted else None
+    described = _described(
+        columns, values if offsets is None else values + offsets, unit, zoned and not shifted
+    )
+    return Times(
+        columns,
+        values,
+        unit,
+        day_first,
+        described + (", by each row's own clock" if shifted else ""),
+        offsets,
+    )
 
 
 def _seconds(table: Table, name: str, unit: str, choices: Choices) -> pl.Series:
+    if unit == "clock" and (lengths := parse_durations(table.frame[name])).count():
+        return lengths.fill_null(parse_dates(table, name, choices)) if lengths.has_nulls() else lengths
     if unit in ("date", "day", "clock", "yyyymmdd"):
         return parse_dates(table, name, choices)
     numbers = parse_numbers(table, name, choices)

@@ -2,38 +2,44 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from itertools import chain
 
 import numpy as np
 import polars as pl
 
 from torch_anomedge.readers.choices import Choices
-from torch_anomedge.readers.columns.aliases import repeated_end
+from torch_anomedge.readers.columns.aliases import one_to_one, repeated_end
+from torch_anomedge.readers.columns.contents import are_codes
 from torch_anomedge.readers.columns.identifiers import number_ids
-from torch_anomedge.readers.columns.names import CODES, ROW_NUMBERS, TRUTHS, first_named, plain, words
+from torch_anomedge.readers.columns.names import (
+    AMOUNTS,
+    KEYS,
+    ROW_NUMBERS,
+    SIDES,
+    contrast,
+    first_named,
+    names_answer,
+    plain,
+    stem,
+    words,
+)
 from torch_anomedge.readers.columns.weights import unlike_weights
 from torch_anomedge.readers.quoting import shown
 from torch_anomedge.readers.table import Table, unnamed
-from torch_anomedge.readers.text.parsing import filled, parse_numbers, warn_of_strays
+from torch_anomedge.readers.text.dates import parse_durations
+from torch_anomedge.readers.text.parsing import WHOLE, decimal_mark, filled, parse_numbers, warn_of_strays
 
 _TYPES = (
     "relation", "relationship", "predicate", "edgetype", "relationtype", "relationshiptype", "reltype", "rel",
     "etype", "linktype", "interaction", "interactiontype", "type", "kind", "relationid", "action", "event",
 )  # fmt: skip
-#: A column with one of these words in its name may hold the answer, which no check may see.
-_LABELS = {
-    *TRUTHS, "label", "labels", "class", "split", "mask", "fraud", "fraudulent", "attack", "malicious",
-    "suspicious", "laundering", "illicit", "sar", "alert", "outlier", "spam", "fake", "bad", "wrong", "fault",
-    "flag", "flagged", "verdict", "chargeback", "correct", "gt",
-}  # fmt: skip
 _OUR_OUTPUT = {"score", "probability", "flagged"}
 _OUR_OTHERS = {"rank", "line", "reason", "drawn"}
-_IDS = {"id", "key", "ref", "reference", "no", "nr", "uuid", "guid", "hash", "index", "idx", "suid", "serial"}
-_MORE_CODES = {"port", "sport", "dport", "mcc", "status", "protocol", "proto", "channel", "currency", "sku"}
-_AMOUNTS = {"amount", "amt", "price", "value", "total", "cost", "fee", "sum", "bytes", "quantity", "qty"}
 #: A column holds numbers if this share of its filled cells does.
 _MOST = 0.8
 _MOST_CATEGORIES = 1000
 _WORDS_OF_TEXT = 4
+_ENOUGH_REPEATS = 6
 #: The kinds of column that can be checked.
 KINDS = ("number", "category")
 
@@ -52,18 +58,42 @@ class Values:
         return "number" if self.categories is None else "category"
 
     @property
+    def is_coded(self) -> bool:
+        return any(category.isdecimal() for category in (self.categories or ())[:1])
+
+    @property
     def description(self) -> str:
         parts = [] if self.categories is None else [f"{len(self.categories):,} categories"]
         parts += [f"{empty:,} empty"] if (empty := int(np.isnan(self.numbers).sum())) else []
         return shown(self.name) + (f" with {' and '.join(parts)}" if parts else "")
 
 
+def say_the_same(one: Values, two: Values) -> bool:
+    """Whether each category of one goes with one of the other, or the numbers differ only in their unit."""
+    for rows in (slice(2000), slice(None)):
+        first, second = one.numbers[rows], two.numbers[rows]
+        if one.categories and two.categories:
+            # Either may mark its gaps, as with `\\N`.
+            gaps = (filled(pl.Series(side.categories)).is_null().arg_true().to_numpy() for side in (one, two))
+            known = ~(np.isnan(first + second) | np.isin(first, next(gaps)) | np.isin(second, next(gaps)))
+            pairs = pl.DataFrame({"node": first[known], "cell": second[known]})
+            same = 2 * len(pairs) > len(first) and one_to_one(pairs, _ENOUGH_REPEATS, least=2)
+        else:
+            ratio = np.nansum(np.abs(first)) / (np.nansum(np.abs(second)) or 1)
+            same = one.kind == two.kind and len(np.unique(first[:2000])) > 4
+            same = same and np.allclose(first, ratio * second, rtol=1e-9, atol=0, equal_nan=True)
+        if not same:
+            return False
+    return True
+
+
 def type_column(table: Table, kinds: dict[str, str], ends: Sequence[str]) -> str | None:
     """Of the columns that `kind_of` has judged, the one that names each row's relation."""
     categories = [name for name, kind in kinds.items() if kind == "category"]
     suffixed = (name for name in categories if words(name)[1:] == ["type"] and not _of_an_end(name, ends))
+    coded = (name for name in categories if plain(stem(name)) in _TYPES[:10])
     between = (name for name in categories if not table.named or _is_between(table, name, ends))
-    return first_named(categories, _TYPES) or next(suffixed, None) or next(between, None)
+    return first_named(categories, _TYPES) or next(chain(suffixed, coded, between), None)
 
 
 def _of_an_end(name: str, ends: Sequence[str]) -> bool:
@@ -73,14 +103,15 @@ def _of_an_end(name: str, ends: Sequence[str]) -> bool:
 def _is_between(table: Table, name: str, ends: Sequence[str]) -> bool:
     """Whether the column stands alone between the ends, as the relation of a triple does."""
     place = table.frame.get_column_index
-    return sorted(place(end) - place(name) for end in ends) == [-1, 1]
+    between = sorted(place(end) - place(name) for end in ends) == [-1, 1]
+    return between and not any(contrast(name, other) in SIDES for other in table.frame.columns[:50])
 
 
 def kind_of(table: Table, name: str, ends: tuple[str, ...], choices: Choices) -> str:
     """One of `KINDS` if the column is to be checked unasked, and otherwise why it is not."""
     parts, column = words(name) if table.named else [], table.frame[name]
     ours = set(table.frame.columns) >= _OUR_OUTPUT and name in _OUR_OUTPUT | _OUR_OTHERS
-    if ours or _LABELS.intersection(parts) or plain(name).removeprefix("is") in {*_LABELS, "y", "target"}:
+    if ours or names_answer(name):
         return "may be labels"
     sample = table.only(name).sample()
     text = filled(sample.frame[name]).drop_nulls()
@@ -91,15 +122,15 @@ def kind_of(table: Table, name: str, ends: tuple[str, ...], choices: Choices) ->
         return "the same throughout" if whole else "empty"
     kind = plain_kind(sample, name, choices)
     unique = distinct > len(text) / 2
-    named_id = table.named and (bool(_IDS.intersection(parts[-1:])) or plain(name) in ROW_NUMBERS)
+    named_id = table.named and (bool(KEYS.intersection(parts[-1:])) or plain(name) in ROW_NUMBERS)
     if (named_id or (table.named and name == unnamed(1))) and (unique or distinct > _MOST_CATEGORIES):
         return "ids"
-    if ends and not _AMOUNTS.intersection(parts) and (end := repeated_end(table, name, (ends[0], ends[1]))):
+    if ends and not AMOUNTS.intersection(parts) and (end := repeated_end(table, name, (ends[0], ends[1]))):
         return f"another name of {shown(end)}"
     if not table.named and ends and _is_between(table, name, ends):
         return "category" if kind == "category" or text.str.contains(r"^\d+$").all() else kind
     if kind == "number":
-        return "number" if _AMOUNTS.intersection(parts) else _kind_of_numbers(table, name, distinct)
+        return "number" if AMOUNTS.intersection(parts) else _kind_of_numbers(table, name, distinct)
     if plain(name) in _TYPES or (ends and _is_between(table, name, ends) and not unique):
         return "category"
     if unique or distinct > _MOST_CATEGORIES:
@@ -136,12 +167,11 @@ def plain_kind(sample: Table, name: str, choices: Choices) -> str:
     """Whether the cells are numbers with an order, or categories."""
     column = sample.frame[name]
     text = filled(column).drop_nulls()
-    whole = text.str.contains(r"^-?\d+(\.0)?$").all()
-    last = set(words(name)[-1:])
-    coded = whole and bool(last & (CODES | _MORE_CODES | _IDS) or plain(name) in _TYPES)
-    padded = whole and text.str.contains(r"^0\d").any()
-    if coded or padded or column.dtype in (pl.Categorical, pl.Enum, pl.Boolean):
+    coded = are_codes(name, text) or (plain(name) in _TYPES and text.str.contains(WHOLE).all())
+    if coded or column.dtype in (pl.Categorical, pl.Enum, pl.Boolean):
         return "category"
+    if parse_durations(column).count() >= _MOST * len(text):
+        return "number"
     counts = (parse_numbers(sample, name, replace(choices, decimal=mark)).count() for mark in ".,")
     return "number" if any(count >= _MOST * len(text) for count in counts) else "category"
 
@@ -155,18 +185,9 @@ def read_values(table: Table, name: str, kind: str, choices: Choices) -> Values:
         texts, codes = number_ids([table.frame[name]])
         # `None` and `-` may be categories as good as any other, so only an empty cell is a gap.
         return Values(name, np.where(codes < 0, np.nan, codes), tuple(texts))
-    numbers = parse_numbers(table, name, choices)
+    head = table.frame[name].drop_nulls().head(500)
+    lasting = parse_durations(head).count() > _MOST * len(head)
+    numbers = parse_durations(table.frame[name]) if lasting else parse_numbers(table, name, choices)
     numbers = numbers.set(~numbers.is_finite().fill_null(True), None)
     warn_of_strays(table, name, numbers, "number", f"If it holds categories, say kinds.{name}=category.")
-    return Values(name, numbers.fill_null(np.nan).to_numpy(), decimal=_mark(table, name, numbers, choices))
-
-
-def _mark(table: Table, name: str, numbers: pl.Series, choices: Choices) -> str | None:
-    """The decimal mark that the column was read with, if it mattered."""
-    sample = replace(table, frame=pl.DataFrame({"cell": table.frame[name], "read": numbers})).sample(500)
-    fits = [
-        mark
-        for mark in ".,"
-        if parse_numbers(sample, "cell", replace(choices, decimal=mark)).equals(sample.frame["read"])
-    ]
-    return fits[0] if len(fits) == 1 else None
+    return Values(name, numbers.fill_null(np.nan).to_numpy(), decimal=decimal_mark(table, name, choices))

@@ -5,6 +5,7 @@ from dataclasses import replace
 import polars as pl
 
 from torch_anomedge.readers import limits
+from torch_anomedge.readers.columns.weights import counts_from_zero
 from torch_anomedge.readers.quoting import shown, warn
 from torch_anomedge.readers.table import Table, filled_widths, without_empty_columns
 
@@ -67,6 +68,10 @@ def below_counts(table: Table) -> tuple[Table, tuple[pl.Series, ...]]:
     body = without_empty_columns(body).noting(
         f"Skipped {table.place(0)}, {text}, which counts what follows; header=false would read it as an edge."
     )
+    if len(counts) == 1 and body.frame.width == 3 and nodes == rows and counts_from_zero(body.frame[:, 2]):
+        # OpenKE counts its triples, and numbers their relations.
+        frame = body.frame.rename(dict(zip(body.frame.columns, ("head", "tail", "relation"), strict=True)))
+        return replace(body, frame=frame, named=True), ()
     if oblong:
         return replace(body, bipartite=True), ()
     first = 0 if "0" in ids else 1 if highest == nodes else None

@@ -90,6 +90,9 @@ def _may_have_long_line(file: File) -> bool:
 
 
 def _read_irregular(file: File, choices: Choices) -> Table:
+    limits.check_memory(
+        file.origin, 20 * file.size, "Keep only the columns that matter, or save it as regular CSV in UTF-8."
+    )
     lines = decode(file, choices.encoding).split("\n")
     longest = len(max(lines, key=len).encode())
     limits.check(
@@ -144,7 +147,5 @@ def _with_comments(table: Table, above: list[str]) -> Table:
     kind = re.match(r"% (a?sym|bip)\b|# (Directed|Undirected) graph", above[0] if above else "")
     word = kind and (kind[1] or kind[2])
     directed = {"asym": True, "Directed": True, "sym": False, "Undirected": False}.get(word or "")
-    last = next((line.strip().lstrip("#% \t") for line in reversed(above) if line.strip()), "")
-    separator = table.separator if table.separator and table.separator in last else " "
-    comment = tuple(cell.strip() for cell in split(last, separator))
-    return replace(table, comment=comment, directed=directed, bipartite=word == "bip")
+    comments = tuple(line.strip().lstrip("#% \t") for line in above[-_SAMPLE_LINES:] if line.strip())
+    return replace(table, comments=comments, directed=directed, bipartite=word == "bip")
