@@ -80,6 +80,22 @@ def test_a_clean_graph_gets_next_to_no_flags():
     assert (calibrate(edges, Trial(edges, decoys)).probability > 0.5).sum() <= 3
 
 
+def test_a_clean_graphs_curve_suspects_a_new_score_among_the_decoys():
+    edges, decoys = mixture(0)
+    found = calibrate(edges, Trial(edges, decoys + 4))
+    assert found.curve(torch.tensor([0, GAP + 4])).tolist() == pytest.approx([0, 0.8], abs=0.1)
+    assert [doubt.kind for doubt in found.doubts] == ["no_ground"]
+
+
+@pytest.mark.parametrize(("share", "objection"), [(0.1, "They are needed."), (0.6, "")])
+def test_a_share_without_ground_is_not_counted(share, objection):
+    edges, decoys = mixture(share)
+    found = calibrate(edges, Trial(edges, decoys, objection))
+    assert (found.share, found.probability.max()) == (0, 0)
+    assert found.doubts[-1].kind == "no_ground"
+    assert found.doubts[-1].message.startswith(objection)
+
+
 def test_a_trial_on_another_scale_gives_the_same_probabilities():
     edges, decoys = mixture(0.1)
     same, other = (

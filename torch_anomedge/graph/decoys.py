@@ -4,9 +4,12 @@ import torch
 from torch import Tensor
 
 from torch_anomedge.graph.undirected import Graph, key_pairs, pair_keys
+from torch_anomedge.graph.walks import step
 from torch_anomedge.runtime.context import Random
 
 _ROUNDS = 4
+# An odd number, so that a walk crosses between the sides of a bipartite graph.
+_NEAR_STEPS = 5
 
 
 def draw_decoys(
@@ -39,6 +42,16 @@ def draw_decoys(
     if len(keys) > count:
         keys = keys[random.permutation(len(keys)) < count]
     return key_pairs(keys, n)
+
+
+def near_decoys(graph: Graph, count: int, random: Random) -> Tensor:
+    """(2, at most `count`) non-edges that a short random walk joins. They look much as edges do."""
+    # In small components most walks end on an edge, or where they began.
+    first = last = _draw_nodes(graph, _ROUNDS * count, random, by_degree=True)
+    for _ in range(_NEAR_STEPS):
+        last = step(graph.arcs[0], last, random)
+    pairs = torch.stack([first, last])
+    return pairs[:, (first != last) & ~graph.contains(pairs)][:, :count]
 
 
 def plant_decoys(graph: Graph, count: int, random: Random) -> tuple[Graph, Tensor]:

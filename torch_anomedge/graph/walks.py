@@ -1,6 +1,5 @@
 """Short random walks, which find the pairs of nodes that lie near each other."""
 
-import torch
 from torch import Tensor
 
 from torch_anomedge.operators.sparse import Pattern

@@ -11,13 +11,15 @@ from torch import Tensor
 
 from torch_anomedge.judging.constants import CONSTANTS
 from torch_anomedge.judging.doubts import Doubt
+from torch_anomedge.operators.buffers import row_blocks
 from torch_anomedge.solvers.solution import Trial
 
 # The densities are smoothed on a grid of this many points, over ±_REACH standard deviations.
 _GRID, _REACH = 129, 3.2
 _KNOTS = 1024
-# Work on the edges is done this many at a time, and the share is known well enough from so many quantiles.
-_MANY = 1 << 20
+# The share is known well enough from so many quantiles.
+_QUANTILES = 1 << 18
+_HANDFUL = 40
 
 
 @dataclass(frozen=True, eq=False)
@@ -32,9 +34,11 @@ class Curve:
     values: Tensor
 
     def __call__(self, score: Tensor) -> Tensor:
-        parts = score.flatten().to(self.knots.dtype).contiguous().split(_MANY)
-        found = [_interpolate(part, self.knots, self.values).to(score.dtype) for part in parts]
-        return torch.cat(found).view(score.shape)
+        flat = score.flatten().to(self.knots.dtype).contiguous()
+        found = score.new_empty(len(flat))
+        for part in row_blocks(len(flat), 8, flat):
+            found[part] = _interpolate(flat[part], self.knots, self.values)
+        return found.view(score.shape)
 
 
 @dataclass(frozen=True)
@@ -65,21 +69,41 @@ def calibrate(score: Tensor, trial: Trial, *, tree_like: bool = False) -> Calibr
         )
         flat, doubts = Curve(score.new_zeros(1), score.new_zeros(1)), (doubt,) * bool(len(score))
         return Calibration(torch.zeros_like(score), Trial(score, score[:0]), 0.0, 0.5, doubts, flat)
-    edges, decoys = trial.edge_score.sort().values, trial.decoy_score.sort().values
+    (edges, order), decoys = trial.edge_score.sort(), trial.decoy_score.sort().values
     separation = float(_rank(decoys, edges).mean())
     # One standard error of a mean rank is put down to luck.
     luck = (12 * max(1, len(score))) ** -0.5
     power = min(1.0, max(0.0, (separation - luck - 0.5) / (CONSTANTS.full_power - 0.5)))
-    share = power * _share(_thinned(edges, _MANY), decoys)
-    apart = _beyond_gap(edges, decoys) if power == 1 else edges.new_zeros((), dtype=torch.long)
-    curve = _posterior(edges, decoys, share, apart)
+    share = _share(_thinned(edges, _QUANTILES), decoys)
+    objection = trial.objection or _objection(float(share), separation)
+    share = share * (0 if objection else power)
+    # In a small graph a handful of misfits is a large share.
+    most = max(int(CONSTANTS.misfit_share * len(edges)), 0 if objection else min(_HANDFUL, len(edges) // 8))
+    apart = _beyond_gap(edges, decoys, most if power == 1 else 0)
+    curve = _posterior(edges, decoys, share, apart, power)
     share = share.maximum(apart / len(edges))
-    if trial.edge_score is not score and len(score):
-        ordered = score.sort().values
-        knots = _knots(ordered).unique()
-        curve = Curve(knots, curve(edges[(_rank(knots, ordered) * len(edges)).long()]))
-    doubts = _doubts(len(score), float(share), separation, tree_like)
-    return Calibration(curve(score), Trial(edges, trial.decoy_score), float(share), separation, doubts, curve)
+    if trial.edge_score is score:
+        # The curve is read several times faster at scores that are in order.
+        probability = torch.empty_like(score).scatter_(0, order, curve(edges))
+    else:
+        curve = _by_rank(curve, edges, score)
+        probability = curve(score)
+    unseen = share < CONSTANTS.misfit_share / 10 and not (probability > 0.5).any()
+    if not objection and unseen and separation >= CONSTANTS.clear_separation:
+        objection = (
+            "No edge looks like a random pair, so any wrong ones are plausible, and cannot be counted."
+        )
+    doubts = _doubts(len(score), float(share), separation, tree_like) + _no_ground(objection, len(score))
+    return Calibration(probability, Trial(edges, trial.decoy_score), float(share), separation, doubts, curve)
+
+
+def _by_rank(curve: Curve, edges: Tensor, score: Tensor) -> Curve:
+    """The curve that gives each `score` what `curve` gives to the one of the same rank among `edges`."""
+    if not len(score):
+        return curve
+    ordered = score.sort().values
+    knots = _knots(ordered).unique()
+    return Curve(knots, curve(edges[(_rank(knots, ordered) * len(edges)).long()]))
 
 
 def _rank(values: Tensor, ordered: Tensor) -> Tensor:
@@ -116,7 +140,7 @@ def _share(edges: Tensor, decoys: Tensor) -> Tensor:
     return (pooled - nominal).clamp(min=upper / 2).clamp(max=0.5)
 
 
-def _posterior(edges: Tensor, decoys: Tensor, share: Tensor, apart: Tensor) -> Curve:
+def _posterior(edges: Tensor, decoys: Tensor, share: Tensor, apart: Tensor, power: float) -> Curve:
     """π times an isotonic fit of the ratio of the smoothed densities. The `apart` worst edges are sure."""
     gap = edges[(len(edges) - apart - torch.arange(2, device=edges.device)).clamp(0, len(edges) - 1)]
     # Ranks alone would smooth over a gap in the scores, and scores alone would be ruled by a long tail. So
@@ -138,20 +162,23 @@ def _posterior(edges: Tensor, decoys: Tensor, share: Tensor, apart: Tensor) -> C
     # The fewer the anomalous edges that were seen, the less sure any one can be.
     surest = 1 - 1 / (2 + share * len(edges)).sqrt() / 4
     at_knots = _interpolate(axis, grid, (share * ratio).clamp(max=surest))
-    return Curve(knots, at_knots.maximum((knots >= gap[0]) * (apart > 0) * (1 - 1 / (2 + apart))))
+    at_knots = at_knots.maximum((knots >= gap[0]) * (apart > 0) * (1 - 1 / (2 + apart)))
+    # A new score beyond every edge's is suspect as far as it has passed decoys that no edge has.
+    passed = _rank(knots, decoys) - _rank(edges[-1:], decoys)
+    return Curve(knots, at_knots.maximum((2 * power * passed).clamp(max=surest)))
 
 
-def _beyond_gap(edges: Tensor, decoys: Tensor) -> Tensor:
-    """How many of the worst edges stand far from all the others.
+def _beyond_gap(edges: Tensor, decoys: Tensor, most: int) -> Tensor:
+    """How many of the worst edges, at `most`, stand far from all the others.
 
     The gap must be wider than chance would leave in the tail below it, and cover a good part of the way from
     the typical edge to the typical decoy. Those beyond it must have come most of that way.
     """
-    worst = edges[-int(10 * CONSTANTS.misfit_share * len(edges)) - 41 :].flip(0).double()
-    count = torch.arange(1, int(CONSTANTS.misfit_share * len(edges)) + 1, device=edges.device)
+    worst = edges[-10 * most - _HANDFUL - 1 :].flip(0).double()
+    count = torch.arange(1, most + 1, device=edges.device)
     gap, tail = (
         worst[count - 1] - worst[count],
-        worst[count] - worst[(10 * count + 40).clamp(max=len(edges) - 1)],
+        worst[count] - worst[(10 * count + _HANDFUL).clamp(max=len(edges) // 2)],
     )
     typical_edge, typical_decoy = edges[len(edges) // 2], decoys[len(decoys) // 2]
     wide = (gap > CONSTANTS.gap_width * tail) & (gap > (typical_decoy - typical_edge) / 4)
@@ -181,6 +208,23 @@ def _thinned(ordered: Tensor, count: int) -> Tensor:
         return ordered
     steps = torch.arange(count, device=ordered.device)
     return ordered[steps * (len(ordered) - 1) // max(1, count - 1)]
+
+
+def _objection(share: float, separation: float) -> str:
+    """Two communities of equal size give a separation of ¾. Below that, a large share is in doubt."""
+    if separation < 3 / 4 and share > 1 / 4:
+        return "So many edges look like random pairs that true edges must do so too."
+    return ""
+
+
+def _no_ground(objection: str, edges: int) -> tuple[Doubt, ...]:
+    if not objection or edges < CONSTANTS.least_edges:
+        return ()
+    remedy = (
+        "There is no ground for a cut-off, and a probability near zero is no assurance. Review the first "
+        f"{min(100, edges // 5)} rows of the ranking, and give your verdicts."
+    )
+    return (Doubt("no_ground", f"{objection} {remedy}"),)
 
 
 def _doubts(edges: int, share: float, separation: float, tree_like: bool) -> tuple[Doubt, ...]:

@@ -42,10 +42,15 @@ class Convergence:
 
 @dataclass(frozen=True, eq=False)
 class Trial:
-    """The scores of real edges and of decoys, made on equal terms. Probabilities are read from it."""
+    """The scores of real edges and of decoys, made on equal terms. Probabilities are read from it.
+
+    `objection` is a sentence on why the edges that score as decoys do cannot be counted as wrong, if the
+    solver has found a reason.
+    """
 
     edge_score: Tensor
     decoy_score: Tensor
+    objection: str = ""
 
 
 class Scorer(Protocol):

@@ -54,7 +54,7 @@ def test_more_folds_of_a_small_graph_wait_no_more_for_the_device():
 
 @pytest.mark.parametrize(("settled", "rounds"), [(1.0, 2), (0.0, 4)])
 def test_a_large_graph_stops_once_its_weights_settle(monkeypatch, settled, rounds):
-    monkeypatch.setattr(cross_fit, "_EARLY_STOP_EDGES", 0)
+    monkeypatch.setattr(cross_fit, "_MANY_EDGES", 0)
     monkeypatch.setattr(cross_fit, "_SETTLED", settled)
     record = Auto(folds=2, rounds=4).solve(as_graph(noisy_blocks())).convergence
     assert record.iterations == len(record.history["change"]) == rounds

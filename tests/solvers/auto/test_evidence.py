@@ -86,7 +86,7 @@ def test_evidence_is_what_its_formulas_give_on_the_graph_without_the_pair():
             "far_cosine": cosine_similarity((without @ (scale**2 * near))[ends], focused[far]).sum(),
             "angle_all": cosine_similarity(*(without @ (scale * factor))[ends], dim=0),
             "adamic_adar": (without[i] * without[j] / (whole.sum(1) + 2).log()).sum().sqrt(),
-            "lower_degree": degree[ends].min().log1p(),
+            "higher_degree": degree[ends].max().log1p(),
             "sole_link": (-5 * degree[ends]).exp().sum(),
         }
         torch.testing.assert_close({k: found[k][place] for k in expected}, expected, atol=2e-3, rtol=0)

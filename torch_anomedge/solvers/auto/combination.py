@@ -21,6 +21,11 @@ _FINE_SAY = 0.55
 _FINE_RATIOS = 0.4, 0.8
 # Between these shares of seemingly anomalous edges, the coarse evidence goes from sighted to blind.
 _BLIND_SHARES = 0.17, 0.28
+# Between these shares of seemingly anomalous edges, near decoys go from ordering the edges to having no part.
+_NEAR_SHARES = 0.001, 0.0025
+_LEAST_NEAR = 50
+# A median is known well enough from so many decoys.
+_MEDIAN_SAMPLE = 6000
 
 
 @dataclass(frozen=True)
@@ -34,21 +39,6 @@ class Combination:
     def score(self, evidence: Tensor) -> Tensor:
         return (self.baseline + self.centre @ self.slope) - evidence @ self.slope
 
-    def explain(
-        self, evidence: Mapping[str, Tensor], reasons: Sequence[str]
-    ) -> tuple[Tensor, dict[str, Tensor]]:
-        """The score, and its parts by name. `reasons` holds that of each kind of `evidence`."""
-        columns = list(evidence.values())
-        parts = {
-            reason: self.part({k: column for k, column in enumerate(columns) if reasons[k] == reason})
-            for reason in dict.fromkeys(reasons)
-        }
-        baseline = self.baseline.expand(len(columns[0]))
-        score = buffered(baseline)
-        for part in parts.values():
-            score.add_(part)
-        return score, parts | {"baseline": baseline}
-
     def part(self, columns: Mapping[int, Tensor]) -> Tensor:
         """The part of the score that is due to some kinds of evidence, given as (pairs,) values by number."""
         total = new_buffer(self.slope, len(next(iter(columns.values()))))
@@ -57,6 +47,70 @@ class Combination:
             evidence = torch.stack([values[rows] for values in columns.values()]).to(total.dtype)
             total[rows] = centre @ slope - slope @ evidence
         return total
+
+
+@dataclass(frozen=True)
+class Weights:
+    """How evidence becomes a score.
+
+    Attributes:
+        random: The combination that tells edges from random decoys.
+        near: That which tells them from near decoys, where the graph calls for one. It orders the pairs that
+            `random` finds plausible.
+        near_share: From 0 to 1: its weight for those pairs.
+    """
+
+    random: Combination
+    near: Combination | None = None
+    near_share: float = 0.0
+
+    def explain(
+        self, evidence: Mapping[str, Tensor], reasons: Sequence[str]
+    ) -> tuple[Tensor, dict[str, Tensor]]:
+        """The score, and its parts by name. `reasons` holds that of each kind of `evidence`."""
+        columns = list(evidence.values())
+        groups = {
+            reason: {k: column for k, column in enumerate(columns) if reasons[k] == reason}
+            for reason in dict.fromkeys(reasons)
+        }
+        parts = {reason: self.random.part(group) for reason, group in groups.items()}
+        parts["baseline"] = self.random.baseline.expand(len(columns[0]))
+        if self.near is not None:
+            plausible = _total(parts).mul_(-2).sigmoid_().mul_(self.near_share)
+            for reason, group in groups.items():
+                parts[reason].lerp_(self.near.part(group), plausible)
+            parts["baseline"] = parts["baseline"].lerp(self.near.baseline, plausible)
+        return _total(parts), parts
+
+
+def _total(parts: Mapping[str, Tensor]) -> Tensor:
+    first, *others = parts.values()
+    total = buffered(first)
+    for part in others:
+        total.add_(part)
+    return total
+
+
+def with_near_decoys(random: Combination, edges: Tensor, near: Tensor, suspects: Tensor) -> Weights:
+    """Where the share `suspects` of edges that look random is next to none, add a fit to the decoys `near`.
+
+    Random decoys are then too easy, as almost any weights tell them from edges. Each kind of evidence counts
+    by how far it falls at the near decoys. A regression would rather find the rule that made the edges, such
+    as a bound on distance, and the wrong edges obey that too.
+    """
+    share = float(1 - _ramp(suspects, *_NEAR_SHARES))
+    if share == 0 or len(near) < _LEAST_NEAR:
+        return Weights(random)
+    spread, centre = torch.cat([edges, near]).std(0), edges.mean(0)
+    deviation = (edges - edges.median(0).values).abs().mean(0).maximum(spread / 10)
+    slope = torch.where(spread > 1e-4, (centre - near.mean(0)).clamp(min=0) / (spread * deviation), 0)
+    # The typical edge keeps its score, and the worst come up to even odds.
+    score, typical = ((centre - edges) @ slope).sort().values, random.score(edges).median()
+    middle, worst = score[len(score) // 2], score[-1 - len(score) // 1000]
+    if not (worst - middle > 1e-4) & (typical < 0):
+        return Weights(random)
+    unit = -typical / (worst - middle)
+    return Weights(random, Combination(centre, unit * slope, typical - unit * middle), share)
 
 
 def blindness(edges: Tensor, decoys: Tensor, decoy_weight: Tensor, coarse: Tensor, floor: Tensor) -> Tensor:
@@ -134,7 +188,8 @@ def fit(
 
 def anomalous_share(edge_score: Tensor, decoy_score: Tensor, decoy_weight: Tensor) -> Tensor:
     """Twice the share of edges that look worse than the median decoy. Leading dimensions are a batch."""
-    worse = edge_score > weighted_quantile(decoy_score, decoy_weight, 0.5)
+    every = -(-len(decoy_weight) // _MEDIAN_SAMPLE)
+    worse = edge_score > weighted_quantile(decoy_score[..., ::every], decoy_weight[::every], 0.5)
     return (2 * worse.to(edge_score.dtype).mean(-1)).clamp(1e-3, 0.5)
 
 

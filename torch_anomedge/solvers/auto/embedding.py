@@ -1,35 +1,53 @@
 """The fitted model's view of the nodes."""
 
+from dataclasses import dataclass, replace
+
 import torch
 from torch import Tensor
 
 from torch_anomedge.operators.buffers import new_buffer
 from torch_anomedge.runtime.context import Random
-from torch_anomedge.solvers.auto.adjacency import Links
+from torch_anomedge.solvers.auto.adjacency import Adjacency, Links
+from torch_anomedge.solvers.auto.evidence import Measure
 from torch_anomedge.solvers.auto.folds import WholeSite
-from torch_anomedge.solvers.auto.low_rank import LowRank, Spectra, mapped, to_unit_rows
+from torch_anomedge.solvers.auto.likeness import FocusedFeatures
+from torch_anomedge.solvers.auto.low_rank import Spectra, mapped, to_unit_rows
 from torch_anomedge.solvers.auto.structure import Communities
 
 
-def embed(links: Links, weight: Tensor, rank: int, smoothness: float, random: Random) -> Tensor:
-    """A unit row for each node of the graph with the (E,) `weight`. Rows at a small angle are likely linked.
+@dataclass
+class Axes:
+    """What an embedding rests on: the communities, and the `focus` of the features."""
+
+    communities: Communities | None = None
+    focus: Tensor | None = None
+
+    @classmethod
+    def of(cls, links: Links, whole: Adjacency, rank: int, smoothness: float, random: Random) -> "Axes":
+        spectra = Spectra(links, whole, smoothness, random)
+        communities = Communities.of(spectra.low_rank(rank), spectra.scale, whole, angles=False)
+        return cls(communities, None if links.features is None else spectra.feature_axes()[0])
+
+    def borrow(self, measure: Measure) -> None:
+        """Take them from the measures of a fold, which on a large graph spares an eigenproblem."""
+        if isinstance(measure, Communities):
+            self.communities = replace(measure, rows=measure.rows.bfloat16())
+        elif isinstance(measure, FocusedFeatures):
+            self.focus = measure.focus
+
+
+def embed(links: Links, whole: Adjacency, axes: Axes) -> Tensor:
+    """A unit row for each node. Rows at a small angle are likely linked. `axes` is used up.
 
     A row holds the node's focused features, mixed with those of the nodes near it, and then its place in the
     low-rank fit.
     """
-    whole = links.adjacency(weight)
-    spectra = Spectra(links, whole, smoothness, random)
-    fit = spectra.low_rank(rank)
-    # The weaker eigenvectors describe single neighbourhoods, and are damped as by a longer diffusion.
-    values = fit.values[..., :-1]
-    damping = (values / values[..., :1].clamp(min=1e-12)).square()
-    unfaded = LowRank(fit.factor, torch.nn.functional.pad(values, (0, 1)), fit.loadings)
-    place = Communities.of(unfaded, spectra.scale, whole, angles=False).places(WholeSite(links, whole, ()))
-    place = to_unit_rows(place.mul_(damping))[0]
-    if (x := links.features) is None:
+    assert axes.communities is not None
+    fit, axes.communities = replace(axes.communities, rows=axes.communities.rows.to(whole.values)), None
+    place = to_unit_rows(fit.places(WholeSite(links, whole, ())).mul_(fit.embedded))[0]
+    del fit
+    if (x := links.features) is None or (focus := axes.focus) is None:
         return place
-    focus, _ = spectra.feature_axes()
-    del spectra, fit, unfaded
     embedding, width = new_buffer(x, len(x), x.shape[1] + place.shape[1]), x.shape[1]
     torch.mul(place, 0.5, out=embedding[:, width:])
     del place

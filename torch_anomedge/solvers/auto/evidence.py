@@ -53,7 +53,6 @@ EVIDENCE = (
     Kind("complement", "features", coarse=False),
     Kind("adamic_adar", "common_neighbours", coarse=False),
     Kind("twins", "common_neighbours", coarse=True),
-    Kind("lower_degree", "degrees", coarse=True),
     Kind("higher_degree", "degrees", coarse=True),
     Kind("sole_link", "degrees", coarse=False),
 )

@@ -1,6 +1,6 @@
 """One round of cross-fitting: each fold of edges and decoys is judged by a model that has not seen it."""
 
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass, fields, is_dataclass, replace
 from functools import cached_property, partial
 from typing import Any
@@ -15,7 +15,9 @@ from torch_anomedge.solvers.auto.adjacency import Adjacency, Links, node_hash
 from torch_anomedge.solvers.auto.evidence import Measure, direct_measures, learnt_measures
 from torch_anomedge.solvers.auto.low_rank import Spectra
 from torch_anomedge.solvers.auto.pairs import LateRows, Measured, Pairs, Site, rarity
-from torch_anomedge.solvers.auto.scorer import Reading
+
+#: Is shown measures, to keep those that it wants. It is sent to other processes, but used only in the first.
+Keep = Callable[[Measure], None]
 
 
 class WholeSite(Site):
@@ -91,30 +93,31 @@ class Round:
     rough: bool
 
     def measure(
-        self, values: dict[str, Tensor], share: float, folds: int, runtime: Runtime, *, keep: bool = False
-    ) -> Reading | None:
+        self, values: dict[str, Tensor], share: float, folds: int, runtime: Runtime, keep: Keep | None = None
+    ) -> None:
         """Move `values`, the (E + D,) evidence by name, that `share` of the way to this round's.
 
-        With `keep`, return the measures of the first fold, which suit any pair that is not an edge.
+        With one fold, nothing is held out. `keep` is shown each measure, of the first fold where there are
+        several: those suit any pair that is not an edge.
         """
-        fold, kept = self._folds(folds, runtime), list[Measure]() if keep else None
+        whole, edges = self.whole, len(self.weight)
+        lists = (self.links.edges, self.weight, 0), (self.decoys, self._no_weight(self.decoys), edges)
+        site = WholeSite(self.links, whole, lists)
+        _file(values, _measured(direct_measures(self.links, whole, rough=self.rough), site, keep), share)
+        if folds == 1:
+            _file(values, _measured(self._learnt(whole, whole, runtime), site, keep), share)
+            return
+        del site
+        fold = self._folds(folds, runtime)
         if runtime.team is None:
             # Each piece is filed as it is made, so that a large graph's evidence is never held twice.
-            _file(values, self._judge(fold, range(folds), runtime, kept), share)
+            _file(values, self._judge(fold, range(folds), runtime, keep), share)
         else:
-            # Only the first process has the first fold, and so adds to `kept`.
-            for found in runtime.spread(partial(self._judge_all, fold, kept), range(folds), fold.device):
+            for found in runtime.spread(partial(self._judge_all, fold, keep), range(folds), fold.device):
                 _file(values, found, share)
-        whole, edges = self._whole, len(self.weight)
-        lists = (self.links.edges, self.weight, 0), (self.decoys, self._no_weight(self.decoys), edges)
-        measures = direct_measures(self.links, whole, rough=self.rough)
-        _file(values, _measured(measures, WholeSite(self.links, whole, lists), kept), share)
-        return (
-            None if kept is None else Reading(whole.values, whole.degree, whole.slack[0, 0, 0], tuple(kept))
-        )
 
     @cached_property
-    def _whole(self) -> Adjacency:
+    def whole(self) -> Adjacency:
         return self.links.adjacency(self.weight)
 
     def _no_weight(self, pairs: Tensor) -> Tensor:
@@ -128,14 +131,12 @@ class Round:
         return fold.to(torch.uint8 if folds < 256 else fold.dtype)
 
     def _judge_all(
-        self, fold: Tensor, kept: list[Measure] | None, share: Sequence[int], runtime: Runtime
+        self, fold: Tensor, keep: Keep | None, share: Sequence[int], runtime: Runtime
     ) -> list[list[tuple[Tensor | slice, dict[str, Tensor]]]]:
-        found = list(self._judge(fold, share, runtime, kept))
+        found = list(self._judge(fold, share, runtime, keep))
         return [found if place == 0 else [] for place in range(len(share))]
 
-    def _judge(
-        self, fold: Tensor, share: Sequence[int], runtime: Runtime, kept: list[Measure] | None
-    ) -> Measured:
+    def _judge(self, fold: Tensor, share: Sequence[int], runtime: Runtime, keep: Keep | None) -> Measured:
         """The learnt evidence for the folds of `share`, as many at a time as suits the device."""
         links = self.links
         width = max(self.rank, 0 if links.features is None else links.features.shape[1])
@@ -143,13 +144,16 @@ class Round:
         for start in runtime.track(range(0, len(share), size), f"auto, round {self.number + 1}"):
             batch = share[start : start + size]
             held = torch.stack([fold == k for k in batch])
-            whole = self._whole.tiled(len(batch))
+            whole = self.whole.tiled(len(batch))
             seen = (~held[:, : len(self.weight)]).index_select(1, links.edge).flatten()
-            random = runtime.random(f"model {self.number}", fold.device)
-            spectra = Spectra(links, whole.select(seen), self.smoothness, random)
-            measures = learnt_measures(links, whole, spectra, self.rank, rough=self.rough)
-            del seen, spectra
-            yield from _measured(measures, self._site(held, whole), kept if batch[0] == 0 else None)
+            measures = self._learnt(whole, whole.select(seen), runtime)
+            del seen
+            yield from _measured(measures, self._site(held, whole), keep if batch[0] == 0 else None)
+
+    def _learnt(self, whole: Adjacency, seen: Adjacency, runtime: Runtime) -> Iterator[Measure]:
+        random = runtime.random(f"model {self.number}", self.weight.device)
+        spectra = Spectra(self.links, seen, self.smoothness, random)
+        return learnt_measures(self.links, whole, spectra, self.rank, rough=self.rough)
 
     def _site(self, held: Tensor, whole: Adjacency) -> Site:
         """The pairs that the (B, E + D) mask `held` gives to each copy."""
@@ -164,11 +168,11 @@ class Round:
         return WholeSite(self.links, whole, lists)
 
 
-def _measured(measures: Iterator[Measure], site: Site, kept: list[Measure] | None) -> Measured:
+def _measured(measures: Iterator[Measure], site: Site, keep: Keep | None) -> Measured:
     for measure in measures:
         yield from measure.evidence(site)
-        if kept is not None:
-            kept.append(measure if len(site.degree) == 1 else _first_copy(measure))
+        if keep is not None:
+            keep(measure if len(site.degree) == 1 else _first_copy(measure))
         del measure
 
 

@@ -53,6 +53,15 @@ class DecoyMixture:
         """(D,) the weights under which the decoys stand for uniform ones."""
         return self._as_kind[:, 0]
 
+    @property
+    def busy_weight(self) -> Tensor:
+        """(D,) the weights under which their ends are as busy as those of the edges."""
+        return self._as_kind[:, 2]
+
+    def sparser_end(self, pairs: Tensor) -> Tensor:
+        """The lesser degree of each pair's ends."""
+        return self._degree[pairs].amin(0)
+
     def learn(self, edges: Tensor, edge_score: Tensor, decoy_score: Tensor, blind: Tensor) -> None:
         """Fit `shares` to the degrees of the suspect ones among `edges`, by EM.
 

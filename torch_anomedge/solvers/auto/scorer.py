@@ -1,6 +1,6 @@
 """What `auto` keeps of a fit, to score any pair of nodes at a cost that depends on their degrees alone."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Self
@@ -12,8 +12,8 @@ from torch_anomedge.errors import InputError
 from torch_anomedge.graph.locality import Numbering
 from torch_anomedge.operators.buffers import row_blocks
 from torch_anomedge.operators.sparse import Pattern, runs
-from torch_anomedge.solvers.auto.adjacency import Links, node_hash
-from torch_anomedge.solvers.auto.combination import Combination
+from torch_anomedge.solvers.auto.adjacency import Adjacency, Links, node_hash
+from torch_anomedge.solvers.auto.combination import Weights
 from torch_anomedge.solvers.auto.evidence import Measure
 from torch_anomedge.solvers.auto.pairs import LateRows, Pairs, Site, rarity
 from torch_anomedge.solvers.solution import Solution
@@ -36,6 +36,10 @@ class Reading:
     degree: Tensor
     slack: Tensor
     measures: tuple[Measure, ...]
+
+    @classmethod
+    def of(cls, whole: Adjacency, measures: Sequence[Measure]) -> Self:
+        return cls(whole.values, whole.degree, whole.slack[0, 0, 0], tuple(measures))
 
 
 @dataclass(frozen=True, eq=False)
@@ -64,7 +68,7 @@ class PairScorer:
     x: Tensor | None
     shrink: float
     readings: tuple[Reading, ...]
-    combination: Combination
+    combination: Weights
     bounds: Tensor
     reasons: dict[str, str]
     keys: Tensor
@@ -80,7 +84,7 @@ class PairScorer:
         links: Links,
         numbering: Numbering,
         readings: tuple[Reading, ...],
-        combination: Combination,
+        combination: Weights,
         bounds: Tensor,
         reasons: dict[str, str],
         fitted: Solution,
@@ -101,7 +105,7 @@ class PairScorer:
 
     @property
     def weights(self) -> dict[str, float]:
-        return dict(zip(self.reasons, self.combination.slope.tolist(), strict=True))
+        return dict(zip(self.reasons, self.combination.random.slope.tolist(), strict=True))
 
     def with_nodes(self, count: int, x: Tensor | None = None) -> Self:
         shape = count, self.late_x.shape[1]

@@ -23,7 +23,7 @@ def leading_subspace(matrix: Adjacency, sign: int, width: int, passes: int, rand
         return torch.eye(n, dtype=like.dtype, device=like.device).repeat(matrix.copies, 1, 1)
     basis = new_buffer(like, matrix.copies, n, width)
     for part in basis.split(_ROWS_DRAWN, dim=1):
-        part.copy_(random.normal(*part.shape[1:], dtype=like.dtype))
+        part.copy_(random.uniform(*part.shape[1:]).sub_(0.5))
     cut, values = like.new_zeros(matrix.copies, 1, 1), matrix.values * (2 * sign)
     for done in range(passes):
         if done:

@@ -29,10 +29,9 @@ class Degrees:
             degrees = site.other_degrees(pairs)
             unlinked, linked = (torch.eq(*pairs.at(signature)) for signature in signatures)
             return {
-                "lower_degree": torch.minimum(*degrees).log1p_(),
                 "higher_degree": torch.maximum(*degrees).log1p_(),
                 # Where every node has a true edge, a node's only credible one is likely to be it.
-                "sole_link": (-_SOLE_SHARPNESS * degrees).exp_().sum(0),
+                "sole_link": degrees.clamp(max=10).mul_(-_SOLE_SHARPNESS).exp_().sum(0),
                 "twins": unlinked | linked,
             }
 
@@ -64,6 +63,7 @@ class Communities:
         loadings: (B, F, rank) what a node's own features add, or None.
         reach: (B, N, 1) the factor of that part.
         leading: (B, 1, 2) the factors of the first columns in `fit_2`.
+        embedded: (B, 1, rank) the factors of the columns in the embedding.
         angles: For each angle, the (B, 1, width) factors of its columns, or None for all as they are; and the
             (B, 1) mean square length of `rows` in those columns.
     """
@@ -72,6 +72,7 @@ class Communities:
     loadings: Tensor | None
     reach: Tensor
     leading: Tensor
+    embedded: Tensor
     angles: dict[str, tuple[Tensor | None, Tensor]]
 
     @classmethod
@@ -93,7 +94,9 @@ class Communities:
             found = {"angle_16": (middle, mean_square(rows[..., :width] * middle))}
             found["angle_all"] = None, mean_square(rows)
         loadings = None if fit.loadings is None else fit.loadings * factor
-        return cls(rows, loadings, 1 / scale, 1 / faded[..., :COARSE_RANK], found)
+        # The weaker eigenvectors describe single neighbourhoods, and are damped as by a longer diffusion.
+        damping = (fit.values[..., :rank] / fit.values[..., :1].clamp(min=1e-12)).square()
+        return cls(rows, loadings, 1 / scale, 1 / faded[..., :COARSE_RANK], damping / faded, found)
 
     def places(self, site: Site) -> Tensor:
         """A table of each node's place."""
