@@ -9,7 +9,8 @@ from support.graph_makers import from_pairs, generator, noisy_blocks, pair_set
 from torch_anomedge import detect, missing_pairs, recover
 from torch_anomedge.datasets import sbm
 from torch_anomedge.errors import InputError
-from torch_anomedge.recovery import hidden_edges
+from torch_anomedge.recovery import absent
+from torch_anomedge.solvers import Auto
 
 pytestmark = pytest.mark.filterwarnings("ignore::torch_anomedge.errors.ReliabilityWarning")
 
@@ -30,7 +31,6 @@ def test_probabilities_count_the_hidden_edges_in_each_part_of_the_list():
     assert (found.probability.diff() <= 0).all()
     assert len(pair_set(found.edge_index) - pair_set(data.edge_index)) == len(found)
     for said, seen in zip(found.probability.chunk(3), right(found, hidden).chunk(3), strict=True):
-        # A mean over folds is less sure than each fold, so the best pairs' probabilities err low.
         assert -0.15 < said.mean() - seen.float().mean() < 0.1
 
 
@@ -61,7 +61,7 @@ def test_missing_edges_of_a_bipartite_graph_are_found():
 
 
 def test_a_graph_too_large_for_one_pass_is_still_searched_whole(monkeypatch):
-    monkeypatch.setattr(hidden_edges, "_WALKS", 40_000)
+    monkeypatch.setattr(absent, "_WALKS", 40_000)
     data, hidden = with_a_tenth_hidden(nx.ring_of_cliques(400, 8))
     found = missing_pairs(data, len(hidden))
     assert len(pair_set(found.edge_index)) == len(found)
@@ -92,7 +92,25 @@ def test_the_work_stays_on_the_device_of_the_input():
         assert missing_pairs(data, 3).probability.is_cuda
 
 
-@pytest.mark.parametrize("options", [{"count": -1}, {"seed": 0.5}, {"missing_share": 1}])
+@pytest.mark.parametrize("options", [{"count": -1}, {"seed": 0.5}, {"missing_share": 1}, {"above": 1}])
 def test_a_wrong_argument_is_refused(options):
     with pytest.raises(InputError, match=next(iter(options))):
         missing_pairs(noisy_blocks(), **options)
+
+
+def test_a_right_that_all_the_team_has_comes_before_those_that_most_have():
+    person, tool = torch.cartesian_prod(torch.arange(150), torch.arange(12)).T
+    luck = torch.rand(len(person), generator=generator())
+    rights = torch.stack([person, 150 + 12 * (person // 50) + tool], 1)
+    gone = (tool < 8) & (luck < 0.008)
+    data = from_pairs(rights[torch.where(tool < 8, ~gone, luck < 0.7)].tolist(), 186)
+    assert right(missing_pairs(data, int(gone.sum())), pair_set(rights[gone].T)).all()
+
+
+def test_a_result_with_a_scorer_is_not_solved_again_nor_one_with_nothing_to_find(monkeypatch):
+    data = noisy_blocks()
+    plain = detect(data, Auto(folds=2))
+    kept = replace(plain, solution=Auto(folds=2).solve(plain.graph, keep_scorer=True))
+    monkeypatch.setattr(Auto, "solve", None)
+    assert len(missing_pairs(data, 5, result=kept)) == 5
+    assert len(missing_pairs(data, 5, result=plain, above=0.9)) == 0

@@ -76,6 +76,7 @@ def calibrate(score: Tensor, trial: Trial, *, tree_like: bool = False) -> Calibr
     power = min(1.0, max(0.0, (separation - luck - 0.5) / (CONSTANTS.full_power - 0.5)))
     share = _share(_thinned(edges, _QUANTILES), decoys)
     objection = trial.objection or _objection(float(share), separation)
+    doubts = _doubts(len(score), float(power * share), separation, tree_like)
     share = share * (0 if objection else power)
     # In a small graph a handful of misfits is a large share.
     most = max(int(CONSTANTS.misfit_share * len(edges)), 0 if objection else min(_HANDFUL, len(edges) // 8))
@@ -93,7 +94,7 @@ def calibrate(score: Tensor, trial: Trial, *, tree_like: bool = False) -> Calibr
         objection = (
             "No edge looks like a random pair, so any wrong ones are plausible, and cannot be counted."
         )
-    doubts = _doubts(len(score), float(share), separation, tree_like) + _no_ground(objection, len(score))
+    doubts += _no_ground(objection, len(score))
     return Calibration(probability, Trial(edges, trial.decoy_score), float(share), separation, doubts, curve)
 
 
@@ -182,7 +183,7 @@ def _beyond_gap(edges: Tensor, decoys: Tensor, most: int) -> Tensor:
     )
     typical_edge, typical_decoy = edges[len(edges) // 2], decoys[len(decoys) // 2]
     wide = (gap > CONSTANTS.gap_width * tail) & (gap > (typical_decoy - typical_edge) / 4)
-    wide &= worst[count - 1] > (typical_edge + 3 * typical_decoy) / 4
+    wide &= worst[count - 1] > (typical_edge + typical_decoy) / 2
     return torch.cat([count * wide, count.new_zeros(1)]).max()
 
 

@@ -11,7 +11,7 @@ from torch_anomedge.graph.conversion import as_tensor
 from torch_anomedge.graph.undirected import Graph, key_pairs, pair_keys
 from torch_anomedge.operators.buffers import row_blocks
 from torch_anomedge.operators.incidence import laplacian_edges
-from torch_anomedge.recovery.hidden_edges import likely_pairs
+from torch_anomedge.recovery.absent import likely_pairs
 from torch_anomedge.recovery.neighbours import neighbour_pairs, useful_neighbours
 from torch_anomedge.result import Result
 from torch_anomedge.runtime.context import Runtime
@@ -150,11 +150,11 @@ def additions(result: Result, policy: Policy, keep: Tensor, plain: bool) -> Addi
         count = (useful_neighbours(graph) if plain else 0) if isinstance(count, str) else int(count)
         pairs = neighbour_pairs(result, kept, count) if count else pairs
     elif plain and policy.follows_laplacian(result) and result.solution.gained is not None:
-        return _by_evidence(result)
+        return gained_edges(result, 0.5)
     elif plain and policy.follows_laplacian(result) and _posed_by_caller(result):
         return _of_laplacian(result, kept, runtime)
     elif plain:
-        pairs, probability = likely_pairs(graph, kept, runtime, above=0.5)
+        pairs, probability = likely_pairs(graph, kept, runtime, scorer=result.solution.scorer, above=0.5)
     return Additions(pairs, (ADDED_WEIGHT * graph.typical_weight).repeat(pairs.shape[1]), probability)
 
 
@@ -163,14 +163,14 @@ def _posed_by_caller(result: Result) -> bool:
     return "sparsity" not in result.chosen and result.solution.gained is None
 
 
-def _by_evidence(result: Result) -> Additions:
-    """The edges that the Laplacian gained, and that are more likely missing than not."""
+def gained_edges(result: Result, least: float) -> Additions:
+    """The edges that the Laplacian gained, and that are missing with at `least` this probability."""
     graph, laplacian, chance = result.graph, result.solution.stored_laplacian, result.solution.gained
     assert laplacian is not None
     assert chance is not None
     keys, weight = laplacian_edges(laplacian)
     pairs = key_pairs(keys, graph.num_nodes)
-    new, likely = ~graph.contains(pairs), chance >= 0.5
+    new, likely = ~graph.contains(pairs), chance >= least
     return Additions(pairs[:, new][:, likely], weight[new][likely], chance[likely])
 
 
@@ -181,7 +181,7 @@ def _of_laplacian(result: Result, kept: Tensor, runtime: Runtime) -> Additions:
     new = ~graph.contains(key_pairs(keys, graph.num_nodes))
     keys, weight, probability = keys[new], weight[new], weight[:0]
     if len(keys):
-        tested, probability = likely_pairs(graph, kept, runtime)
+        tested, probability = likely_pairs(graph, kept, runtime, scorer=result.solution.scorer)
         known, order = pair_keys(tested, graph.num_nodes).sort()
         probability = _at(keys, known, probability[order])
     return Additions(key_pairs(keys, graph.num_nodes), weight, probability)

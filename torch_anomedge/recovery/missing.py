@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
+from functools import partial
 from numbers import Integral, Real
 from typing import Any, NamedTuple
 
@@ -11,8 +12,8 @@ from torch import Tensor
 from torch_anomedge.errors import InputError
 from torch_anomedge.graph.canonical import as_graph
 from torch_anomedge.graph.conversion import as_data
-from torch_anomedge.recovery.edits import columns_of, edges_kept
-from torch_anomedge.recovery.hidden_edges import MISSING_SHARE, likely_pairs
+from torch_anomedge.recovery.absent import MISSING_SHARE, likely_pairs, scorer_of
+from torch_anomedge.recovery.edits import columns_of, edges_kept, gained_edges
 from torch_anomedge.result import Result
 from torch_anomedge.runtime.context import Runtime
 from torch_anomedge.runtime.devices import full_precision
@@ -60,21 +61,24 @@ def missing_pairs(
     x: Any = None,
     result: Result | None = None,
     missing_share: float = MISSING_SHARE,
+    above: float = 0.0,
 ) -> MissingPairs:
     """The pairs of nodes that are likeliest to be missing edges, with the probability of each.
 
-    Some edges are hidden, and pairs are proposed from the rest. How often a proposed pair is a hidden edge
-    gives the probability. Only pairs within three steps of each other are proposed, so there may be fewer
-    than `count`. Directions, times and types are not read. `recover` adds the pairs that are over one half.
+    Each edge is measured as if it were missing. How many edges look as a pair does, against how many absent
+    pairs, gives its probability. Only pairs within three steps of each other are proposed, so there may be
+    fewer than `count`. Directions, times and types are not read. `recover` adds the pairs over one half.
 
     Args:
         data: A graph, as for `detect`.
         count: The most pairs to return.
         seed: Fixes every random draw.
         x: Features, as for `detect`. With `result`, those that the solver saw are used.
-        result: What `detect` returned for `data`. Its flagged edges are then left out of the evidence.
+        result: What `detect` returned for `data`, or a model's `result`, which spares a solve. Its flagged
+            edges then propose no pair. Where `admm` has judged pairs by signals, its pairs are given.
         missing_share: The share of the true edges that you believe to be missing. The probabilities grow
             with it. A smaller share is used if the graph shows that so many cannot be missing.
+        above: Return only pairs with a probability over this. The search ends early if there can be none.
 
     >>> import networkx
     >>> graph = networkx.ring_of_cliques(8, 6)
@@ -87,15 +91,27 @@ def missing_pairs(
             raise InputError(f"{name} is {value!r}. Give a whole number, 0 or more.")
     if not (isinstance(missing_share, Real) and 0 < float(missing_share) < 1):
         raise InputError(f"missing_share is {missing_share!r}. Give a fraction between 0 and 1, such as 0.1.")
-    given = as_data(data, x)
+    if not (isinstance(above, Real) and 0 <= float(above) < 1):
+        raise InputError(f"above is {above!r}. Give a probability from 0 to under 1, such as 0.01.")
+    given, runtime = as_data(data, x), Runtime(int(seed))
+    search = partial(likely_pairs, share=float(missing_share), above=float(above), count=int(count))
     if result is None:
         graph = as_graph(given)
         keep = torch.ones_like(graph.weight, dtype=torch.bool)
+        pairs, probability = search(
+            graph, keep, runtime, scorer=scorer_of(graph, runtime) if len(keep) else None
+        )
     else:
         columns_of(given, result)
-        graph, keep = result.graph, edges_kept(result.graph, ~result.flagged.to(result.graph.device))
-    pairs, probability = likely_pairs(
-        graph, keep, Runtime(int(seed)), share=float(missing_share), count=int(count)
-    )
+        graph = result.graph
+        if result.solution.gained is None:
+            keep = edges_kept(graph, ~result.flagged.to(graph.device))
+            pairs, probability = search(graph, keep, runtime, scorer=result.solution.scorer)
+        else:
+            gained = gained_edges(result, 0)
+            assert gained.probability is not None
+            probability, order = gained.probability.sort(descending=True, stable=True)
+            order = order[probability > float(above)][:count]
+            pairs, probability = gained.pairs[:, order], probability[: len(order)]
     home = getattr(given.edge_index, "device", "cpu")
     return MissingPairs(pairs.to(home), probability.to(home), graph.node_names)

@@ -40,7 +40,7 @@ def test_rewired_edges_are_counted_where_features_speak_against_them():
     angle = torch.arange(500)[:, None] * torch.arange(1, 4) * 2 * torch.pi / 500
     data.x = torch.cat([angle.cos(), angle.sin()], dim=1)
     result = detect(data, Auto(folds=4))
-    assert result.flagged.float().mean() == pytest.approx(0.05, abs=0.015)
+    assert 0.02 < result.flagged.float().mean() < 0.06
     assert not objections(result)
 
 
