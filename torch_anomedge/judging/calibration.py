@@ -75,27 +75,28 @@ def calibrate(score: Tensor, trial: Trial, *, tree_like: bool = False) -> Calibr
     luck = (12 * max(1, len(score))) ** -0.5
     power = min(1.0, max(0.0, (separation - luck - 0.5) / (CONSTANTS.full_power - 0.5)))
     share = _share(_thinned(edges, _QUANTILES), decoys)
-    objection = trial.objection or _objection(float(share), separation)
-    doubts = _doubts(len(score), float(power * share), separation, tree_like)
+    counted = float(share)
+    objection = trial.objection or _objection(counted, separation)
+    doubts = _doubts(len(score), power * counted, separation, tree_like)
     share = share * (0 if objection else power)
     # In a small graph a handful of misfits is a large share.
     most = max(int(CONSTANTS.misfit_share * len(edges)), 0 if objection else min(_HANDFUL, len(edges) // 8))
     apart = _beyond_gap(edges, decoys, most if power == 1 else 0)
     curve = _posterior(edges, decoys, share, apart, power)
-    share = share.maximum(apart / len(edges))
+    counted = float(share.maximum(apart / len(edges)))
     if trial.edge_score is score:
         # The curve is read several times faster at scores that are in order.
         probability = torch.empty_like(score).scatter_(0, order, curve(edges))
     else:
         curve = _by_rank(curve, edges, score)
         probability = curve(score)
-    unseen = share < CONSTANTS.misfit_share / 10 and not (probability > 0.5).any()
+    unseen = counted < CONSTANTS.misfit_share / 10 and not (probability > 0.5).any()
     if not objection and unseen and separation >= CONSTANTS.clear_separation:
         objection = (
             "No edge looks like a random pair, so any wrong ones are plausible, and cannot be counted."
         )
     doubts += _no_ground(objection, len(score))
-    return Calibration(probability, Trial(edges, trial.decoy_score), float(share), separation, doubts, curve)
+    return Calibration(probability, Trial(edges, trial.decoy_score), counted, separation, doubts, curve)
 
 
 def _by_rank(curve: Curve, edges: Tensor, score: Tensor) -> Curve:
@@ -148,7 +149,9 @@ def _posterior(edges: Tensor, decoys: Tensor, share: Tensor, apart: Tensor, powe
     # the axis is the mean of the two, each standardised. Knots at both samples' quantiles carry it.
     knots = torch.cat([_knots(edges), gap, _thinned(decoys, _KNOTS)]).unique()
     rank = (_rank(knots, edges) + _rank(knots, decoys)) / 2
-    low, middle, high = _interpolate(rank.new_tensor([0.1, 0.5, 0.9]), rank, knots.double())
+    low, middle, high = _interpolate(
+        torch.linspace(0.1, 0.9, 3, dtype=rank.dtype, device=rank.device), rank, knots.double()
+    )
     plain = (knots - middle) * 2.56 / (high - low).clamp(min=1e-30)
     axis = (torch.special.ndtri(rank).clamp(-_REACH, _REACH) + plain.clamp(-_REACH, _REACH)) / 2
     grid = torch.linspace(-_REACH, _REACH, _GRID, dtype=axis.dtype, device=axis.device)
@@ -173,7 +176,8 @@ def _beyond_gap(edges: Tensor, decoys: Tensor, most: int) -> Tensor:
     """How many of the worst edges, at `most`, stand far from all the others.
 
     The gap must be wider than chance would leave in the tail below it, and cover a good part of the way from
-    the typical edge to the typical decoy. Those beyond it must have come most of that way.
+    the typical edge to the typical decoy. Those beyond it must have come half of that way. If they have come
+    most of it, the gap may be narrower as they are more, since chance seldom parts many.
     """
     worst = edges[-10 * most - _HANDFUL - 1 :].flip(0).double()
     count = torch.arange(1, most + 1, device=edges.device)
@@ -181,9 +185,10 @@ def _beyond_gap(edges: Tensor, decoys: Tensor, most: int) -> Tensor:
         worst[count - 1] - worst[count],
         worst[count] - worst[(10 * count + _HANDFUL).clamp(max=len(edges) // 2)],
     )
-    typical_edge, typical_decoy = edges[len(edges) // 2], decoys[len(decoys) // 2]
-    wide = (gap > CONSTANTS.gap_width * tail) & (gap > (typical_decoy - typical_edge) / 4)
-    wide &= worst[count - 1] > (typical_edge + typical_decoy) / 2
+    typical = edges[len(edges) // 2]
+    way = decoys[len(decoys) // 2] - typical
+    needed, come = torch.maximum(CONSTANTS.gap_width * tail, way / 4), worst[count - 1] - typical
+    wide = ((gap > needed) & (come > way / 2)) | ((gap * count.sqrt() > needed) & (come > 3 * way / 4))
     return torch.cat([count * wide, count.new_zeros(1)]).max()
 
 
