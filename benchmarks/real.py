@@ -1,19 +1,23 @@
 """How well the checks find real bad rows, with no labels and one set of defaults.
 
-Parts: accuracy, defaults (each graph left out in turn), speed (on DARPA), growth.
-Add graphs to `only` to run just those, as in only=[accuracy,krogan,uci_time]; `ten` is the ten by AP.
+Parts: accuracy, faults (each kind switched off), defaults (each graph left out in turn), speed, growth.
+Add graphs to `only` to run just those, as in only=[accuracy,krogan,uci_time]. `ten` is the ten real ones
+that are measured by AP, and `made_up` those of made_up_graphs.py.
 """
 
 import time
 import warnings
 from collections import Counter, defaultdict
-from collections.abc import Callable, Iterator
-from dataclasses import asdict, dataclass, replace
+from collections.abc import Callable, Iterable, Iterator
+from contextlib import AbstractContextManager, nullcontext
+from dataclasses import dataclass
 from functools import partial
 from statistics import mean
+from unittest.mock import patch
 
 import torch
 from harness import Options, parse_options, publish, seconds, side_by_side
+from made_up_graphs import MADE_UP
 from matplotlib.figure import Figure
 from peak_memory import peak_bytes
 from real_graphs import PLANTED_IN_TIME, PLANTED_TRIPLES, REAL, Case, labelled, payments, snapshots
@@ -22,17 +26,18 @@ from torch import Tensor
 from torch_geometric.data import Data
 
 from torch_anomedge import detect
-from torch_anomedge.checks import Link
-from torch_anomedge.checks.blend import Blend
-from torch_anomedge.checks.combination import combine, measure
+from torch_anomedge.checks import registry
+from torch_anomedge.checks.checking import Checks
 from torch_anomedge.errors import ReliabilityWarning
-from torch_anomedge.graph.preparation import prepare
+from torch_anomedge.judging.constants import CONSTANTS
 from torch_anomedge.metrics import auc, average_precision, hit_at_k
-from torch_anomedge.runtime.context import Runtime
+from torch_anomedge.runtime.context import Random
 
 # Not the seed that the checks were developed on.
 SEED = 11
-PARTS = "accuracy", "defaults", "speed", "growth"
+PARTS = "accuracy", "faults", "defaults", "speed", "growth"
+#: The constants that weigh one fault against another.
+VARIED = "floor", "ridge", "allowance", "even", "slope", "lean"
 METRICS: dict[str, Callable[[Tensor, Tensor], float]] = {
     "AP": average_precision,
     "AUC": auc,
@@ -141,44 +146,78 @@ def _accuracy(task: Task, device: str) -> dict:
     }
 
 
+def faults(tasks: list[Task], options: Options) -> None:
+    """What each graph loses when one kind of measure is switched off, in its metric and in the flags' F1."""
+    fits = registry.FITS
+    without = {
+        fit.__name__.removeprefix("fit_"): patch.object(
+            registry, "FITS", [f for f in fits if f[0] is not fit]
+        )
+        for fit, _ in fits
+    }
+    table = torch.stack(
+        [_under_each(task, [nullcontext(), *without.values()], options.device) for task in tasks]
+    )
+    lost = (table[:, :1] - table[:, 1:]).round(decimals=1) + 0.0
+    rows = [
+        {"graph": task.name, "with all": "{:.1f} / {:.1f}".format(*whole)}
+        | {
+            name: "{:+.1f} / {:+.1f}".format(*both) * any(both)
+            for name, both in zip(without, parts, strict=True)
+        }
+        for task, whole, parts in zip(tasks, table[:, 0].tolist(), lost.tolist(), strict=True)
+    ]
+    publish("real_faults", rows, _changes(lost[..., 0], without, tasks, "added to the metric"), options)
+
+
 def defaults(tasks: list[Task], options: Options) -> None:
     """Each graph's result with the constants that are best on average on the other graphs."""
-    blends = {"defaults": Blend()} | {
-        f"{name} × {factor:.2g}": replace(Blend(), **{name: value * factor})
-        for name, value in asdict(Blend()).items()
+    settings = {"defaults": nullcontext()} | {
+        f"{name} × {factor:.2g}": patch.dict(vars(CONSTANTS), {name: getattr(CONSTANTS, name) * factor})
+        for name in VARIED
         for factor in ((2.0,) if options.quick else (0.5, 2.0))
     }
-    table = torch.tensor([_under_each(task, list(blends.values()), options.device) for task in tasks])
+    table = torch.stack([_under_each(task, list(settings.values()), options.device)[:, 0] for task in tasks])
     chosen = (table.sum(0) - table).argmax(1).tolist()
     rows = [
         {
             "graph": task.name,
             "defaults": values[0],
             "chosen without it": values[choice],
-            "choice": list(blends)[choice],
+            "choice": list(settings)[choice],
             "lowest": min(values),
             "highest": max(values),
         }
         for task, values, choice in zip(tasks, table.tolist(), chosen, strict=True)
     ]
-    figure = Figure(figsize=(7, 4))
-    figure.subplots().plot((table - table[:, :1]).T, list(blends), ".", label=[task.name for task in tasks])
-    figure.axes[0].set(xlabel="change from the defaults, points")
-    figure.legend(loc="upper left", bbox_to_anchor=(0.9, 0.9))
+    figure = _changes(table - table[:, :1], settings, tasks, "change from the defaults")
     publish("real_defaults", rows, figure, options)
 
 
-def _under_each(task: Task, blends: list[Blend], device: str) -> list[float]:
+def _changes(points: Tensor, names: Iterable[str], tasks: list[Task], label: str) -> Figure:
+    figure = Figure(figsize=(7, 4))
+    figure.subplots().plot(points.T, list(names), ".", label=[task.name for task in tasks])
+    figure.axes[0].set(xlabel=f"{label}, points")
+    figure.legend(loc="upper left", bbox_to_anchor=(0.9, 0.9))
+    return figure
+
+
+def _under_each(task: Task, settings: list[AbstractContextManager], device: str) -> Tensor:
+    """(settings, 2) the metric and the flags' F1."""
     found = []
     for data, history in task.parts(device):
-        given = prepare(data, None, task.case.use, history, device=None, dtype=None)
-        # One solve serves every blend.
-        links = detect(given.whole, seed=SEED)
-        verdict = links.edge_probability, links.trial, links.share, links.separation, links.doubts
-        link, runtime = Link(links.graph, links.solution, *verdict), Runtime(SEED).fork("checks")
-        measured = measure(given.rows, link, runtime)
-        found.append([task.measure(combine(*measured, link, runtime, b).score, data) for b in blends])
-    return [mean(values) for values in zip(*found, strict=True)]
+        # One solve of the link check serves every setting.
+        with patch.object(Checks, "fit", wraps=Checks.fit) as fit:
+            detect(data, seed=SEED, use=task.case.use, history=history)
+        known = labelled(data)
+        for setting in settings:
+            with setting:
+                _, scores = Checks.fit(*fit.call_args.args[:-1], Random(SEED, device))
+            score, probability = (part[-data.num_edges :] for part in (scores.score, scores.probability))
+            found.append(
+                [task.measure(score, data), f1(probability[known] > 0.5, data.edge_anomalous[known])]
+            )
+    return torch.tensor(found, dtype=torch.float64).view(-1, len(settings), 2).mean(0)
 
 
 def _solver(options: Options) -> str:
@@ -217,11 +256,11 @@ def main() -> None:
     options = parse_options()
     warnings.simplefilter("ignore", ReliabilityWarning)
     named = [TASKS[name] for name in (*options.only, *_TEN * ("ten" in options.only)) if name in TASKS]
+    named += [Task(name, case, "AP") for name, case in MADE_UP.items() if "made_up" in options.only]
     tasks = QUICK if options.quick else named or list(TASKS.values())
     parts = [part for part in PARTS if part in options.only] or (["accuracy"] if named else [])
-    for part, run in zip(
-        PARTS, (partial(accuracy, tasks), partial(defaults, tasks), speed, growth), strict=True
-    ):
+    runs = *(partial(run, tasks) for run in (accuracy, faults, defaults)), speed, growth
+    for part, run in zip(PARTS, runs, strict=True):
         if part in parts or not options.only:
             run(options)
 

@@ -10,14 +10,9 @@ from torch_anomedge.checks.counting import Ranks, thinned
 from torch_anomedge.checks.events import Events
 from torch_anomedge.checks.evidence import Measure
 from torch_anomedge.checks.matches import Matches, fit_matches
-from torch_anomedge.checks.rivals import claim_parts
-from torch_anomedge.checks.sureness import Confidence, Links, candidates
+from torch_anomedge.checks.sureness import Confidence, candidates, shared_neighbours
 from torch_anomedge.checks.surroundings import Surroundings, fit_surroundings
 from torch_anomedge.judging.constants import CONSTANTS
-from torch_anomedge.operators.overlap import row_overlap
-from torch_anomedge.operators.sparse import Pattern
-
-_MOST_NEIGHBOURS = 64
 
 
 def fit_confidence(events: Events) -> list[Measure]:
@@ -29,11 +24,10 @@ def fit_confidence(events: Events) -> list[Measure]:
     if not (columns := candidates(events)):
         return []
     sample = events[thinned(torch.arange(len(events), device=events.row.device))]
-    shared = _shared_neighbours(events, sample.ends)
-    closed = float((shared > 0).double().mean())
+    shared = shared_neighbours(events, sample.ends)
     for column in columns:
         for reading in (column, column.reversed()):
-            if matches := fit_matches(events, reading, closed):
+            if matches := fit_matches(events, reading, shared):
                 return [matches]
         found = _agreements(column.of(sample), shared, -sample.link)
         agreement = max(found, key=abs)
@@ -46,15 +40,8 @@ def fit_confidence(events: Events) -> list[Measure]:
 
 def confidence_among(measures: Iterable[Measure]) -> Confidence | None:
     """The column that the fitted `measures` take for a confidence."""
-    return next((one.confidence for one in measures if isinstance(one, Matches | Surroundings)), None)
-
-
-def _shared_neighbours(events: Events, pairs: Tensor) -> Tensor:
-    """For each of `pairs`, the share of its lesser end's neighbours that the other has too."""
-    nodes, (keys, _) = events.rows.num_nodes, Links.of(events.ends, events.repeats).arcs()
-    pattern = Pattern.from_sorted(*claim_parts(keys), (nodes, nodes))
-    common = row_overlap(pattern, torch.ones_like(keys, dtype=torch.float32), pairs, limit=_MOST_NEIGHBOURS)
-    return common * (pairs[0] != pairs[1]) / pattern.offsets.diff()[pairs].amin(0).clamp(min=1)
+    found = (one.confidence for one in measures if isinstance(one, Matches | Surroundings))
+    return next((confidence for confidence in found if confidence.place >= 0), None)
 
 
 def _agreements(values: Tensor, *supports: Tensor) -> list[float]:

@@ -19,7 +19,7 @@ from torch_anomedge.runtime.phrases import counted
 
 # The mean number of rivals in an overfilled slot, which is geometric.
 _RIVALS = 6
-# The least share of overfilled slots.
+# The least share of nodes with several rivals, and the share with one by a slip.
 _SLIPS = 0.003
 _MOST_COUNTED = 64
 
@@ -31,7 +31,8 @@ class Crowding:
     Attributes:
         claims: Each role's values on each side, as strong as they are credible.
         values: How many each has.
-        exponent, prior: For each slot, the power law's, and the log-odds of an overfilled one over its scale.
+        exponent, scale, share: For each slot, the power law's exponent, the log of its sum, and the share of
+            the nodes that have several rivals.
         mean: The mean number of values in each slot.
     """
 
@@ -39,7 +40,8 @@ class Crowding:
     claims: Claims
     values: Table
     exponent: Table
-    prior: Table
+    scale: Table
+    share: Table
     mean: Table
 
     def judge(self, events: Events) -> list[Evidence]:
@@ -50,9 +52,8 @@ class Crowding:
         """(2, P) that an end's slot is overfilled, and that this value is not the right one."""
         slot, rivals = self.slots.of(events), self.claims.rivals(_keys(self.slots, events))
         count = 1 + rivals.exp()
-        overfilled = (
-            self.prior[slot] + _log_overfilled(count.clamp(min=2)) + self.exponent[slot] * count.log()
-        )
+        lawful = (1 - self.share[slot]).log() - self.exponent[slot] * count.log() - self.scale[slot]
+        overfilled = _overfilled(count.clamp(min=2), self.share[slot]).log() - lawful
         wrong = overfilled.sigmoid() * (rivals - _credibility(events)).sigmoid()
         return wrong.clamp(max=1 - CONSTANTS.rare) * (self.mean[slot] > 0)
 
@@ -107,14 +108,14 @@ def fit_crowding(events: Events) -> list[Measure]:
     ]
 
 
-def _fit_laws(histogram: Tensor, rows: Tensor, of_facts: bool) -> tuple[Tensor, Tensor]:
-    """`Crowding.exponent` and `prior`, by the likeliest on a grid, from each slot's holders by count."""
+def _fit_laws(histogram: Tensor, rows: Tensor, of_facts: bool) -> tuple[Tensor, ...]:
+    """`Crowding.exponent`, `scale` and `share`: the likeliest on a grid, for each slot's holders by count."""
     count = torch.arange(1, _MOST_COUNTED + 1).to(histogram)
     exponents, shares = torch.linspace(1.1, 13, 60).to(count), torch.logspace(0, 2, 12).to(count) * _SLIPS
     law = -exponents[:, None] * count.log()
     scale = law.logsumexp(1)
-    overfilled = _log_overfilled(count).exp() * (count > 1)
-    mixed = torch.lerp((law - scale[:, None]).exp(), overfilled, shares[:, None, None])
+    share = shares[:, None, None]
+    mixed = (1 - share) * (law - scale[:, None]).exp() + _overfilled(count.clamp(min=2), share) * (count > 1)
     likelihood = (histogram @ mixed.log().flatten(0, 1).T).view(len(histogram), len(shares), -1)
     # More than the least share is believed only where one value is the rule, and no node is a hub.
     singles, modest = histogram[:, 0], (histogram * count)[:, : 4 * _RIVALS].sum(1)
@@ -122,15 +123,16 @@ def _fit_laws(histogram: Tensor, rows: Tensor, of_facts: bool) -> tuple[Tensor, 
     clear = likelihood.amax((1, 2)) - likelihood[:, 0].amax(1) > CONSTANTS.clear**2 / 2
     shown = once & clear & (modest > (1 - CONSTANTS.least_effect) * rows) & of_facts
     likelihood[:, 1:].masked_fill_(~shown[:, None, None], -torch.inf)
+    # Where the excess is clear but not believed, only a law with a long tail can stand for the counts.
+    likelihood[:, 0].masked_fill_((clear & ~shown)[:, None] & (exponents > 2), -torch.inf)
     best = likelihood.flatten(1).argmax(1)
     share, exponent = best // len(exponents), best % len(exponents)
-    return exponents[exponent], shares[share].logit() + scale[exponent]
+    return exponents[exponent], scale[exponent], shares[share]
 
 
-def _log_overfilled(count: Tensor) -> Tensor:
-    """The log of the chance that an overfilled slot has so many values."""
-    going_on = count.new_tensor(1 - 1 / _RIVALS)
-    return (count - 2) * going_on.log() + (-going_on).log1p()
+def _overfilled(count: Tensor, share: Tensor) -> Tensor:
+    """The chance that a node's slot is overfilled, with `count` values. That may have a fraction."""
+    return share / _RIVALS * (1 - 1 / _RIVALS) ** (count - 2) + _SLIPS * (3 - count).clamp(min=0)
 
 
 def _keys(slots: Slots, events: Events) -> Tensor:

@@ -68,10 +68,10 @@ class Matches:
         )
 
 
-def fit_matches(events: Events, confidence: Confidence, closed: float) -> Matches | None:
-    """The measure, if the nodes of a side have one match. `closed` is the share of edges in a triangle."""
+def fit_matches(events: Events, confidence: Confidence, shared: Tensor) -> Matches | None:
+    """The measure, if the nodes of a side have one match. `shared` is some edges' shared neighbours."""
     # Candidates that are linked to one another are a cluster, and no rivals.
-    if closed > 0.5:
+    if shared.median() > 0:
         return None
     links, nodes = Links.of(events.ends, confidence.of(events)), events.rows.num_nodes
     keys, edge = links.arcs()

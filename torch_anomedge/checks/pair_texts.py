@@ -12,7 +12,11 @@ from torch import Tensor
 from torch_anomedge.checks.counting import Groups, Ranks, Table, hashed, scrambled, thinned, totals
 from torch_anomedge.checks.events import Events
 from torch_anomedge.checks.evidence import Evidence, Measure, tells_apart
-from torch_anomedge.checks.rivals import claim_keys, claim_parts
+from torch_anomedge.checks.matches import fit_matches
+from torch_anomedge.checks.populations import in_the_weaker, weaker_population
+from torch_anomedge.checks.rivals import claim_keys, claim_parts, mostly_distinct, wrong_with
+from torch_anomedge.checks.sureness import Confidence, shared_neighbours
+from torch_anomedge.judging.constants import CONSTANTS
 from torch_anomedge.operators.overlap import row_overlap
 from torch_anomedge.operators.sparse import Pattern
 
@@ -70,11 +74,13 @@ class Texts:
     Attributes:
         usual: The mean likeness of linked nodes in each.
         shortfalls: The ranks of the mean shortfall from that.
+        share: That of the links whose texts are as unlike as strangers', if they stand apart; else 0.
     """
 
     columns: tuple[TextColumn, ...]
     usual: Tensor
     shortfalls: Ranks
+    share: float
 
     def _shortfall(self, events: Events) -> Tensor:
         """(columns, P); NaN where a text is missing."""
@@ -83,6 +89,11 @@ class Texts:
     def judge(self, events: Events) -> list[Evidence]:
         shortfall = self._shortfall(events)
         mean, missing = shortfall.nanmean(0).nan_to_num(0), shortfall.isnan().all(0)
+        if self.share:
+            log_odds = in_the_weaker(self.shortfalls.normal(mean), self.share).masked_fill_(
+                missing, -torch.inf
+            )
+            return [wrong_with("unlike_texts", log_odds, covers_links=True)]
         # A missing text is taken to be as alike as the pair's others.
         signs = tuple(shortfall.where(~shortfall.isnan(), mean))
         surprise = self.shortfalls.surprise(mean) * ~missing
@@ -104,6 +115,16 @@ class Texts:
         return said
 
 
+@dataclass(frozen=True, eq=False)
+class Likeness(Confidence):
+    """The mean likeness of the `columns`, as the score of a list of matches that has none."""
+
+    columns: tuple[TextColumn, ...]
+
+    def read(self, events: Events) -> Tensor:
+        return torch.stack([one.likeness(events, events.ends) for one in self.columns]).nanmean(0)
+
+
 def _quoted(text: str) -> str:
     text = " ".join(text.split())
     return f'"{text if len(text) <= _QUOTED else text[: _QUOTED - 1] + "…"}"'
@@ -122,11 +143,24 @@ def fit_texts(events: Events) -> list[Measure]:
         both = ~(real + chance).isnan()
         if both.sum() > 1 and tells_apart(-real[both], -chance[both]):
             columns.append(column)
-            found.append(real)
+            found.append(torch.stack([real, chance]))
         if len(columns) == _MOST_COLUMNS:
             break
     if not columns:
         return []
-    likeness = torch.stack(found)
-    shortfall = (likeness.nanmean(1, keepdim=True) - likeness).nanmean(0)
-    return [Texts(tuple(columns), likeness.nanmean(1), Ranks.of(shortfall[~shortfall.isnan()]))]
+    likeness, chance = torch.stack(found, dim=1)
+    mean = (mean := likeness.nanmean(0))[~mean.isnan()]
+    if mostly_distinct(len(events.index.pairs), len(events)) and not {"better_match", "unsupported"} & set(
+        events.earlier
+    ):
+        score = Likeness(
+            f"likeness in {' and '.join(one.name for one in columns)}", -1, 1, Ranks.of(mean), tuple(columns)
+        )
+        if matches := fit_matches(events, score, shared_neighbours(events, ends)):
+            return [matches]
+    usual, share = likeness.nanmean(1), weaker_population(mean, 0, 1)
+    # Where many links join unlike texts, as a firm and half its subsidiaries do, that is no fault.
+    strangers = mean.quantile(share / 2) <= chance.nanmean(0).nanquantile(1 - CONSTANTS.rare)
+    share *= bool(strangers) and share < 3 * CONSTANTS.least_effect
+    shortfall = (usual[:, None] - likeness).nanmean(0)
+    return [Texts(tuple(columns), usual, Ranks.of(shortfall[~shortfall.isnan()]), share)]

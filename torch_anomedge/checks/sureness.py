@@ -11,9 +11,11 @@ from torch_anomedge.checks.rivals import claim_keys, claim_parts, mostly_distinc
 from torch_anomedge.checks.wording import number
 from torch_anomedge.graph.rows import Column
 from torch_anomedge.judging.constants import CONSTANTS
+from torch_anomedge.operators.overlap import row_overlap
+from torch_anomedge.operators.sparse import Pattern
 
 _HINTS = "confidence", "certainty", "similarity", "score", "probability", "distance"
-_MOST_TRIED = 3
+_MOST_TRIED, _MOST_NEIGHBOURS = 3, 64
 
 
 @dataclass(frozen=True, eq=False)
@@ -21,7 +23,7 @@ class Confidence:
     """One way to read a column as a confidence.
 
     Attributes:
-        name, place: The column's, among the rows' values.
+        name, place: The column's, among the rows' values; −1 for a measurement that stands in for one.
         sign: 1 if a higher value is the surer, and −1 if a lower one is.
         ranks: Of the fitted values, times `sign`.
     """
@@ -31,9 +33,12 @@ class Confidence:
     sign: int
     ranks: Ranks
 
+    def read(self, events: Events) -> Tensor:
+        return events.rows.values[self.place].values[events.row].float()
+
     def of(self, events: Events) -> Tensor:
         """Each event's value times `sign`, or the median where it has none."""
-        values = self.sign * events.rows.values[self.place].values[events.row].float()
+        values = self.sign * self.read(events)
         return values.where(~values.isnan(), self.ranks.sample[len(self.ranks.sample) // 2])
 
     def reversed(self) -> "Confidence":
@@ -68,6 +73,14 @@ class Links:
         """The key of each edge as a claim of either end, ascending, and the edge of each."""
         keys, order = claim_keys(self.ends, self.ends.flip(0)).flatten().sort()
         return keys, order % self.ends.shape[1]
+
+
+def shared_neighbours(events: Events, pairs: Tensor) -> Tensor:
+    """For each of `pairs`, the share of its lesser end's neighbours that the other has too."""
+    nodes, (keys, _) = events.rows.num_nodes, Links.of(events.ends, events.repeats).arcs()
+    pattern = Pattern.from_sorted(*claim_parts(keys), (nodes, nodes))
+    common = row_overlap(pattern, torch.ones_like(keys, dtype=torch.float32), pairs, limit=_MOST_NEIGHBOURS)
+    return common * (pairs[0] != pairs[1]) / pattern.offsets.diff()[pairs].amin(0).clamp(min=1)
 
 
 def candidates(events: Events) -> list[Confidence]:

@@ -6,9 +6,10 @@ from dataclasses import dataclass, replace
 import torch
 from torch import Tensor
 
-from torch_anomedge.checks.counting import Ranks, find
+from torch_anomedge.checks.counting import Ranks, find, scrambled
 from torch_anomedge.checks.events import Events
 from torch_anomedge.checks.evidence import Evidence
+from torch_anomedge.checks.populations import BINS, in_the_weaker, weaker_population
 from torch_anomedge.checks.rivals import claim_keys, claim_parts, wrong_with
 from torch_anomedge.checks.sureness import Confidence, Links
 from torch_anomedge.judging.constants import CONSTANTS
@@ -18,7 +19,6 @@ from torch_anomedge.operators.sparse import Pattern
 _STEPS, _STAYING = 4, 0.5
 # The random projection is made in blocks, and rows are compared in chunks, to save memory.
 _BLOCKS, _WIDTH, _CHUNK = 6, 32, 1 << 13
-_BINS, _SLOPE = 8, 4.0
 
 
 @dataclass(frozen=True, eq=False)
@@ -89,11 +89,7 @@ class Surroundings:
         blend = self.blend(cosine, sureness, events.link)
         # Ranks alone would tie all that lies beyond the sample.
         blend = self.blends.normal(blend) + CONSTANTS.rare * blend
-        if self.share:
-            cut = -float(torch.special.ndtri(torch.tensor(self.share)))
-            log_odds = _SLOPE * (blend - cut)
-        else:
-            log_odds = blend + math.log(CONSTANTS.rare)
+        log_odds = in_the_weaker(blend, self.share) if self.share else blend + math.log(CONSTANTS.rare)
         verdict = wrong_with("", log_odds, covers_links=True)
         low, apart = -below.log(), -self.cosines.below(cosine).log()
         pieces = [
@@ -139,27 +135,11 @@ def fit_surroundings(
     share = weaker_population(-(-cosine).log1p(), 0, 3) or weaker_population(cosine, 0, 1)
     # Where confident links form no clusters, the surroundings say little.
     part = 1.0 if share else min(1.0, max(0.0, agreement) / (3 * CONSTANTS.least_effect))
-    if not share and len(sureness.unique()) > 4 * _BINS:
+    if not share and len(sureness.unique()) > 4 * BINS:
         share = weaker_population(sureness, float(sureness.min()), float(sureness.max()))
         # Links that are merely less alike than exact copies still join nodes of one neighbourhood.
-        share *= bool(cosine[sureness <= sureness.quantile(share)].median() < 0.5)
+        random = walks.cosine(torch.stack([sample.ends[0], scrambled(sample.ends[1])]), 0 * sureness)
+        share *= bool(cosine[sureness <= sureness.quantile(share)].median() < (1 + random.median()) / 2)
     ranks = Ranks.of(cosine)
     measure = Surroundings(confidence, walks, ranks, Ranks.of(sample.link), ranks, part, share)
     return replace(measure, blends=Ranks.of(measure.blend(cosine, sureness, sample.link)))
-
-
-def weaker_population(values: Tensor, low: float, high: float) -> float:
-    """The share of `values` under the clearest valley in their histogram from `low` to `high`; 0 if none.
-
-    >>> round(weaker_population(torch.tensor([0.1] * 30 + [0.9] * 70), 0, 1), 2)
-    0.3
-    """
-    # Each bin is tried at two offsets, so that no valley is lost between bins.
-    halves = ((values - low) / (high - low) * 2 * _BINS).clamp(0, 2 * _BINS).long()
-    counts = halves.bincount(minlength=2 * _BINS + 1)[:-1].double()
-    height = counts[:-1] + counts[1:]
-    rim = height.cummax(0).values.minimum(height.flip(0).cummax(0).values.flip(0))
-    depth, valley = (((1 - CONSTANTS.least_effect) * rim - height) / (rim + height).sqrt().clamp(min=1)).max(
-        0
-    )
-    return float((halves <= valley).double().mean()) if depth > CONSTANTS.clear - 1 else 0.0
