@@ -12,6 +12,11 @@ use: null
 confidence: null
 # An edge file of earlier rows, with the same columns. Its rows serve as evidence, and are not scored.
 history: null
+# A file to save the fitted model to, with the run's verdicts. Beside `model`, it is that model after taking in
+# this run's rows and verdicts; both may name one file.
+save_model: null
+# A saved model, by which the rows are read and scored with no refit. A node table is needed only for new nodes.
+model: null
 # A table of signals, such as readings over time, with the nodes as its rows or its columns. They become the
 # features, and the solver is `admm`. With no edge file, the graph is learnt from them.
 signals: null

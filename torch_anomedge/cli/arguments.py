@@ -29,7 +29,8 @@ common uses:
   anomedge edges.csv                         your own graph
   anomedge edges.csv nodes.csv               with attributes of its nodes
   anomedge grants.csv users.csv files.csv    two kinds of node, each with its own table
-  anomedge today.csv history=earlier.csv     score new rows against old ones
+  anomedge edges.csv save_model=m.npz        keep what was learnt
+  anomedge today.csv model=m.npz             score new rows by it (or by history=edges.csv)
   anomedge books.db table=payments           a table of a database, or query="select ..."
   anomedge signals=speeds.csv                learn a graph from signals on its nodes
   anomedge edges.csv review=web              say which rows are really bad, and it learns
@@ -52,6 +53,7 @@ A solver's parameters that are left at null are chosen from the graph.
 #: Every key but those of a solver or a data set, as the help and the manual list them.
 KEY_GROUPS = {
     "what to check": "use, confidence, history",
+    "models": "save_model, model",
     "what to flag": "count, share, fdr, fail_above",
     "your verdicts": "verdicts, review, port",
     "how to work": "seed, device, dtype, scale_features",

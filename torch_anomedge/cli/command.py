@@ -10,7 +10,7 @@ from collections.abc import Sequence
 from torch_anomedge.cli.arguments import help_lines, parse_arguments
 from torch_anomedge.cli.failures import Refusal, explanation
 from torch_anomedge.cli.huge_pages import ask_for_huge_pages
-from torch_anomedge.cli.inputs import check_files_exist, check_one_source
+from torch_anomedge.cli.inputs import check_beside_model, check_files_exist, check_one_source
 from torch_anomedge.cli.overrides import read_overrides
 from torch_anomedge.cli.ranks import Processes
 from torch_anomedge.cli.startup import quick_imports
@@ -32,6 +32,7 @@ def main(argv: Sequence[str] | None = None) -> int:
                     return 0
             overrides = read_overrides(arguments)
             check_one_source(overrides)
+            check_beside_model(overrides)
             runs = not arguments.help and not arguments.cfg
             if runs and processes.leads:
                 check_files_exist(arguments, overrides, processes)

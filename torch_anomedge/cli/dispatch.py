@@ -94,6 +94,9 @@ def _check(jobs: list[Settings], task: Task, *, probes: bool) -> None:
         raise InputError(
             "Two jobs of this sweep would write to one folder. Put ${hydra.job.num} in hydra.sweep.subdir."
         )
+    models = [settings["save_model"] for settings in jobs if settings["save_model"] is not None]
+    if len(set(models)) < len(models):
+        raise InputError("Two jobs of this sweep would save one model. Put ${hydra:job.num} in save_model.")
 
 
 def _run(config: DictConfig, context: HydraContext, task: Task) -> int:

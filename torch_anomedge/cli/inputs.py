@@ -2,6 +2,7 @@
 
 import os
 import platform
+import warnings
 from collections.abc import Mapping
 from difflib import get_close_matches
 from pathlib import Path
@@ -9,7 +10,9 @@ from pathlib import Path
 from torch_anomedge.cli.arguments import STANDARD_INPUT, Arguments
 from torch_anomedge.cli.overrides import INPUT_KEYS, Override
 from torch_anomedge.cli.ranks import Processes
-from torch_anomedge.errors import InputError
+from torch_anomedge.errors import InputError, InputWarning
+
+_OF_THE_FIT = ("solver", "use", "confidence", "scale_features", "dtype")
 
 
 def check_one_source(overrides: Mapping[str, Override]) -> None:
@@ -24,6 +27,18 @@ def check_one_source(overrides: Mapping[str, Override]) -> None:
                     f"{key} is for built-in data sets, but the file {file.text} was given. "
                     "Leave one of them out."
                 )
+
+
+def check_beside_model(overrides: Mapping[str, Override]) -> None:
+    """A saved model has its own history, solver and checks."""
+    given = [key for key, override in overrides.items() if override.text != "null"]
+    if "model" not in given:
+        return
+    for key in {"history", "signals"}.intersection(given):
+        raise InputError(f"{key} cannot be used with model, which has its own rows. Leave one out.")
+    if unused := [key for key in given if key.partition(".")[0] in _OF_THE_FIT]:
+        message = f"{unused[0]} has no effect beside model, which keeps the settings that it was fitted with."
+        warnings.warn(message, InputWarning, stacklevel=1)
 
 
 def check_files_exist(arguments: Arguments, overrides: Mapping[str, Override], processes: Processes) -> None:

@@ -1,35 +1,33 @@
 """One job, from its settings to its files."""
 
-from contextlib import nullcontext
 from dataclasses import dataclass
 from pathlib import Path
 
-import torch
 from torch_geometric.data import Data
 
-from torch_anomedge.cli import sources, verdict_files
+from torch_anomedge.cli import scoring, sources, verdict_files
 from torch_anomedge.cli.connections import Peers
 from torch_anomedge.cli.learning import learn_from_signals
 from torch_anomedge.cli.listing import worst_first
 from torch_anomedge.cli.measures import measure
-from torch_anomedge.cli.printout import describe_input, describe_result
-from torch_anomedge.cli.settings import DETECT_KEYS, Settings
+from torch_anomedge.cli.printout import describe_input, describe_model, describe_result
+from torch_anomedge.cli.settings import Settings
 from torch_anomedge.cli.terminal import Terminal
-from torch_anomedge.detection import detect
 from torch_anomedge.errors import InputError
 from torch_anomedge.explanations.findings import findings_of
-from torch_anomedge.graph.canonical import as_graph
 from torch_anomedge.graph.row_reading import check_use
 from torch_anomedge.judging.flagging import check_rule
+from torch_anomedge.model import Model
 from torch_anomedge.recovery.communities import communities
 from torch_anomedge.recovery.recovering import check_edits, recover
 from torch_anomedge.report import render_report
 from torch_anomedge.report.answer import judged, unit
 from torch_anomedge.result import Result
 from torch_anomedge.runtime.phrases import counted
-from torch_anomedge.runtime.team import Group, assist, set_aside
+from torch_anomedge.runtime.team import assist
 from torch_anomedge.solvers import ALS, Solver
 from torch_anomedge.storage import check_out, write_outputs
+from torch_anomedge.storage.models import check_model_path, load_model
 from torch_anomedge.storage.origin import origin_of
 
 _COUNTS = {
@@ -65,6 +63,8 @@ def plan_job(settings: Settings, *, leads: bool) -> Plan:
     make = sources.bound(settings["solver"])
     if not (isinstance(make.func, type) and issubclass(make.func, Solver)):
         raise InputError(f"solver._target_ is {settings['solver']['_target_']}. Name a subclass of Solver.")
+    if leads and settings["save_model"] is not None:
+        check_model_path(settings["save_model"])
     if leads:
         check_out(settings["out"], sources.input_files(settings), settings["table_format"])
     return Plan(settings, make())
@@ -77,49 +77,41 @@ def run_job(plan: Plan, peers: Peers, terminal: Terminal) -> dict[str, float]:
     """
     settings = plan.settings
     device = peers.device(settings["device"])
-    if settings.get("signals") is not None and settings["edges"] is None:
-        return learn_from_signals(settings, device, terminal) if peers.processes.leads else {}
-    group = peers.group(settings["device"], sums=isinstance(plan.solver, ALS))
-    if group is not None and not peers.processes.leads:
-        assist(group, device)
+    learns = settings.get("signals") is not None and settings["edges"] is None
+    shared = not learns and settings["model"] is None
+    group = peers.group(settings["device"], sums=isinstance(plan.solver, ALS)) if shared else None
+    if not peers.processes.leads:
+        if group is not None:
+            assist(group, device)
         return {}
+    if learns:
+        return learn_from_signals(settings, device, terminal)
     with terminal.stage(f"Loading {sources.title(settings)}", settings["progress"]):
-        data, history = sources.load(settings)
-    use = sources.checks_to_make(settings, data, plan.solver)
+        model = None if settings["model"] is None else load_model(settings["model"], device=device)
+        data, history = sources.load(settings, model and model.recipe)
+    use = sources.checks_to_make(settings, data, plan.solver) if model is None else model.use
     if use:
         check_out(settings["out"], sources.input_files(settings), settings["table_format"], rows=True)
     verdict_files.check_readable(settings, data)
     terminal.show(describe_input(settings, data, history, terminal.width))
-    with terminal.stage(
-        f"Scoring the {'rows' if use else 'edges'} with {plan.solver.name}", settings["progress"]
-    ):
-        result = _detect(plan, data, history, use, device, group)
+    scorer = plan.solver.name if model is None else settings["model"]
+    with terminal.stage(f"Scoring the {'rows' if use else 'edges'} with {scorer}", settings["progress"]):
+        if model is None:
+            result, model = scoring.fitted(settings, plan.solver, data, history, use, device, group)
+        else:
+            result = scoring.scored(model, data, settings)
     result, verdicts = verdict_files.learn(result, data, settings, terminal, history)
     del history
-    return _deliver(result, data, settings, verdicts, terminal)
-
-
-def _detect(
-    plan: Plan,
-    data: Data,
-    history: Data | None,
-    use: tuple[str, ...],
-    device: torch.device,
-    group: "Group | None",
-) -> Result:
-    settings = plan.settings
-    place: Settings = {"device": device, "dtype": settings["dtype"] and getattr(torch, settings["dtype"])}
-    options: Settings = {key: settings[key] for key in (*DETECT_KEYS, "progress")} | {"group": group}
-    if use or history is not None:
-        return detect(data, plan.solver, use=use, history=history, **place, **options)
-    graph = as_graph(data, **place)
-    # In a shared solve this process, too, should hold no more than its own edges.
-    with nullcontext() if group is None else set_aside(data.stores):
-        return detect(graph, plan.solver, **options)
+    return _deliver(result, data, model if settings["save_model"] else None, settings, verdicts, terminal)
 
 
 def _deliver(
-    result: Result, data: Data, settings: Settings, verdicts: list[Path], terminal: Terminal
+    result: Result,
+    data: Data,
+    model: Model | None,
+    settings: Settings,
+    verdicts: list[Path],
+    terminal: Terminal,
 ) -> dict[str, float]:
     progress, origin = settings["progress"], origin_of(result, data)
     order = worst_first(result)
@@ -159,6 +151,9 @@ def _deliver(
             findings=findings,
             communities=labels,
         )
+    if model is not None:
+        with terminal.stage(f"Saving {settings['save_model']}", progress):
+            model = scoring.save(model, result, settings["save_model"])
     advice = verdict_files.next_step(settings, verdicts, origin)
     terminal.show(
         describe_result(
@@ -171,6 +166,7 @@ def _deliver(
             findings=findings,
             communities=labels,
             files=files,
+            saved="" if model is None else describe_model(model, settings["save_model"]),
             advice=advice,
             width=terminal.width,
         )

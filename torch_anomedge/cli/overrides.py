@@ -20,8 +20,10 @@ from torch_anomedge.runtime.phrases import unknown_name
 
 MAX_JOBS = 10_000
 #: The keys that name a file to read.
-INPUT_KEYS = (*POSITIONAL, "signals", "history", "verdicts")
-_PATHS = ("out", *INPUT_KEYS)
+INPUT_KEYS = (*POSITIONAL, "signals", "history", "model", "verdicts")
+#: Those that name a place to write to.
+OUTPUT_KEYS = ("out", "save_model")
+_PATHS = (*OUTPUT_KEYS, *INPUT_KEYS)
 # A comma in one of these is part of the name, as in source="Surname, name".
 _NAMES = (
     "source",

@@ -10,10 +10,12 @@ from torch_geometric.data import Data
 from torch_anomedge.cli import sources
 from torch_anomedge.cli.layout import labelled, table, wrapped
 from torch_anomedge.cli.listing import list_worst
+from torch_anomedge.cli.scoring import is_fit
 from torch_anomedge.cli.settings import Settings
 from torch_anomedge.explanations.findings import Findings
 from torch_anomedge.explanations.groups import some_names
 from torch_anomedge.explanations.nodes import Nodes
+from torch_anomedge.model import Model
 from torch_anomedge.report.answer import judge, unit
 from torch_anomedge.result import Result
 from torch_anomedge.runtime.phrases import counted
@@ -53,6 +55,7 @@ def describe_result(
     findings: Findings | None,
     communities: Tensor | None,
     files: Sequence[Path],
+    saved: str,
     advice: str,
     width: int | None,
 ) -> list[str]:
@@ -70,8 +73,14 @@ def describe_result(
         sizes = communities.bincount().tolist()
         facts["Communities"] = f"{len(sizes):,}, of {min(sizes):,} to {max(sizes):,} nodes"
     facts["Written"] = written(files)
+    facts["Model"] = saved
     facts["Next"] = advice if len(order) else ""
     return [*lines, "", *labelled(facts, width), "", *labelled(_solve(result, origin), width)]
+
+
+def describe_model(model: Model, path: str) -> str:
+    verdicts = "" if model.memory is None else f" and {counted(len(model.memory.row), 'verdict')}"
+    return f"{path}: it knows {counted(len(model.rows), 'row')}{verdicts}"
 
 
 def written(files: Sequence[Path]) -> str:
@@ -125,6 +134,8 @@ def _against_truth(result: Result, truth: Tensor, metrics: Mapping[str, float]) 
 def _solve(result: Result, origin: Origin) -> dict[str, str]:
     dtype, seconds = str(result.graph.dtype).removeprefix("torch."), sum(result.times.values())
     facts = {"Solver": f"{result.solver}, on {result.graph.device} in {dtype}, {seconds:.1f} s"}
+    if not is_fit(result):
+        return {"Solver": f"{facts['Solver']}, by the model as it was fitted"}
     for label, chosen in (("Chosen", True), ("Fixed", False)):
         values = {name: v for name, v in result.parameters.items() if (name in result.chosen) == chosen}
         facts[label] = ", ".join(f"{name}={_value(value)}" for name, value in values.items())

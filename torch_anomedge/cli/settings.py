@@ -47,7 +47,7 @@ _OWN_TYPES = {
     "review": bool | Literal["web"],
     "verdicts": str | Sequence[str] | None,
     "use": keys_of(detect, "use")["use"].annotation,
-    **dict.fromkeys(("history", "signals"), str | None),
+    **dict.fromkeys(("history", "signals", "model", "save_model"), str | None),
     "confidence": str | Literal[False] | None,
 }
 _TOP_KEYS = {

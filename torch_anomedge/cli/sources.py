@@ -23,22 +23,22 @@ from torch_anomedge.readers.signals import read_signals
 from torch_anomedge.solvers import Auto, Solver
 
 
-def load(settings: Settings) -> tuple[Data, Data | None]:
-    """The graph to score, and its history if it has one."""
-    data, history = _files(settings) if "edges" in settings else (_data_set(settings), None)
+def load(settings: Settings, recipe: Any = None) -> tuple[Data, Data | None]:
+    """The graph to score, and its history if it has one. `recipe` is how a model's own files were read."""
+    data, history = _files(settings, recipe) if "edges" in settings else (_data_set(settings), None)
     if (confidence := settings["confidence"]) is not None:
         for graph in (data, history) if history is not None else (data,):
             graph.edge_confidence = confidence or "none"
     return data, history
 
 
-def _files(settings: Settings) -> tuple[Data, Data | None]:
+def _files(settings: Settings, recipe: Any) -> tuple[Data, Data | None]:
     choices = {key: settings[key] for key in READER_KEYS}
     if settings["history"] is None:
-        data = read_graph(**choices)
+        data = read_graph(**choices, like=recipe)
         if settings["signals"] is not None:
             return with_signals(settings, data), None
-        if not data.num_edges and data.x is not None:
+        if not data.num_edges and data.x is not None and recipe is None:
             message = (
                 f"{title(settings)} has no edges. To learn a graph from a table, give it as signals=FILE."
             )
@@ -118,7 +118,9 @@ def bound(section: Mapping[str, Any]) -> partial[Any]:
 
 
 def input_files(settings: Settings) -> list[str]:
-    graphs = [settings[key] for key in (*POSITIONAL, "signals", "history") if settings.get(key) is not None]
+    graphs = [
+        settings[key] for key in (*POSITIONAL, "signals", "history", "model") if settings.get(key) is not None
+    ]
     return [*graphs, *(settings["verdicts"] or ())]
 
 

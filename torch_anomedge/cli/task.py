@@ -14,7 +14,7 @@ from torch_anomedge.cli.connections import Peers
 from torch_anomedge.cli.failures import explanation
 from torch_anomedge.cli.folders import from_start, job_folder
 from torch_anomedge.cli.job import plan_job, run_job
-from torch_anomedge.cli.overrides import INPUT_KEYS, Override
+from torch_anomedge.cli.overrides import INPUT_KEYS, OUTPUT_KEYS, Override
 from torch_anomedge.cli.settings import Settings, complete
 from torch_anomedge.cli.terminal import Terminal
 from torch_anomedge.cli.verdict_files import folder_beside
@@ -83,7 +83,7 @@ class Task:
             settings["out"] = job_folder(
                 settings["out"], hydra, sweep=self.sweep, follows_out=self.follows_out
             )
-        for key in filter(settings.get, ("out", *INPUT_KEYS)):
+        for key in filter(settings.get, (*OUTPUT_KEYS, *INPUT_KEYS)):
             if key == "verdicts":
                 settings[key] = [from_start(path, hydra) for path in settings[key]]
             else:

@@ -11,7 +11,14 @@ LINK = "link"
 NOTABLE_SHARE = 0.1
 _ALWAYS_NOTABLE = 10
 _WORST_LINKS = 0.02
+_ENOUGH = 1000
 _MEDIAN_OF = 100_000
+
+
+def is_batch(result: Result) -> bool:
+    """Whether the rows are too few beside their history to show what is usual among themselves."""
+    rows = result.rows
+    return rows is not None and len(rows) - rows.past < min(rows.past, _ENOUGH)
 
 
 def typical(part: Tensor) -> Tensor:
@@ -22,14 +29,20 @@ def typical(part: Tensor) -> Tensor:
 def excess(result: Result, columns: Tensor) -> dict[str, Tensor]:
     """How far each check's part in the score of each of `columns` is above that of a typical row."""
     parts = {LINK: result.score} if result.row_scores is None else result.reasons
-    return {name: part[columns] - typical(part) for name, part in parts.items() if name != "baseline"}
+    # A check's part is near 0 for an ordinary row.
+    alone = result.row_scores is not None and is_batch(result)
+    return {
+        name: part[columns] - (0 if alone else typical(part))
+        for name, part in parts.items()
+        if name != "baseline"
+    }
 
 
 def among_worst_links(result: Result, columns: Tensor) -> Tensor:
     """Whether the solver by itself puts the edge of each of `columns` among the very worst."""
     score, column_edge = result.solution.score, result.graph.column_edge
     edge = columns if column_edge is None else column_edge[columns]
-    if not len(score):
+    if not len(score) or is_batch(result):
         return torch.zeros_like(edge, dtype=torch.bool)
     some = score[:: max(1, len(score) // _MEDIAN_OF)]
     least = some.topk(max(1, int(_WORST_LINKS * len(some)))).values[-1]
@@ -38,6 +51,8 @@ def among_worst_links(result: Result, columns: Tensor) -> Tensor:
 
 def notable(result: Result, columns: Tensor) -> Tensor:
     """Whether each of `columns` is flagged, or ranks high enough for a reader to want its reason."""
+    if is_batch(result):
+        return result.flagged[columns] | (result.probability[columns] >= NOTABLE_SHARE)
     score = result.score[:: max(1, len(result.score) // _MEDIAN_OF)]
     count = min(len(score), max(_ALWAYS_NOTABLE, int(NOTABLE_SHARE * len(score))))
     least, own = torch.topk(score, count).values[-1], result.score[columns]

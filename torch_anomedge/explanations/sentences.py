@@ -14,7 +14,15 @@ from torch_anomedge.errors import InputError
 from torch_anomedge.explanations.formatting import at_most
 from torch_anomedge.explanations.links import LinkFacts, facts_of
 from torch_anomedge.explanations.nodes import Nodes, nodes_of
-from torch_anomedge.explanations.parts import LINK, NOTABLE_SHARE, among_worst_links, excess, notable, typical
+from torch_anomedge.explanations.parts import (
+    LINK,
+    NOTABLE_SHARE,
+    among_worst_links,
+    excess,
+    is_batch,
+    notable,
+    typical,
+)
 from torch_anomedge.graph.conversion import as_data, as_tensor
 from torch_anomedge.result import Result
 
@@ -154,6 +162,8 @@ def _link_sentences(
     parts = {name: (part[edge] - typical(part)).tolist() for name, part in solution.reasons.items()}
     score = solution.score.numpy(force=True)
     as_bad = 1 - np.sort(score).searchsorted(score[edge.numpy(force=True)]) / len(score)
+    # A rank among a day's few rows says nothing of the graph.
+    as_bad = np.ones_like(as_bad) if is_batch(result) else as_bad
     against = [
         sorted((name for name in parts if parts[name][place] > 0), key=lambda name: -parts[name][place])
         for place in range(len(edge))

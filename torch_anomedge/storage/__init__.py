@@ -2,6 +2,7 @@
 
 from torch_anomedge.explanations.findings import findings_of
 from torch_anomedge.storage.archive import FORMAT_VERSION, load_result
+from torch_anomedge.storage.models import load_model, save_model
 from torch_anomedge.storage.outputs import check_out, write_outputs
 from torch_anomedge.storage.verdicts import VerdictFile, append_verdict, read_verdicts
 
@@ -11,7 +12,9 @@ __all__ = [
     "append_verdict",
     "check_out",
     "findings_of",
+    "load_model",
     "load_result",
     "read_verdicts",
+    "save_model",
     "write_outputs",
 ]

@@ -7,8 +7,8 @@ import torch
 from torch import Tensor
 from torch_geometric.data import Data, HeteroData
 
-from torch_anomedge.storage.archive import plain
 from torch_anomedge.storage.cells import flat, typed
+from torch_anomedge.storage.containers import plain
 from torch_anomedge.storage.edge_lists import recovered_table
 from torch_anomedge.storage.node_columns import NodeColumns
 from torch_anomedge.storage.recovered import RecoveredEdges

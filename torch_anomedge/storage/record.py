@@ -13,7 +13,8 @@ import torch_geometric
 
 from torch_anomedge import __version__
 from torch_anomedge.result import Result
-from torch_anomedge.storage.archive import FORMAT_VERSION, RUN_FILE, plain
+from torch_anomedge.storage.archive import FORMAT_VERSION, RUN_FILE
+from torch_anomedge.storage.containers import plain
 
 _FORMAT = "torch_anomedge.run"
 
