@@ -96,7 +96,9 @@ def missing_links(result: Result, data: Any, count: int = 100) -> MissingLinks:
     found: dict[tuple[int, int], tuple[float, Lack | None]] = {}
     for each in habits.lacks(near, count):
         found.setdefault(_ordered(each.node, each.habit.target), (each.probability, each))
-    likely = missing_pairs(data, count, result.seed, result=result, missing_share=habits.share)
+    likely = missing_pairs(
+        data, count, result.seed, result=result, missing_share=habits.share, above=_LEAST_PROBABILITY
+    )
     for (first, second), probability in zip(
         likely.edge_index.T.tolist(), likely.probability.tolist(), strict=True
     ):
