@@ -9,6 +9,7 @@ import torch
 from torch_geometric.data import Data
 
 from torch_anomedge.graph.undirected import pair_keys
+from torch_anomedge.readers.attributes.comparisons import comparisons
 from torch_anomedge.readers.choices import Choices, checked_choices
 from torch_anomedge.readers.columns.names import meant_name
 from torch_anomedge.readers.edge_counts import count_edges, describe_edges
@@ -167,6 +168,9 @@ def read_graph(
     offer = find_offer(network, counts, choices)
     if recipe:
         network = _as_earlier(network, offer, recipe.roles)
+    compared = () if choices.values == [] else recipe.comparisons if recipe else comparisons(network)
+    if compared:
+        offer.checks["values"] = ", ".join(filter(None, [offer.checks.get("values"), *compared]))
 
     data = _as_data(network)
     offer.add_to(data)
@@ -182,13 +186,15 @@ def read_graph(
         attributes=network.attributes,
         roles=roles,
         edge_index=data.edge_index,
-        recipe=recipe or _recipe(network, roles, choices, selection.table),
+        recipe=recipe or _recipe(network, roles, choices, selection.table, compared),
         frame=kept_frame(edges, cells) if isinstance(cells, Table) and roles.shape == "edges" else None,
     )
     return data
 
 
-def _recipe(network: Network, roles: Roles, choices: Choices, table: str | None) -> Recipe:
+def _recipe(
+    network: Network, roles: Roles, choices: Choices, table: str | None, compared: tuple[str, ...]
+) -> Recipe:
     # Two lists of numbers may have none in common today, and one tomorrow.
     kinds, names = network.kinds, network.names
     distinct = kinds is not None and len(network.node_recipes) == 2 and all(network.node_recipes)
@@ -206,6 +212,7 @@ def _recipe(network: Network, roles: Roles, choices: Choices, table: str | None)
         table,
         network.node_recipes,
         distinct,
+        compared,
     )
 
 

@@ -48,6 +48,7 @@ class Recipe:
         table: The table of a database, if the user named one.
         nodes: For each kind of node, how its table was read; None if it had none.
         distinct_ids: Whether an id alone tells a node of either kind, at whichever end it stands.
+        comparisons: What of the two ends' own attributes is checked as a value of their row, in words.
 
     >>> from torch_anomedge import read_graph
     >>> history = read_graph({"payer": ["Ann", "Bo"], "payee": ["Bo", "Cy"], "amount": [12.5, 40]})
@@ -66,6 +67,7 @@ class Recipe:
     table: str | None = None
     nodes: tuple[NodeRecipe | None, ...] = ()
     distinct_ids: bool = False
+    comparisons: tuple[str, ...] = ()
 
     def __repr__(self) -> str:
         return f"Recipe(ends={self.roles.ends}, node_tables={sum(map(bool, self.nodes))})"

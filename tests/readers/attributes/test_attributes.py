@@ -199,3 +199,15 @@ def test_columns_that_say_the_same_count_once():
     assert torch.equal(data.x, with_table(once).x)
     assert "'airline_id' (says the same as 'carrier'), 'born' (says the same as 'age')" in summary(data)
     assert data.tables.attributes == ("carrier", "age", "size")
+
+
+def test_texts_are_offered_for_checking_only_where_linked_nodes_are_alike():
+    random = np.random.default_rng(0)
+    names = ["".join(random.choice([*"abcdefghijklmnop"], 9)) for _ in range(60)]
+    nodes = {"id": range(120), "name": [*names, *(f"{name[1:]}x" for name in names)]}
+    twins, strangers = ({"source": range(60), "target": 60 + np.roll(range(60), by)} for by in (0, 7))
+    data = read_graph(twins, nodes)
+    assert "values (the likeness of 'name')" in summary(data)
+    assert read_graph({"source": [0], "target": [1]}, like=data.tables.recipe).tables.use == ("values",)
+    assert read_graph(strangers, nodes).tables.use == read_graph(twins, nodes, values=False).tables.use == ()
+    assert with_table({"lat": [1, 2, 4], "lon": [7, 3, 5]}).tables.use == ("values",)
