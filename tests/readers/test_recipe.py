@@ -110,6 +110,12 @@ def test_new_nodes_types_and_categories_keep_their_names(history, read):
     assert data.edge_attr_names == history.edge_attr_names
 
 
+def test_a_decimal_mark_that_was_named_settles_only_what_the_cells_leave_open(read):
+    recipe = read("from;to;amount\na;b;3\nb;c;4\n", decimal="comma").tables.recipe
+    for cell, number in (("1.250", 1250), ("1,250", 1.25), ("12.75", 12.75)):
+        assert read(f"from\tto\tamount\na\tb\t{cell}\n", like=recipe).edge_attr.item() == number
+
+
 def test_a_file_without_a_header_keeps_its_separator_and_its_first_row(read):
     earlier = read("".join(f"Ann Lee {i};Bo, Ray, {i % 7}\n" for i in range(30)), separator=";", header=False)
     assert read("Source;Target, a, b\n", like=earlier.tables.recipe).node_names == ["Source", "Target, a, b"]
@@ -206,7 +212,7 @@ def test_a_recipe_holds_only_what_a_model_file_can(history):
 @pytest.mark.filterwarnings("ignore::torch_anomedge.errors.ReliabilityWarning")
 def test_the_graph_still_batches_recovers_and_saves(history, tmp_path):
     assert Batch.from_data_list([history, history]).coordinates.shape == (2 * N, 2)
-    assert recover(history, result=detect(history, "cosine")).node_texts == history.node_texts
+    assert recover(history, result=detect(history, "cosine", use=())).node_texts == history.node_texts
     torch.save(history, tmp_path / "graph.pt")
     assert torch.equal(read_graph(tmp_path / "graph.pt").x, history.x)
 

@@ -99,3 +99,14 @@ def test_objects_and_fixed_offsets_are_read_and_come_back_as_they_were():
     data = read_graph(pd.DataFrame(ends | {"time": times}))
     assert data.tables.edges["time"][0] == "2024-01-01 03:05:00+11:00"
     assert data.time.tolist() == [time.timestamp() for time in times]
+
+
+@pytest.mark.filterwarnings("ignore::torch_anomedge.errors.InputWarning")
+def test_a_row_of_several_edges_has_the_values_of_the_worst():
+    to = ["b@x.org; c@x.org", None, "c@x.org", "a@x.org; d@x.org; b@x.org"]
+    frame = pd.DataFrame({"from": [f"{name}@x.org" for name in "adbc"], "to": to}, index=[9, 3, 3, 1])
+    result, data = scored(frame)
+    found, score = to_frame(result, data), result.score.numpy()
+    np.testing.assert_array_equal(found["score"], [score[:2].max(), np.nan, score[2], score[3:].max()])
+    assert score[3:].min() < score[3:].max()
+    assert read_graph(frame[:1], like=data.tables.recipe).num_edges == 2

@@ -202,11 +202,10 @@ def _recipe(
         by_end = (kinds[network.index] == [[0], [1]]).all() and names.str.contains(r"^\d+$").all()
         distinct = not by_end and names.n_unique() == len(names)
     return Recipe(
-        roles,
+        replace(roles, decimal=roles.decimal or choices.decimal),
         tuple(network.table.frame.columns) if network.table else (),
         network.table.separator if network.table else None,
         choices.encoding,
-        choices.decimal,
         choices.day_first,
         choices.sheet,
         table,
@@ -218,7 +217,7 @@ def _recipe(
 
 def _following(recipe: Recipe, choices: Choices) -> Choices:
     """`choices`, with what the user said of the earlier file wherever they say nothing."""
-    said = {key: getattr(recipe, key) for key in ("encoding", "decimal", "day_first")}
+    said = {key: getattr(recipe, key) for key in ("encoding", "day_first")}
     open_keys = {key: value for key, value in said.items() if getattr(choices, key) is None}
     return replace(choices, like=recipe.roles, **open_keys)
 

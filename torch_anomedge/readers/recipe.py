@@ -42,7 +42,6 @@ class Recipe:
         columns: All columns of the edge table, in their order.
         separator: What separated them, in a text file.
         encoding: The code page, if the user named one.
-        decimal: The decimal mark, if the user named one.
         day_first: The order of day and month, if the user named one.
         sheet: The sheet of a workbook, if the user named one.
         table: The table of a database, if the user named one.
@@ -61,7 +60,6 @@ class Recipe:
     columns: tuple[str, ...] = ()
     separator: str | None = None
     encoding: str | None = None
-    decimal: str | None = None
     day_first: bool | None = None
     sheet: str | None = None
     table: str | None = None

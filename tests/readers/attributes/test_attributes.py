@@ -211,3 +211,9 @@ def test_texts_are_offered_for_checking_only_where_linked_nodes_are_alike():
     assert read_graph({"source": [0], "target": [1]}, like=data.tables.recipe).tables.use == ("values",)
     assert read_graph(strangers, nodes).tables.use == read_graph(twins, nodes, values=False).tables.use == ()
     assert with_table({"lat": [1, 2, 4], "lon": [7, 3, 5]}).tables.use == ("values",)
+
+
+def test_a_column_that_names_the_answer_is_left_out_and_said():
+    data = with_table({"isFraud": [0, 1, 0], "travel_class": [1, 1, 2], "price_index": [99, 104, 130]})
+    assert "Left out: 'isFraud' (a label" in summary(data)
+    assert "'travel_class' (2 categories), 'price_index' (number)" in summary(data)

@@ -15,13 +15,15 @@ from torch_anomedge.errors import InputError
 from torch_anomedge.readers.attributes.vectors import NUMBERED_RUN
 from torch_anomedge.readers.choices import Choices
 from torch_anomedge.readers.columns.identifiers import as_text
-from torch_anomedge.readers.columns.names import CODES, TRUTHS, plain, words
+from torch_anomedge.readers.columns.names import TRUTHS, names_answer, names_codes, plain, words
 from torch_anomedge.readers.quoting import listed, shown
 from torch_anomedge.readers.table import Table
 from torch_anomedge.readers.text.dates import parse_dates
 from torch_anomedge.readers.text.parsing import filled, parse_booleans, parse_numbers
 
 _LABELS = {"y", "label", "labels", "classlabel", "target", "split", *TRUTHS}
+#: These hint at the answer in a column of the edges, but a pupil has a class and a ship a flag.
+_PLAIN_FOR_NODES = {"label", "labels", "class", "split", "mask", "flag", "gt", "y", "target"}
 _OF_CLASSES = re.compile(r"(?i)label|class|communit|cluster|group|department|categor|partition|member")
 #: A column is of a kind if this share of its filled cells is.
 _MOST = 0.8
@@ -40,13 +42,24 @@ def choose_columns(table: Table, choices: Choices) -> tuple[list[str], list[tupl
         ignored |= set(columns).difference(choices.attributes)
     elif len(columns) < _VOCABULARY or not _is_vocabulary(table):
         coordinates = {"y"} if "x" in map(plain, columns) else set()
-        labels = [c for c in columns if plain(c) in _LABELS - coordinates or words(c)[-1:] == ["mask"]]
+        labels = [c for c in columns if plain(c) in _LABELS - coordinates or _names_label(c)]
         labels += columns[-1:] if _ends_with_class(table) else []
     labels = [name for name in labels if name not in ignored and name not in choices.kinds]
     uses = [(shown(name), "a label; name it in attributes= to use it") for name in labels]
     if ignored:
         uses.append((listed([name for name in columns if name in ignored], 3), "as asked"))
     return [name for name in columns if name not in ignored and name not in labels], uses
+
+
+def _names_label(name: str) -> bool:
+    """
+    >>> [_names_label(name) for name in ("isFraud", "fraud_flag", "val_mask", "travel_class", "flag")]
+    [True, True, True, False, False]
+    """
+    parts = words(name)
+    return parts[-1:] == ["mask"] or names_answer(
+        " ".join(word for word in parts if word not in _PLAIN_FOR_NODES)
+    )
 
 
 def _ends_with_class(table: Table) -> bool:
@@ -95,7 +108,9 @@ def find_kind(table: Table, name: str, text: pl.Series, choices: Choices) -> tup
         return "boolean", flags
     # The file's name stands in for that of its only column, as in `labels.txt`.
     by_file = not table.named and table.frame.width == 1 and _OF_CLASSES.search(Path(table.origin).name)
-    coded = bool(_names_codes(name) or by_file) and text.str.contains(r"^-?\d+(\.0)?$").all()
+    # An index of a node, such as that of prices, is more often a measure than a key.
+    named = names_codes([word for word in words(name) if word not in ("index", "idx")])
+    coded = bool(named or by_file) and text.str.contains(r"^-?\d+(\.0)?$").all()
     coded = coded or (not table.named and _are_class_codes(text))
     padded = text.str.contains(r"^0\d{2,}$").any() and text.str.contains(r"^\d+$").all()
     dialled = text.str.contains(r"^\+\d{1,3} \d[\d ]{5,}\d{4}$|^\+\d{10,15}$").sum() >= _MOST * text.count()
@@ -123,15 +138,6 @@ def _mostly(
                 return None
     values = parse_as(table, name, kind, choices)
     return values if values.count() >= share * text.count() else None
-
-
-def _names_codes(name: str) -> bool:
-    """
-    >>> [_names_codes(name) for name in ("dept_no", "Community", "group_size")]
-    [True, True, False]
-    """
-    parts = [word for word in words(name) if word not in ("no", "nr", "index", "idx") and not word.isdigit()]
-    return bool(CODES.intersection(parts[-1:]))
 
 
 def _are_class_codes(text: pl.Series) -> bool:
