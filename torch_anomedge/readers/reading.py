@@ -187,7 +187,7 @@ def read_graph(
         roles=roles,
         edge_index=data.edge_index,
         recipe=recipe or _recipe(network, roles, choices, selection.table, compared),
-        frame=kept_frame(edges, cells) if isinstance(cells, Table) and roles.shape == "edges" else None,
+        frame=kept_frame(edges, cells) if isinstance(cells, Table) and roles.shape != "matrix" else None,
     )
     return data
 
