@@ -1,40 +1,54 @@
-"""Remake docs/images/report.png: the top of the report on the tutorial's payments. It needs Chromium."""
+"""Remake docs/images/report.png: the live page on the tutorial's payments. It needs Chromium."""
 
 import io
 import runpy
 import shutil
+from contextlib import chdir
 from pathlib import Path
 from tempfile import TemporaryDirectory
 
 from PIL import Image
-from playwright.sync_api import sync_playwright
+from playwright.sync_api import expect, sync_playwright
 
 from torch_anomedge import detect, read_graph
-from torch_anomedge.report import render_report
+from torch_anomedge.report.live.server import Server
+from torch_anomedge.report.live.session import Session
+from torch_anomedge.storage.origin import origin_of
+from torch_anomedge.storage.verdicts.content import content_of
+from torch_anomedge.storage.verdicts.journal import Journal
 
 ROOT = Path(__file__).parents[1]
 PICTURE = ROOT / "docs" / "images" / "report.png"
-WIDTH = 1320
+MARKS = 2
 
 
-def write_report(folder: Path) -> Path:
-    runpy.run_path(str(ROOT / "examples" / "make_payments.py"))["main"](folder)
-    data, path = read_graph(folder / "payments.csv", folder / "accounts.csv"), folder / "report.html"
-    path.write_text(render_report(detect(data, use="all"), data, title="payments.csv"), encoding="utf-8")
-    return path
+def start_review() -> Session:
+    runpy.run_path(str(ROOT / "examples" / "make_payments.py"))["main"](Path())
+    data = read_graph("payments.csv", "accounts.csv")
+    result = detect(data, use="all")
+    journal = Journal("results/verdicts.csv", content_of(data, result))
+    return Session(result, origin_of(result, data), journal, "payments.csv")
 
 
 def main() -> None:
-    with TemporaryDirectory() as folder, sync_playwright() as playwright:
+    with (
+        TemporaryDirectory() as folder,
+        chdir(folder),
+        Server(start_review()) as server,
+        sync_playwright() as playwright,
+    ):
         browser = playwright.chromium.launch(executable_path=shutil.which("chromium"))
-        page = browser.new_page(viewport={"width": WIDTH, "height": 1400})
-        page.set_default_timeout(180_000)
-        # A page that is not opened from a file has no store for marks, and says so.
-        page.goto(write_report(Path(folder)).as_uri())
-        # An amount among its pair's other amounts shows best what the page is for.
-        page.locator("#edges tbody tr").filter(has_text="amount").first.click()
-        bottom = page.locator("#around").evaluate("part => part.getBoundingClientRect().bottom")
-        shot = page.screenshot(clip={"x": 0, "y": 0, "width": WIDTH, "height": bottom + 6})
+        page = browser.new_page(viewport={"width": 1280, "height": 900})
+        expect.set_options(timeout=120_000)
+        page.goto(server.address)
+        expect(page.locator("#neighbourhood")).to_be_visible()
+        for count in range(1, MARKS + 1):
+            is_wrong = page.inner_text("#own bdi >> nth=1") in Path("wrong.csv").read_text(encoding="utf-8")
+            page.keyboard.press("b" if is_wrong else "f")
+            expect(page.locator("h1")).to_contain_text(f"after {count} verdict")
+        expect(page.locator("#neighbourhood")).to_be_visible()
+        expect(page.locator("[aria-busy]")).to_have_count(0)
+        shot = page.screenshot()
     Image.open(io.BytesIO(shot)).convert("RGB").quantize(256, Image.Quantize.MAXCOVERAGE).save(
         PICTURE, optimize=True
     )

@@ -280,3 +280,16 @@ def test_with_no_ground_for_a_cut_off_no_probability_is_given(show):
     assert {row[3] for row in table(page, "#edges")} == {"unknown"}
     page = show(render_report(scripted_result(data, torch.linspace(0.002, 0, 80)), data))
     expect(page.locator("#standing")).to_contain_text("<1%, which does not show that it is fine")
+
+
+def test_removed_restored_and_lost_edges_are_drawn_and_counted(show):
+    data = named_path("abcde")
+    data.edge_anomalous = torch.tensor([True, False, False, True])
+    data.missing_edge_index = torch.tensor([[2, 0, 1], [0, 3, 4]])
+    result = scripted_result(data, [0.9, 0.8, 0.1, 0.1])
+    page = show(
+        render_report(result, data, recovered=scripted_recovery(result, added=[(0, 2), (0, 4), (0, 3)]))
+    )
+    expect(page.locator("#repairs")).to_contain_text("1 of 2 inserted edges were removed, and 2 of 3 deleted")
+    drawn = [page.get_attribute(f"#graph > .{kind}", "d").count("M") for kind in ("flagged", "added", "lost")]
+    assert drawn == [2, 3, 1]

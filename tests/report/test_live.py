@@ -1,7 +1,6 @@
 """The live page as a reader meets it: in a real browser, against the real server."""
 
 import csv
-import os
 import shutil
 import socket
 import threading
@@ -95,6 +94,8 @@ def test_learning_changes_the_queue_but_not_the_row_in_hand(serve, tab, payments
 def test_two_tabs_agree_and_a_mark_that_cannot_be_saved_is_not_shown(serve, tab, payments, tmp_path):
     server = serve(*payments)
     one, other = tab(server), tab(server)
+    other.get_by_role("button", name="Marked").click()
+    expect(other.locator("#listed")).to_contain_text("0 rows")
     one.keyboard.press("b")
     expect(other.locator("#chosen-marks .bad")).to_have_attribute("aria-pressed", "true")
     other.click("#chosen-marks .fine")
@@ -180,7 +181,7 @@ def test_firefox_marks_searches_and_follows_another_tab(serve, saved, tmp_path, 
     with socket.create_server(("127.0.0.1", 0)) as free:
         port = free.getsockname()[1]
     firefox = driver.marionette.Marionette(
-        bin=binary, port=port, headless=True, gecko_log=os.devnull, workspace=str(tmp_path)
+        bin=binary, port=port, headless=True, gecko_log=str(tmp_path / "gecko.log"), workspace=str(tmp_path)
     )
 
     def wait_for(selector, text):

@@ -2,12 +2,15 @@
 
 import http.client
 import json
+from itertools import cycle
 from urllib.parse import urlsplit
 
 import pytest
 import torch
 from support.scripted import named_path, scripted_result
+from torch_geometric.data import Data, HeteroData
 
+from torch_anomedge import detect
 from torch_anomedge.errors import InputError
 from torch_anomedge.readers.verdicts.lines import Mark
 from torch_anomedge.report.live.outlook import outlook
@@ -102,3 +105,40 @@ def test_more_review_is_said_to_find_little_only_when_both_the_marks_and_the_mod
     # Fine rows from the end of the list show nothing of those at its top.
     assert not said(RESULT, [(c, "fine") for c in range(80, 100)]).spent
     assert said(few, [(c, "fine") for c in range(100)]).advice == "The review is complete."
+
+
+def both_ways():
+    index = torch.tensor([[0, 1, 1, 2, 2, 3, 3], [1, 0, 2, 1, 3, 2, 3]])
+    return Data(edge_index=index, x=torch.eye(4).to_sparse()), {}
+
+
+def shared_ids():
+    data = HeteroData()
+    data["user"].num_nodes = data["film"].num_nodes = 3
+    data["user", "rates", "film"].edge_index = torch.tensor([[0, 1, 0, 2], [1, 0, 1, 2]])
+    data["user", "follows", "user"].edge_index = torch.tensor([[0], [1]])
+    return data, {"use": "all"}
+
+
+def against_a_history():
+    index, time = torch.tensor([[0, 1, 2, 2], [1, 2, 0, 2]]), torch.arange(4.0)
+    past = Data(edge_index=torch.tensor([[0, 4, 3], [1, 1, 4]]), time=time[:3] - 9, x=torch.eye(5))
+    return Data(edge_index=index, time=time, x=torch.eye(5)[:3]), {"use": "all", "history": past}
+
+
+@pytest.mark.parametrize("make", [both_ways, shared_ids, against_a_history])
+@pytest.mark.filterwarnings("ignore::torch_anomedge.errors.AnomedgeWarning")
+def test_every_entry_of_any_kind_of_graph_is_shown_and_keeps_its_own_mark(serve, make):
+    data, options = make()
+    result = detect(data, "jaccard", **options)
+    server, given = serve(result, data), {}
+    columns = json.loads(ask(server, "/list", {"sort": 1})[1])["batch"]["rows"]["column"]
+    assert len(columns) == (len(result.score) if options else result.graph.num_edges)
+    for column, verdict in zip(columns, cycle(["bad", "fine"])):
+        given[str(column)] = [verdict, "", ""]
+        assert ask(server, "/evidence", {"column": column})[0] == 200
+        assert ask(server, "/mark", {"column": column, "verdict": verdict})[0] == 200
+    assert [ask(server, "/findings", {"kind": kind})[0] for kind in ("suspects", "missing")] == [200, 200]
+    del given[str(columns[0])]
+    state = json.loads(ask(serve(result, data), "/mark", {"column": columns[0], "verdict": ""})[1])
+    assert state["marks"] == given

@@ -19,6 +19,7 @@ from torch_anomedge.report.fields import Field, field_of
 from torch_anomedge.report.findings import listed_findings
 from torch_anomedge.report.layout import lay_out
 from torch_anomedge.report.marking import Marking
+from torch_anomedge.report.repairs import Repairs
 from torch_anomedge.report.standing import Standing
 from torch_anomedge.report.user_columns import column_names
 from torch_anomedge.result import Result
@@ -64,6 +65,7 @@ class Content:
         result: Result,
         origin: Origin,
         recovered: RecoveredEdges | None,
+        repairs: Repairs | None,
         files: Sequence[Any],
         findings: Findings | None,
     ) -> None:
@@ -78,7 +80,7 @@ class Content:
             else _ALL_LISTED
         )
         self._whole = shared_content(result, self._entries, len(self._standing.ranked))
-        self._whole["overview"] = _overview(result, recovered)
+        self._whole["overview"] = _overview(result, recovered, repairs)
         self._sentences = self._entries.sentences(result, self._columns(_ALL_TOLD, _MOST_TOLD, 1)[1])
 
     def listing(self, share: float) -> dict[str, Any]:
@@ -140,7 +142,9 @@ def _curves(result: Result) -> list[dict[str, Any]]:
     return curves[:_MAX_CURVES]
 
 
-def _overview(result: Result, recovered: RecoveredEdges | None) -> dict[str, Any] | None:
+def _overview(
+    result: Result, recovered: RecoveredEdges | None, repairs: Repairs | None
+) -> dict[str, Any] | None:
     if (layout := lay_out(result)) is None:
         return None
     graph = result.graph
@@ -149,6 +153,7 @@ def _overview(result: Result, recovered: RecoveredEdges | None) -> dict[str, Any
         "community": layout.community.tolist(),
         "observed": _entries(graph.edges, graph.weight, result.edge_flagged),
         "recovered": recovered and _entries(*recovered),
+        "stillMissing": [] if repairs is None else repairs.still_missing.T.tolist(),
     }
 
 

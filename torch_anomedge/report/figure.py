@@ -4,7 +4,7 @@ from textwrap import fill
 from typing import TYPE_CHECKING
 
 from torch_anomedge.explanations.formatting import percent, shorten
-from torch_anomedge.report.answer import judge, unit
+from torch_anomedge.report.answer import has_ground, judge, unit
 from torch_anomedge.report.distribution import histogram
 from torch_anomedge.report.entries import worst_few
 from torch_anomedge.report.layout import Layout, lay_out
@@ -48,7 +48,9 @@ def _draw_worst(axes: "Axes", result: Result) -> None:
     labels = [f"{shorten(row.source, 16)} {joint} {shorten(row.target, 16)}" for row in rows]
     axes.set_yticks(places, labels, parse_math=False)
     chances = axes.secondary_yaxis("right")
-    chances.set_yticks(places, [percent(row.probability) for row in rows])
+    chances.set_yticks(
+        places, [percent(row.probability) if has_ground(result) or row.flagged else "?" for row in rows]
+    )
     chances.set_ylabel("probability")
     axes.grid(axis="y", color="0.92")
     axes.set(

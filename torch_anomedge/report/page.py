@@ -18,9 +18,10 @@ from torch_geometric.data import Data
 from torch_anomedge import __version__
 from torch_anomedge.explanations.findings import Findings
 from torch_anomedge.explanations.formatting import percent, shorten, spoken
-from torch_anomedge.report.answer import judge, judged, unit
+from torch_anomedge.report.answer import has_ground, judge, judged, unit
 from torch_anomedge.report.content import Content
 from torch_anomedge.report.entries import worst_few
+from torch_anomedge.report.repairs import repairs_of
 from torch_anomedge.report.user_columns import MAX_COLUMNS
 from torch_anomedge.result import Result
 from torch_anomedge.runtime.phrases import counted
@@ -77,10 +78,12 @@ def render_report(
     """
     origin = origin_of(result, data)
     nominal = None if recovered is None else recovered_edges(recovered, result.graph)
+    repairs = repairs_of(nominal, result.graph, origin)
     files = [verdicts] if isinstance(verdicts, str | PathLike) else verdicts
-    content = Content(result, origin, nominal, files, findings) if len(judged(result)[0]) else None
+    content = Content(result, origin, nominal, repairs, files, findings) if len(judged(result)[0]) else None
     context = {
         "metrics": metrics or {},
+        "repairs": repairs,
         "recovery": nominal is not None and changes(nominal, result.graph),
         "rows_removed": rows_removed(recovered, result) if recovered is not None and result.use else None,
     }
@@ -109,7 +112,7 @@ def render_page(
         "data": content,
         "embedded": content and _embedded(content),
     }
-    context |= {"live": False, "metrics": {}, "recovery": None, "rows_removed": None} | more
+    context |= {"live": False, "metrics": {}, "recovery": None, "repairs": None, "rows_removed": None} | more
     return as_utf8(_templates().get_template("report.html.jinja").render(context)).decode()
 
 
@@ -133,7 +136,9 @@ def _embedded(content: dict[str, Any]) -> Markup:
 def summary_html(result: Result) -> str:
     """The answer and the five worst rows or edges, as a notebook shows a result."""
     template = _templates().get_template("summary.html.jinja")
-    return template.render(result=result, answer=judge(result), worst=worst_few(result, 5))
+    return template.render(
+        result=result, answer=judge(result), worst=worst_few(result, 5), grounded=has_ground(result)
+    )
 
 
 def _value(value: Any) -> str:

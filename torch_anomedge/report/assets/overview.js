@@ -9,14 +9,15 @@ function showOverview(overview) {
   if (overview.recovered) markers.push(showMatrix("recovered", overview, "added"));
 }
 
-function showGraph({ position, community, observed }) {
+function showGraph({ position, community, observed, recovered, stillMissing }) {
   const [width, height] = [widthOf("graph"), 350];
   const reach = [0, 1].map((axis) => Math.max(0.05, ...position.map((point) => Math.abs(point[axis]))));
   const places = position.map(([x, y]) => ({
     x: width / 2 + (x / reach[0]) * width * 0.43, y: 6 + height / 2 + (y / reach[1]) * (height / 2 - 22),
   }));
   const line = (a, b) => `M${places[a].x} ${places[a].y}L${places[b].x} ${places[b].y}`;
-  const lines = (mark) => observed.filter((entry) => entry[3] === mark).map(([a, b]) => line(a, b)).join("");
+  const lines = (edges) => edges.map(([a, b]) => line(a, b)).join("");
+  const marked = (edges, mark) => (edges ?? []).filter((entry) => entry[3] === mark);
   const radius = Math.min(9, 2.5 + width / 25 / Math.sqrt(places.length));
   const colour = (node) => (data.grouping ? groupColour(node) : PALETTE[community[node]] ?? NEUTRAL);
   const name = (node, kind) => svg("text",
@@ -27,8 +28,10 @@ function showGraph({ position, community, observed }) {
   const [under, over] = [svg("g", {}), svg("g", {})];
 
   draw("graph", width, height, [
-    svg("path", { d: lines(0), class: observed.length > 200 ? "link aside" : "link" }),
-    svg("path", { d: lines(1), class: "link flagged" }),
+    svg("path", { d: lines(marked(observed, 0)), class: observed.length > 200 ? "link aside" : "link" }),
+    svg("path", { d: lines(marked(observed, 1)), class: "link flagged" }),
+    svg("path", { d: lines(stillMissing), class: "link lost" }),
+    svg("path", { d: lines(marked(recovered, 1)), class: "link added" }),
     under,
     // The worst edges come last, so that they take the click where edges cross.
     [...worst.values()].reverse().map(([a, b]) => hitArea(a, b, line(a, b))),
@@ -39,6 +42,8 @@ function showGraph({ position, community, observed }) {
   put(
     byId("graph-legend"),
     key("var(--flagged)", "line", "flagged"),
+    marked(recovered, 1).length > 0 && key("var(--added)", "line dashed", "added by recovery"),
+    stillMissing.length > 0 && key("var(--ink)", "line dotted", "deleted, and still missing"),
     data.grouping ? groupKeys(places.keys()) : html("span", {}, "Colours are communities, found without the flagged edges."),
     html("span", {}, "Click an edge to inspect it."),
   );

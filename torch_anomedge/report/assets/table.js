@@ -136,7 +136,7 @@ function refresh(start = 0, order = undefined, pick = (entries) => (entries.incl
   awaited = asked + 1;
   showControls();
   if (!listsEntries()) return showFindings(view.list, (answered = ++asked));
-  if (!isReviewing()) return load(() => source.find(query(), start, order), pick);
+  if (!isReviewing()) return load(async () => ({ marks: source.markCount(), ...await source.find(query(), start, order) }), pick);
   return load(() => reviewList([]), (entries) => entries.find((entry) => !verdictOf(entry.column)) ?? entries[0]);
 }
 
@@ -145,6 +145,8 @@ function followLearning() {
   if (!isSettled()) return setTimeout(followLearning, 50);
   if (!listsEntries()) return view.list === "suspects" && refresh();
   if (isReviewing()) return load(() => reviewList(shown.entries));
+  // Another tab has marked more.
+  if (view.list === "marked" && source.markCount() > shown.marks) return refresh(shown.start);
   return load(async () => ({ ...shown, stale: true, entries: await source.entries(shown.entries.map((entry) => entry.column)) }));
 }
 

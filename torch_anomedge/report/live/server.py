@@ -50,7 +50,9 @@ class Server:
         self.port: int = self._socket.getsockname()[1]
         self.address = f"http://{LOOPBACK}:{self.port}/?token={self._token}"
         self.finished = threading.Event()
-        self._marking, self._learning, self._reading = (ThreadPoolExecutor(1) for _ in range(3))
+        # Missing links may take seconds to find, so they have a worker of their own.
+        self._workers = [ThreadPoolExecutor(1) for _ in range(4)]
+        self._marking, self._learning, self._reading, self._finding = self._workers
         self._tabs: set[web.WebSocketResponse] = set()
         self._learner: asyncio.Task[None] | None = None
         self._trouble = ""
@@ -70,7 +72,7 @@ class Server:
             self._loop.call_soon_threadsafe(self._loop.stop)
             self._thread.join()
             self._loop.close()
-            for worker in (self._marking, self._learning, self._reading):
+            for worker in self._workers:
                 worker.shutdown(cancel_futures=True)
 
     def _await(self, work: Coroutine[Any, Any, None]) -> None:
@@ -124,7 +126,9 @@ class Server:
         return web.Response(text=await self._run(self._reading, self._session.page), content_type="text/html")
 
     async def _read(self, request: web.Request) -> web.Response:
-        return _json(await self._run(self._reading, await self._asked(request, request.match_info["name"])))
+        name = request.match_info["name"]
+        worker = self._finding if name == "findings" else self._reading
+        return _json(await self._run(worker, await self._asked(request, name)))
 
     async def _mark(self, request: web.Request) -> web.Response:
         mark = await self._asked(request, "mark")

@@ -43,8 +43,8 @@ class _Learnt:
 class Session:
     """A review of `result`, which has no verdicts, whose marks go to `journal`.
 
-    Three threads may work at once: one that marks, one that learns, and one for the rest. Each replaces
-    what the others read and never changes it, so a mark waits neither for the model nor for a search.
+    Marking, learning, `findings` and the other questions may each have a thread. Each replaces what the
+    others read and never changes it, so a mark waits neither for the model nor for a search.
     """
 
     def __init__(self, result: Result, origin: Origin, journal: Journal, title: str | None = None) -> None:

@@ -40,7 +40,9 @@ def append_verdict(
     Raises:
         InputError: If the file has other columns. It is left as it was.
     """
-    Journal(path, content_of(data, result)).put(int(column), Mark(BAD if bad else FINE, drawn))
+    journal = Journal(path, content_of(data, result))
+    old = journal.marks.get(int(column), Mark(""))
+    journal.put(int(column), Mark(BAD if bad else FINE, old.drawn or drawn, old.note))
 
 
 def can_append(path: Path, content: Content) -> bool:
