@@ -102,7 +102,8 @@ class _SQLite:
             self.connection.close()
             # With a write-ahead log, even a reader makes files beside the database, which a read-only folder
             # forbids. Where there is no log, the database itself is whole.
-            if error.sqlite_errorcode == sqlite3.SQLITE_BUSY or list(path.parent.glob(f"{path.name}-*")):
+            logged = any(Path(f"{path.resolve()}-{log}").exists() for log in ("wal", "journal"))
+            if logged or error.sqlite_errorcode == sqlite3.SQLITE_BUSY:
                 raise InputError(f"{origin} is in use: {error}. Try again once it is written.") from None
             self.connection = sqlite3.connect(f"{path.as_uri()}?immutable=1", uri=True)
         # ATTACH and VACUUM INTO could write other files, though this one is read-only.
