@@ -6,6 +6,7 @@ from functools import partial
 import networkx as nx
 import numpy as np
 import torch
+from made_up_graphs import routes
 from real_graphs import Case
 from torch_geometric.data import Data
 
@@ -63,6 +64,22 @@ def ratings(*, seed: int = 0, size: int = 1000) -> Data:
     data = _clean([user, -1 - film], seed, edge_attr=stars[:, None])
     data.edge_attr_names = ["stars"]
     return data
+
+
+def likes(*, seed: int = 0, size: int = 1000) -> Data:
+    """`ratings` as a category: whether the user liked the film."""
+    data = ratings(seed=seed, size=size)
+    data.edge_attr, data.edge_attr_names = (data.edge_attr > 3).float(), ["liked"]
+    data.edge_attr_categories = {"liked": ("no", "yes")}
+    return data
+
+
+def holdings(*, seed: int = 0, size: int = 1000) -> Data:
+    """Each firm's few owners, weighted by their shares of it."""
+    random = np.random.default_rng(seed)
+    firm, owner = np.unique(random.integers(size // 2, size=(2, size)), axis=1)
+    stake = random.exponential(size=len(firm))
+    return _clean([-1 - owner, firm], seed, edge_weight=(stake / np.bincount(firm, stake)[firm]).astype("f"))
 
 
 def organisation(*, seed: int = 0, size: int = 1000) -> Data:
@@ -153,6 +170,9 @@ CLEAN = {
     "nearest_neighbours": Case(nearest_neighbours, ("direction",)),
     "weighted_neighbours": Case(partial(nearest_neighbours, weighted=True), ("direction", "values")),
     "ratings": Case(ratings, ("direction", "values")),
+    "likes": Case(likes, ("direction", "values")),
+    "holdings": Case(holdings, ("direction", "values")),
+    "routes": Case(lambda seed, size: routes(seed=seed, planted=0), ("values",)),
     "organisation": Case(organisation, ("direction", "type")),
     **{
         f"ledger_{kind.replace(' ', '_')}": Case(partial(ledger, kind), _LEDGER)

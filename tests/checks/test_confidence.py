@@ -1,38 +1,17 @@
 """A column counts as a confidence as far as the graph bears it out, whatever its name."""
 
-from functools import cache
-
 import networkx as nx
 import pytest
 import torch
 from support.measuring import Fitted, f1
-from torch_geometric.data import Data
+from support.rival_makers import clusters, noise, with_columns
 
 from torch_anomedge import detect
 from torch_anomedge.checks.confidence import fit_confidence
-from torch_anomedge.checks.populations import weaker_population
+from torch_anomedge.checks.populations import weaker_share
 from torch_anomedge.metrics import average_precision
 
 pytestmark = pytest.mark.filterwarnings("ignore::torch_anomedge.errors.ReliabilityWarning")
-
-
-def noise(count, seed=0):
-    return torch.rand(count, generator=torch.Generator().manual_seed(seed))
-
-
-def with_columns(index, **columns):
-    values = torch.stack(list(columns.values()), dim=1)
-    return Data(
-        edge_index=index, edge_attr=values, edge_attr_names=list(columns), num_nodes=int(index.max()) + 1
-    )
-
-
-@cache
-def clusters(across=0.003):
-    """The links of 50 clusters, the mask of those between two, and a confidence that overlaps much."""
-    index = torch.tensor(list(nx.planted_partition_graph(50, 10, 0.6, across, seed=0).edges)).T
-    wrong = index[0] // 10 != index[1] // 10
-    return index, wrong, 0.7 * noise(len(wrong)) + 0.3 * ~wrong
 
 
 @pytest.mark.parametrize("name", ["uncertainty", "dissimilarity", "confidence"])
@@ -91,7 +70,7 @@ def test_a_pile_of_exact_copies_is_no_population_of_the_right_ones():
 
 @pytest.mark.parametrize("power", [0.3, 1, 3])
 def test_chance_makes_no_valley(power):
-    assert not any(weaker_population(noise(size, size) ** power, 0, 1) for size in range(20, 2000, 40))
+    assert not any(weaker_share(noise(size, size) ** power, 0, 1) for size in range(20, 2000, 40))
 
 
 def test_a_new_link_is_judged_about_as_if_it_had_been_fitted():

@@ -1,33 +1,10 @@
 """Values of a relation are rivals where most nodes have one, and more have many than its law allows."""
 
-import random
-
 import pytest
-import torch
 from support.measuring import events_of
-from torch_geometric.data import Data
+from support.rival_makers import PEOPLE, facts
 
 from torch_anomedge.checks.registry import Measures
-
-PEOPLE = 500
-
-
-def facts(births, extra=()):
-    """People with `births(person)` birthplaces, an employer and some skills. Cities lie in countries."""
-    draw = random.Random(0)
-    rows = [(PEOPLE + city, 3, PEOPLE + 100 + city % 4) for city in range(40)]
-    for person in range(PEOPLE):
-        rows += [(person, 0, PEOPLE + city) for city in draw.sample(range(40), births(person))]
-        rows += [(person, 1, PEOPLE + 40 + draw.randrange(10))]
-        rows += [(person, 2, PEOPLE + 50 + skill) for skill in draw.sample(range(30), draw.randint(1, 8))]
-    head, relation, tail = torch.tensor([*rows, *extra]).T
-    names = "born_in", "works_at", "knows", "lies_in"
-    return Data(
-        edge_index=torch.stack([head, tail]),
-        edge_type=relation,
-        edge_type_names=names,
-        num_nodes=PEOPLE + 104,
-    )
 
 
 def crowded(data):

@@ -7,32 +7,12 @@ import networkx as nx
 import pytest
 import torch
 from support.measuring import Fitted, f1
-from torch_geometric.data import Data
+from support.rival_makers import candidates, listed
 
 from torch_anomedge import detect
 from torch_anomedge.checks import matches
 from torch_anomedge.checks.confidence import fit_confidence
 from torch_anomedge.checks.matches import Matches
-
-RECORDS = 300
-
-
-def listed(scores, nodes=4 * RECORDS):
-    weight = torch.tensor(list(scores.values()))
-    return Data(edge_index=torch.tensor(list(scores)).T, edge_weight=weight, num_nodes=nodes)
-
-
-def candidates(copies=1, wrong=3, contested=1.0):
-    """Each copy has its record and some others. How alike they all are depends on the record's family."""
-    draw, scores, bad = random.Random(0), {}, []
-    for copy in range(copies * RECORDS):
-        record = copy % RECORDS
-        family, level = record // 10 * 10, 0.3 + 0.3 * (record // 10 % 3) / 2
-        others = draw.sample([n for n in range(family, family + 10) if n != record], wrong)
-        for other in [record, *others * (draw.random() < contested)]:
-            scores[other, RECORDS + copy] = level + draw.gauss(0.25 * (other == record), 0.035)
-            bad.append(other != record)
-    return listed(scores), torch.tensor(bad)
 
 
 @pytest.mark.parametrize("shape", [{}, {"copies": 3}, {"wrong": 1, "contested": 0.15}], ids=str)

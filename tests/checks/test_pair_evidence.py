@@ -1,14 +1,13 @@
 """Distance and likeness of texts count where linked nodes are nearer or more alike than random ones."""
 
 import math
-import random
-from functools import cache
 
 import pytest
 import torch
 from sklearn.feature_extraction.text import TfidfVectorizer
 from sklearn.metrics.pairwise import haversine_distances
 from support.measuring import Fitted, events_of, f1
+from support.rival_makers import PAIRS, TWINS, WRONG, names, places, twins
 from torch_geometric.data import Data
 
 from torch_anomedge import detect
@@ -17,33 +16,6 @@ from torch_anomedge.checks.pair_texts import fit_texts, trigrams
 from torch_anomedge.metrics import average_precision
 
 pytestmark = pytest.mark.filterwarnings("ignore::torch_anomedge.errors.ReliabilityWarning")
-
-PAIRS = 300
-#: Each node is linked to its twin, but every tenth to another's. The links alone show nothing.
-WRONG = torch.arange(PAIRS) % 10 == 0
-TWINS = torch.stack([torch.arange(PAIRS), PAIRS + (torch.arange(PAIRS) + 10 * WRONG) % PAIRS])
-
-
-def twins(**nodes):
-    return Data(edge_index=TWINS, num_nodes=2 * PAIRS, **nodes)
-
-
-@cache
-def places():
-    """Twins lie within a degree or two, and the first few on both sides of the date line."""
-    random = torch.rand(2, PAIRS, 2, generator=torch.Generator().manual_seed(0), dtype=torch.float64)
-    home = (random[0] - 0.5) * torch.tensor([120, 360])
-    home[:10, 1] = 179.99
-    both = torch.cat([home, home + random[1]])
-    both[:, 1] = (both[:, 1] + 180) % 360 - 180
-    return both
-
-
-@cache
-def names():
-    draw = random.Random(0)
-    right = ["".join(draw.choices("abcdefghiklmnoprstu", k=14)) for _ in range(PAIRS)]
-    return right + [name[:n] + "x" + name[n + 1 :] for name in right for n in [draw.randrange(14)]]
 
 
 def test_kilometres_are_scikit_learns():

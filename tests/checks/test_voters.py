@@ -1,39 +1,15 @@
 """Votes on one question compete, each with its voter's weight. A mere habit is no vote."""
 
-import random
 import re
 from collections import Counter
 
 import pytest
 import torch
 from support.measuring import Fitted, f1
-from torch_geometric.data import Data
+from support.rival_makers import ANSWERS, QUESTIONS, VOTERS, crowd, table
 
 from torch_anomedge import detect
 from torch_anomedge.checks.voters import fit_voters
-
-QUESTIONS, VOTERS, ANSWERS = 200, 20, tuple("abcdef")
-
-
-def table(votes, nodes=QUESTIONS + VOTERS, answers=ANSWERS):
-    voter, question, answer = torch.tensor(votes).T
-    return Data(
-        edge_index=torch.stack([QUESTIONS + voter, question]),
-        edge_attr=answer[:, None].float(),
-        edge_attr_names=["answer"],
-        edge_attr_categories={"answer": answers},
-        num_nodes=nodes,
-    )
-
-
-def crowd(classes=4, skills=(0.9, 0.0), turnouts=(7,)):
-    """Even voters have the first skill, and odd ones the second."""
-    draw, votes = random.Random(0), []
-    for question in range(QUESTIONS):
-        for voter in draw.sample(range(VOTERS), draw.choice(turnouts)):
-            knows = draw.random() < skills[voter % 2]
-            votes.append((voter, question, question % classes if knows else draw.randrange(classes)))
-    return votes, torch.tensor([answer != question % classes for _, question, answer in votes])
 
 
 @pytest.mark.parametrize("classes", [2, 6])

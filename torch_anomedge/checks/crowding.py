@@ -17,10 +17,6 @@ from torch_anomedge.checks.slots import Slots
 from torch_anomedge.judging.constants import CONSTANTS
 from torch_anomedge.runtime.phrases import counted
 
-# The mean number of rivals in an overfilled slot, which is geometric.
-_RIVALS = 6
-# The least share of nodes with several rivals, and the share with one by a slip.
-_SLIPS = 0.003
 _MOST_COUNTED = 64
 
 
@@ -111,14 +107,17 @@ def fit_crowding(events: Events) -> list[Measure]:
 def _fit_laws(histogram: Tensor, rows: Tensor, of_facts: bool) -> tuple[Tensor, ...]:
     """`Crowding.exponent`, `scale` and `share`: the likeliest on a grid, for each slot's holders by count."""
     count = torch.arange(1, _MOST_COUNTED + 1).to(histogram)
-    exponents, shares = torch.linspace(1.1, 13, 60).to(count), torch.logspace(0, 2, 12).to(count) * _SLIPS
+    exponents, shares = (
+        torch.linspace(1.1, 13, 60).to(count),
+        torch.logspace(0, 2, 12).to(count) * CONSTANTS.slips,
+    )
     law = -exponents[:, None] * count.log()
     scale = law.logsumexp(1)
     share = shares[:, None, None]
     mixed = (1 - share) * (law - scale[:, None]).exp() + _overfilled(count.clamp(min=2), share) * (count > 1)
     likelihood = (histogram @ mixed.log().flatten(0, 1).T).view(len(histogram), len(shares), -1)
     # More than the least share is believed only where one value is the rule, and no node is a hub.
-    singles, modest = histogram[:, 0], (histogram * count)[:, : 4 * _RIVALS].sum(1)
+    singles, modest = histogram[:, 0], (histogram * count)[:, : 4 * CONSTANTS.rivals].sum(1)
     once = (2 * singles > histogram.sum(1)) & (singles > 2 * CONSTANTS.least_effect * rows)
     clear = likelihood.amax((1, 2)) - likelihood[:, 0].amax(1) > CONSTANTS.clear**2 / 2
     shown = once & clear & (modest > (1 - CONSTANTS.least_effect) * rows) & of_facts
@@ -132,7 +131,8 @@ def _fit_laws(histogram: Tensor, rows: Tensor, of_facts: bool) -> tuple[Tensor, 
 
 def _overfilled(count: Tensor, share: Tensor) -> Tensor:
     """The chance that a node's slot is overfilled, with `count` values. That may have a fraction."""
-    return share / _RIVALS * (1 - 1 / _RIVALS) ** (count - 2) + _SLIPS * (3 - count).clamp(min=0)
+    several = (1 - 1 / CONSTANTS.rivals) ** (count - 2) / CONSTANTS.rivals
+    return share * several + CONSTANTS.slips * (3 - count).clamp(min=0)
 
 
 def _keys(slots: Slots, events: Events) -> Tensor:

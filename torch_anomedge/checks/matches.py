@@ -25,7 +25,6 @@ from torch_anomedge.judging.constants import CONSTANTS
 _ROUNDS = 8
 # Of draws from an exponential tail, the best leads the second by twice what the second leads the third.
 _LEAD_BY_CHANCE = 2.0
-_PAIRED_OFF, _SLOPE = 0.77, 4.0
 
 
 @dataclass(frozen=True, eq=False)
@@ -87,7 +86,7 @@ def fit_matches(events: Events, confidence: Confidence, shared: Tensor) -> Match
         return None
     # Nearly all winners are right. The odds are even at the foot of their range, and among the losers.
     even = float((best.mean() - 2 * best.std()).minimum(links.sureness[~wins].median()))
-    spread = float(best.std()) / _SLOPE
+    spread = float(best.std()) / CONSTANTS.rival_slope
     keys, sureness = keys[single[node]], sureness[single[node]]
     merit, back = (sureness - even) / spread, claim_keys(*reversed(claim_parts(keys)))
     claims = Claims.of(keys, merit)
@@ -104,7 +103,7 @@ def _paired_off(links: Links, top: Tensor) -> Tensor:
     # Equal values make every link mutual.
     untied = mostly_distinct(paired, 2 * int(mutual.sum()))
     surer = links.sureness[alone].mean() > links.sureness[~alone].mean()
-    return (paired - nodes.sqrt() > _PAIRED_OFF * nodes) & untied & surer
+    return (paired - nodes.sqrt() > CONSTANTS.paired_off * nodes) & untied & surer
 
 
 def _one_stands_out(node: Tensor, sureness: Tensor, ranks: Ranks) -> bool:

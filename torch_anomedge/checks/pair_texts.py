@@ -13,7 +13,7 @@ from torch_anomedge.checks.counting import Groups, Ranks, Table, hashed, scrambl
 from torch_anomedge.checks.events import Events
 from torch_anomedge.checks.evidence import Evidence, Measure, tells_apart
 from torch_anomedge.checks.matches import fit_matches
-from torch_anomedge.checks.populations import in_the_weaker, weaker_population
+from torch_anomedge.checks.populations import valley
 from torch_anomedge.checks.rivals import claim_keys, claim_parts, mostly_distinct, wrong_with
 from torch_anomedge.checks.sureness import Confidence, shared_neighbours
 from torch_anomedge.judging.constants import CONSTANTS
@@ -74,13 +74,15 @@ class Texts:
     Attributes:
         usual: The mean likeness of linked nodes in each.
         shortfalls: The ranks of the mean shortfall from that.
-        share: That of the links whose texts are as unlike as strangers', if they stand apart; else 0.
+        cut, spread: The shortfall past which links are as unlike as strangers, if those stand apart, and the
+            shortfalls' standard deviation.
     """
 
     columns: tuple[TextColumn, ...]
     usual: Tensor
     shortfalls: Ranks
-    share: float
+    cut: float | None
+    spread: float
 
     def _shortfall(self, events: Events) -> Tensor:
         """(columns, P); NaN where a text is missing."""
@@ -89,11 +91,9 @@ class Texts:
     def judge(self, events: Events) -> list[Evidence]:
         shortfall = self._shortfall(events)
         mean, missing = shortfall.nanmean(0).nan_to_num(0), shortfall.isnan().all(0)
-        if self.share:
-            log_odds = in_the_weaker(self.shortfalls.normal(mean), self.share).masked_fill_(
-                missing, -torch.inf
-            )
-            return [wrong_with("unlike_texts", log_odds, covers_links=True)]
+        if self.cut is not None:
+            log_odds = CONSTANTS.rival_slope * (mean - self.cut) / self.spread
+            return [wrong_with("unlike_texts", log_odds.masked_fill_(missing, -torch.inf), covers_links=True)]
         # A missing text is taken to be as alike as the pair's others.
         signs = tuple(shortfall.where(~shortfall.isnan(), mean))
         surprise = self.shortfalls.surprise(mean) * ~missing
@@ -158,9 +158,10 @@ def fit_texts(events: Events) -> list[Measure]:
         )
         if matches := fit_matches(events, score, shared_neighbours(events, ends)):
             return [matches]
-    usual, share = likeness.nanmean(1), weaker_population(mean, 0, 1)
+    usual, cut = likeness.nanmean(1), valley(mean, 0, 1)
+    weak, strangers = mean[mean < cut], chance.nanmean(0).nanquantile(1 - CONSTANTS.rare)
     # Where many links join unlike texts, as a firm and half its subsidiaries do, that is no fault.
-    strangers = mean.quantile(share / 2) <= chance.nanmean(0).nanquantile(1 - CONSTANTS.rare)
-    share *= bool(strangers) and share < 3 * CONSTANTS.least_effect
-    shortfall = (usual[:, None] - likeness).nanmean(0)
-    return [Texts(tuple(columns), usual, Ranks.of(shortfall[~shortfall.isnan()]), share)]
+    counted = 0 < len(weak) < 3 * CONSTANTS.least_effect * len(mean) and weak.median() <= strangers
+    shortfall = (shortfall := (usual[:, None] - likeness).nanmean(0))[~shortfall.isnan()]
+    past = float(usual.mean()) - cut if counted else None
+    return [Texts(tuple(columns), usual, Ranks.of(shortfall), past, float(shortfall.std()))]

@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import dataclass, replace
+from statistics import NormalDist
 
 import torch
 from torch import Tensor
@@ -9,14 +10,14 @@ from torch import Tensor
 from torch_anomedge.checks.counting import Ranks, find, scrambled
 from torch_anomedge.checks.events import Events
 from torch_anomedge.checks.evidence import Evidence
-from torch_anomedge.checks.populations import BINS, in_the_weaker, weaker_population
+from torch_anomedge.checks.populations import BINS, weaker_share
 from torch_anomedge.checks.rivals import claim_keys, claim_parts, wrong_with
 from torch_anomedge.checks.sureness import Confidence, Links
 from torch_anomedge.judging.constants import CONSTANTS
 from torch_anomedge.operators.sparse import Pattern
 
-# A walk's steps, and the weight of staying put beside links of strength 0 to 1.
-_STEPS, _STAYING = 4, 0.5
+# Beside links of strength 0 to 1, staying put is as likely as crossing a median one.
+_STAYING = 0.5
 # The random projection is made in blocks, and rows are compared in chunks, to save memory.
 _BLOCKS, _WIDTH, _CHUNK = 6, 32, 1 << 13
 
@@ -44,7 +45,7 @@ class Walks:
         for _ in range(_BLOCKS):
             signal = torch.randn(nodes + 1, _WIDTH, generator=generator).to(degree) * (degree > 0)
             signal /= (degree + _STAYING).sqrt()
-            for _ in range(_STEPS):
+            for _ in range(CONSTANTS.walk_steps):
                 signal = (pattern.multiply(strength, signal) + _STAYING * signal) / (degree + _STAYING)
             blocks.append(signal.half())
         return cls(torch.cat(blocks, dim=1), degree[:, 0], claim_keys(*links.ends))
@@ -89,7 +90,9 @@ class Surroundings:
         blend = self.blend(cosine, sureness, events.link)
         # Ranks alone would tie all that lies beyond the sample.
         blend = self.blends.normal(blend) + CONSTANTS.rare * blend
-        log_odds = in_the_weaker(blend, self.share) if self.share else blend + math.log(CONSTANTS.rare)
+        log_odds = blend + math.log(CONSTANTS.rare)
+        if self.share:
+            log_odds = CONSTANTS.rival_slope * (blend + NormalDist().inv_cdf(self.share))
         verdict = wrong_with("", log_odds, covers_links=True)
         low, apart = -below.log(), -self.cosines.below(cosine).log()
         pieces = [
@@ -132,11 +135,11 @@ def fit_surroundings(
     sureness = confidence.of(sample)
     cosine = walks.cosine(sample.ends, confidence.ranks.below(sureness))
     # Tight clusters crowd the cosines near 1, which the first scale spreads out.
-    share = weaker_population(-(-cosine).log1p(), 0, 3) or weaker_population(cosine, 0, 1)
+    share = weaker_share(-(-cosine).log1p(), 0, 3) or weaker_share(cosine, 0, 1)
     # Where confident links form no clusters, the surroundings say little.
     part = 1.0 if share else min(1.0, max(0.0, agreement) / (3 * CONSTANTS.least_effect))
     if not share and len(sureness.unique()) > 4 * BINS:
-        share = weaker_population(sureness, float(sureness.min()), float(sureness.max()))
+        share = weaker_share(sureness, float(sureness.min()), float(sureness.max()))
         # Links that are merely less alike than exact copies still join nodes of one neighbourhood.
         random = walks.cosine(torch.stack([sample.ends[0], scrambled(sample.ends[1])]), 0 * sureness)
         share *= bool(cosine[sureness <= sureness.quantile(share)].median() < (1 + random.median()) / 2)

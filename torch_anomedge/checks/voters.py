@@ -186,10 +186,12 @@ def _merit(events: Events, ballot: Ballot) -> tuple[bool, int, float] | None:
     """
     *parts, cast = ballot.read(events)
     question, voter, answer = (part[cast] for part in parts)
+    if not len(voter) or not mostly_distinct(
+        len(Groups.by(question * (voter.max() + 1) + voter)), len(voter)
+    ):
+        return None
     given, questions = Groups.by(claim_keys(question, answer)), Groups.by(question)
-    turnout = questions.size[questions.size > 1].float()
-    once = mostly_distinct(len(claim_keys(question, voter).unique()), len(question))
-    if not once or len(turnout) < CONSTANTS.fewest_events:
+    if (contested := int((questions.size > 1).sum())) < CONSTANTS.fewest_events:
         return None
     # Counts that come about by chance vary by at least their mean.
     planned = bool(2 * questions.size.float().var() < questions.size.float().mean() - 1)
@@ -203,7 +205,7 @@ def _merit(events: Events, ballot: Ballot) -> tuple[bool, int, float] | None:
     if not kappa > max(least, CONSTANTS.clear * error):
         return None
     lead = agreed - questions.each(questions.total(agreed) / questions.size)
-    return (planned, len(turnout), kappa) if planned or _differ(voter[others > 1], lead[others > 1]) else None
+    return (planned, contested, kappa) if planned or _differ(voter[others > 1], lead[others > 1]) else None
 
 
 def _differ(voter: Tensor, values: Tensor) -> bool:

@@ -79,6 +79,19 @@ class Constants:
     #: No fact is less likely than this, since a node's few others cannot show it.
     least_chance: float = 0.003
 
+    # Rivals and confidences.
+
+    #: Log-odds gained per standard deviation, among rival matches and across the valley between populations.
+    rival_slope: float = 4.0
+    #: A list is one to one if this share of its nodes are their best match's best. Chance gave up to 0.77.
+    paired_off: float = 0.77
+    #: The mean number of rivals in an overfilled slot. A node with four times as many is a hub.
+    rivals: int = 6
+    #: The share of the nodes that have a second value by a slip, even where the counts show none.
+    slips: float = 0.003
+    #: The steps of a walk along confident links: enough to cross a cluster, too few to leave it.
+    walk_steps: int = 4
+
     # Amounts.
 
     #: A value so many standard deviations out does not count towards what is usual for the others.
