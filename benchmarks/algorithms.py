@@ -2,7 +2,8 @@
 
 python benchmarks/algorithms.py [device=cuda] [quick=true] [only=[citations,gap,blocks,als,admm]]
 
-Naming a solver runs the blocks for it alone. Each size runs in a process of its own, for its peak memory.
+Solvers that are named are the only ones to run; named without a part, they run the blocks. Each size runs in
+a process of its own, for its peak memory.
 """
 
 import multiprocessing
@@ -16,8 +17,8 @@ from pathlib import Path
 
 import torch
 from equation_8 import as_written
-from graphs import a_product, blocks
-from harness import Options, Row, parse_options, publish, side_by_side
+from graphs import blocks
+from harness import Options, Row, parse_options, publish
 from labelled_graphs import PUBLIC, judge
 from matplotlib.figure import Figure
 from speed_pipeline import GIB, PeakMemory
@@ -43,13 +44,14 @@ def precision(data: Data, solver: str | Solver, seed: int, device: str) -> float
     return 100 * evaluate(result.edge_score, truth)["average_precision"]
 
 
-def citations(options: Options) -> Iterator[Row]:
+def citations(options: Options, solvers: list[str]) -> Iterator[Row]:
     """Average precision, as a mean over three seeds."""
     for name in CITATIONS:
         graphs = list(enumerate(PUBLIC[name](seed) for seed in range(3)))
         yield {"graph": name} | {
             label: statistics.fmean(precision(data, solver, seed, options.device) for seed, data in graphs)
             for label, solver in SOLVERS.items()
+            if label.split(",")[0] in solvers
         }
 
 
@@ -83,13 +85,10 @@ def measure(file: Path, solver: str, device: str) -> dict[str, float]:
     start = time.perf_counter()
     result, truth = judge(data, solver, 0, device)
     elapsed, peak = time.perf_counter() - start, memory.read()
-    rounds = min(200, max(9, 200_000_000 // data.num_edges))
-    (product,) = side_by_side(a_product(result.graph), device=device, rounds=rounds)
     return {
         "edges": result.graph.num_edges,
         "AP": 100 * evaluate(result.edge_score, truth)["average_precision"],
         "detect, s": elapsed,
-        "products": elapsed / product,
         "whole process, GiB": peak / GIB,
     }
 
@@ -122,15 +121,19 @@ def bars(rows: list[Row], labels: tuple[str, ...], value: str) -> Figure:
 
 def main() -> None:
     options = parse_options()
+    solvers = options.among(("admm", "als", "cosine"))
+    parts = set(options.only) & {"citations", "gap", "blocks"}
     if options.wants("citations") and not options.quick:
-        rows = list(citations(options))
-        publish("algorithms_citations", rows, bars(rows, ("graph",), "admm"), options)
-    if options.wants("gap"):
+        rows = list(citations(options, solvers))
+        publish("algorithms_citations", rows, bars(rows, ("graph",), solvers[0]), options)
+    if options.wants("gap") and "admm" in solvers:
         rows = list(gap(options))
         publish("algorithms_gap", rows, bars(rows, ("graph", "penalties"), "error in R, %"), options)
-    if solvers := [name for name in ("admm", "als") if options.wants(name) or options.wants("blocks")]:
-        rows = list(growth(options, solvers))
-        publish("algorithms_blocks", rows, bars(rows, ("solver", "nodes"), "products"), options)
+    if ("blocks" in parts or (not parts and set(options.only) <= set(solvers))) and (
+        growing := [name for name in solvers if name != "cosine"]
+    ):
+        rows = list(growth(options, growing))
+        publish("algorithms_blocks", rows, bars(rows, ("solver", "nodes"), "detect, s"), options)
 
 
 if __name__ == "__main__":

@@ -40,6 +40,15 @@ def test_raw_files_are_copied_from_the_data_folder(public_data, publisher, capsy
     assert capsys.readouterr() == ("", "")
 
 
+@pytest.mark.parametrize("file", ["raw/out1_graph_edges.txt", "processed/data.pt"])
+def test_a_cut_file_in_the_cache_is_noticed(public_data, tmp_path, file):
+    pyg("Wisconsin", root=str(tmp_path))
+    path = tmp_path / "wisconsin" / file
+    path.write_bytes(path.read_bytes()[: path.stat().st_size // 2])
+    with pytest.raises(InputError, match="cut short"):
+        pyg("Wisconsin", root=str(tmp_path))
+
+
 def test_pinned_files_are_downloaded_and_checked(public_data, publisher, monkeypatch):
     names = [name for name in CHECKSUMS if name.startswith("pyg/wisconsin/")]
     for name in names:

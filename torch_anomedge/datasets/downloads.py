@@ -79,13 +79,13 @@ def address(name: str) -> str:
 def fetch(name: str) -> Path:
     """The path of the file `name`, with its checksum checked. It is downloaded only if no copy is at hand."""
     if (folder := data_folder()) and (given := folder / name).is_file():
-        if not _is_intact(given, name):
+        if not is_intact(given, name):
             raise InputError(
                 f"{given} is not the published file: its checksum differs. Replace it with {address(name)}."
             )
         return given
     cached = cache_folder() / name
-    if not (cached.is_file() and _is_intact(cached, name)):
+    if not (cached.is_file() and is_intact(cached, name)):
         make_writable(cached.parent)
         try:
             _download(name, cached)
@@ -120,11 +120,11 @@ def _download(name: str, target: Path) -> None:
             partial.open("wb") as file,
         ):
             shutil.copyfileobj(response, file)
-        if not _is_intact(partial, name):
+        if not is_intact(partial, name):
             raise OSError("what arrived has the wrong checksum")
         partial.replace(target)
 
 
-def _is_intact(path: Path, name: str) -> bool:
+def is_intact(path: Path, name: str) -> bool:
     with path.open("rb") as file:
         return hashlib.file_digest(file, "sha256").hexdigest() == CHECKSUMS[name]

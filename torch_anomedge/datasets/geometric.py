@@ -2,10 +2,12 @@
 
 import inspect
 import io
+import pickle
 import random
 import shutil
 import tempfile
 import urllib.request
+import zipfile
 from collections.abc import Iterator
 from contextlib import contextmanager, redirect_stderr
 from numbers import Integral
@@ -23,6 +25,7 @@ from torch_anomedge.datasets.downloads import (
     cache_folder,
     data_folder,
     fetch,
+    is_intact,
     make_writable,
     placement,
 )
@@ -90,6 +93,14 @@ def load_class(source: type[Dataset], arguments: dict[str, Any], seed: int) -> D
                 return _preferring_copies(source, place)(**arguments)
         except InputError:
             raise
+        except (EOFError, pickle.UnpicklingError, zipfile.BadZipFile, RuntimeError, OSError) as error:
+            # A file that is cut short fails in one of these ways, by where the cut falls.
+            if "root" not in arguments or not any(Path(arguments["root"]).glob("**/processed/*.pt")):
+                raise
+            raise InputError(
+                f"Could not load {source.__name__} from {arguments['root']} ({error}). If a file there is "
+                "cut short, delete the data set's folder, and it is made again."
+            ) from error
         except (AssertionError, ValueError, ImportError) as error:  # This is how PyG refuses an argument.
             given = ", ".join(f"{key}={value!r}" for key, value in arguments.items() if key != "root")
             cause = str(error).rstrip(".") or "it refuses these arguments"
@@ -120,10 +131,25 @@ def _preferring_copies(source: type[Dataset], place: Path) -> type[Dataset]:
     if source.download is Dataset.download:
         return source
 
-    def download(dataset: Dataset) -> None:
+    def located(dataset: Dataset) -> tuple[Path, str, list[str]]:
         raw = Path(dataset.raw_dir)
         folder = (place / raw.relative_to(dataset.root)).as_posix()
-        if pinned := [name for name in CHECKSUMS if name.lower().startswith(f"{folder}/".lower())]:
+        return raw, folder, [name for name in CHECKSUMS if name.lower().startswith(f"{folder}/".lower())]
+
+    def checked_download(dataset: Dataset) -> None:
+        """PyG takes any raw file that exists for a whole one."""
+        raw, _, pinned = located(dataset)
+        for name in pinned:
+            if (copy := raw / Path(name).name).is_file() and not is_intact(copy, name):
+                raise InputError(
+                    f"{copy} is cut short or changed: its checksum differs. Delete {raw.parent}, and it is "
+                    "fetched again."
+                )
+        source._download(dataset)
+
+    def download(dataset: Dataset) -> None:
+        raw, folder, pinned = located(dataset)
+        if pinned:
             for name in pinned:
                 _copy(fetch(name), raw / Path(name).name)
         elif (given := data_folder()) and (given / folder).is_dir():
@@ -139,7 +165,7 @@ def _preferring_copies(source: type[Dataset], place: Path) -> type[Dataset]:
                     f"Make a folder with its raw files ({files}), and {placement(folder)}."
                 ) from None
 
-    return type(source.__name__, (source,), {"download": download})
+    return type(source.__name__, (source,), {"download": download, "_download": checked_download})
 
 
 def _download_whole(source: type[Dataset], dataset: Dataset) -> None:

@@ -38,9 +38,9 @@ class Signals(NamedTuple):
         edges = edges or Incidence(graph.edges, graph.num_nodes)
         nodes, distance = pass_messages(edges, signals(graph), settings["hops"])
         if settings["contrast"]:
-            distance = (distance - settings["contrast"] * _openness(edges, distance)).clamp(min=0)
-            excused = (distance - _strain(edges, nodes)).relu()
-            distance = distance - min(2 * settings["contrast"], 1) * _MOST_EXCUSED * excused
+            unbalanced = (_strain(edges, nodes) / (distance + 1e-6 * distance.mean() + 1e-30)).clamp(max=1)
+            excused = min(2 * settings["contrast"], 1) * _MOST_EXCUSED * (1 - unbalanced.square())
+            distance = (distance - settings["contrast"] * _openness(edges, distance)).relu() * (1 - excused)
         return cls(nodes, distance)
 
     def covariance(self, graph: Graph) -> Tensor:
