@@ -27,12 +27,11 @@ from speed_pipeline import GIB, PeakMemory
 from torch import Tensor
 from torch_geometric.data import Data
 
-from torch_anomedge import as_graph, recover
+from torch_anomedge import as_graph, learn_graph, recover
 from torch_anomedge.datasets import gaussian_sbm, sbm, traffic
 from torch_anomedge.datasets.gaussian import gaussian_signals
 from torch_anomedge.datasets.planting import corrupted
 from torch_anomedge.graph.undirected import pair_keys
-from torch_anomedge.recovery.learning import learn_graph
 from torch_anomedge.runtime.context import Random
 from torch_anomedge.solvers import ADMM
 from torch_anomedge.solvers.admm import evidence, signal_fit

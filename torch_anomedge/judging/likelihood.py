@@ -23,7 +23,7 @@ from torch_anomedge.judging.tuning import choose, try_decoys
 from torch_anomedge.operators.incidence import Incidence
 from torch_anomedge.runtime.context import Runtime
 from torch_anomedge.solvers.admm.draws import direct_separation, separation
-from torch_anomedge.solvers.admm.settings import PENALTIES, as_written, propose, usual_contrast
+from torch_anomedge.solvers.admm.settings import PENALTIES, as_written, best_cut, propose, usual_contrast
 from torch_anomedge.solvers.admm.signal_fit import judge_pairs, judge_solution, refit
 from torch_anomedge.solvers.admm.signals import Signals, signals
 from torch_anomedge.solvers.admm.solver import ADMM, HOPS
@@ -36,6 +36,10 @@ _TIE = 0.01
 _LEAST_SEPARATION = 0.7
 # The share of the edges that the signals may drop beyond those that look like decoys.
 _EXCESS = 0.04
+# From this share on, anomalous edges count as many.
+_MANY = 0.06
+# The cut is steady with so many decoys. They need no solve, so a graph is planted up to so many times.
+_DECOYS, _PLANTINGS = 1200, 6
 
 
 def solve_admm(
@@ -77,6 +81,10 @@ def solve_admm(
         choice = choose(Distances(hops=solver.hops, contrast=solver.contrast), graph, runtime)
         far = choice.solver.solve(graph, runtime)
         trial = choice.trial or try_decoys(choice.solver, graph, far, runtime)
+        while 0 < len(trial.decoy_score) < _DECOYS and len(trial.edge_score) < _PLANTINGS * graph.num_edges:
+            more = try_decoys(choice.solver, graph, far, runtime.fork("cut", len(trial.edge_score)))
+            scores = (trial.edge_score, more.edge_score), (trial.decoy_score, more.decoy_score)
+            trial = Trial(*map(torch.cat, scores))
     with timed("solve"):
         if free and solver.step != "exact" and (found := _as_signals(solver, given, trial, runtime)):
             return found
@@ -131,23 +139,33 @@ def _as_signals(solver: ADMM, graph: Graph, rival: Trial, runtime: Runtime) -> S
 
 
 def _as_marks(solver: ADMM, graph: Graph, distance: Tensor, trial: Trial, runtime: Runtime) -> Solution:
-    """The solution with the cut at the distance where the probability passes ½."""
-    probability = calibrate(distance, trial).probability
-    flagged = probability > 0.5
-    lowest, highest = distance.masked_fill(~flagged, torch.inf).min(), (distance * ~flagged).max()
-    cut = float((highest + lowest.minimum(1.5 * distance.max())) / 2) or 1.0
-    settings: dict[str, Any] = propose(graph, solver.sized(graph).settings(), cut)
+    """The solution with one cut for R and for the flags.
+
+    The calibration places it well where few edges are anomalous. Where many are, some look milder than
+    decoys, as those of an attack do, and `best_cut` allows for more of them.
+    """
+    found, ordered = calibrate(distance, trial), distance.sort().values
+    careful, bold = (
+        (found.probability <= 0.5).sum(),
+        (distance <= best_cut(trial.edge_score, trial.decoy_score)).sum(),
+    )
+    kept = int((careful + (bold - careful).clamp(max=0) * min(found.share / _MANY, 1.0) ** 2).round())
+    bounds = torch.cat([ordered[:1] / 2, ordered, 1.5 * ordered[-1:]])
+    settings: dict[str, Any] = propose(
+        graph, solver.sized(graph).settings(), float(bounds[kept : kept + 2].mean()) or 1.0
+    )
     solution = replace(solver, **settings).solve(graph, runtime)
 
-    # The solve keeps the order of the distances but for near ties, which it settles.
-    order = solution.score.argsort(stable=True)
-    probability = torch.empty_like(probability).scatter_(0, order, probability.sort().values)
-    flagged, laplacian = probability > 0.5, solution.stored_laplacian
-    assert laplacian is not None
-    # Near the cut an edge is only bent, and the logdet leaves a trace of each bridge. R is rounded there.
+    # R has the last word near the cut, where the logdet saves an edge that a node cannot spare.
     weight = (graph.weight - solution.score).relu()
-    if ((weight > 0) == flagged).any():
-        weight = torch.where(weight > graph.weight / 2, weight, graph.weight) * ~flagged
+    flagged, laplacian = (weight == 0) & (solution.score > 0), solution.stored_laplacian
+    assert laplacian is not None
+    rising, half = found.probability.sort().values, 0.5 + torch.finfo(graph.dtype).eps
+    probability = torch.empty_like(rising).scatter_(0, solution.score.argsort(stable=True), rising)
+    probability = torch.where(flagged, probability.clamp(min=half), probability.clamp(max=0.5))
+    # Such an edge is left with a trace of its weight. It stays, so it stays whole.
+    if (faint := ~flagged & (weight < graph.weight / 2)).any():
+        weight = torch.where(faint, graph.weight, weight)
         if laplacian.is_sparse:
             edges = Incidence(graph.edges, graph.num_nodes)
             laplacian = edges.matrix(-weight, edges.degrees(weight))

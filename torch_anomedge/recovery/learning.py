@@ -62,7 +62,7 @@ def learn_graph(
         pairs: How many of its most correlated nodes each node may be joined to. Unset, it is 15. Raise it if
             nodes may have more than about 10 edges.
         seed: Fixes every random draw.
-        device: Where to work; by default where `x` is.
+        device: Where to work; by default where `observed` is, or else `x`.
         progress: Show a bar during long work.
 
     Returns:
@@ -121,7 +121,7 @@ def _with_signals(observed: Any, x: Tensor, device: str | torch.device | None) -
     if known not in (None, len(x)):
         remedy = "Pass x.T." if known == x.shape[1] else "Give it a row for each."
         raise InputError(f"x has {len(x):,} rows, but the observed graph has {known:,} nodes. {remedy}")
-    return as_graph(Data(x=x) if observed is None else observed, x, device=device or x.device)
+    return as_graph(Data(x=x) if observed is None else observed, x, device=device)
 
 
 def _by_chance(judged: Judged) -> bool:
