@@ -19,7 +19,8 @@ def test_overlap_equals_the_dense_product(monkeypatch, lookups):
     monkeypatch.setitem(overlap._LOOKUPS, "cpu", lookups)
     dense, pattern, values = sparse_rows(0.1)
     pairs = torch.randint(40, (2, 200), generator=generator(2))
-    torch.testing.assert_close(overlap.row_overlap(pattern, values, pairs), (dense @ dense.T)[tuple(pairs)])
+    for form in (overlap.row_overlap, overlap.row_overlap_reference):
+        torch.testing.assert_close(form(pattern, values, pairs), (dense @ dense.T)[tuple(pairs)])
 
 
 def test_a_limit_keeps_the_mean():

@@ -1,5 +1,6 @@
 import pytest
 import torch
+from support.device_probes import host_waits, pretend_cuda
 
 from torch_anomedge.operators import sparse
 from torch_anomedge.operators.sparse import Pattern, pair_products, symmetric_products
@@ -23,6 +24,39 @@ def test_multiply_and_sample_equal_the_dense_products(matrix):
     left, right = draw(7, 3, seed=1), draw(5, 3, seed=2)
     torch.testing.assert_close(pattern.multiply(values, right), dense @ right)
     torch.testing.assert_close(pattern.sample(left, right), (left @ right.T)[dense != 0])
+
+
+@pytest.mark.parametrize("longest", [1, 2, 3, 5])
+def test_cutting_long_rows_changes_no_product_or_gradient(matrix, monkeypatch, longest):
+    dense, pattern, values = matrix
+    monkeypatch.setitem(sparse._LONGEST_BAG, "cpu", longest)
+    monkeypatch.setattr(sparse, "_UNCUT_BAGS", 1)
+    right = draw(5, 3, seed=2)
+    assert pattern.dense(values).equal(dense)
+    torch.testing.assert_close(pattern.multiply(values, right), dense @ right)
+    assert torch.autograd.gradcheck(pattern.multiply, (values.requires_grad_(), right.requires_grad_()))
+
+
+def test_on_cuda_no_thread_walks_a_whole_hub_and_none_waits(monkeypatch):
+    leaves, bag, longest = torch.arange(50_000), sparse.embedding_bag, []
+    star = Pattern.from_sorted(0 * leaves, leaves, (2, 50_000))
+    with pretend_cuda() as move:
+        star, ones = Pattern(*move((star.offsets, star.columns)), star.width), move(torch.ones(50_000))
+        with host_waits() as waits:
+            star.multiply(ones, ones[:, None])
+        monkeypatch.setattr(
+            sparse,
+            "embedding_bag",
+            lambda *given, **named: longest.append(given[2].diff().max()) or bag(*given, **named),
+        )
+        assert star.multiply(ones, ones[:, None]).flatten().tolist() == [50_000, 0]
+        assert max(longest) == 1024
+    assert waits == []
+
+
+def test_strided_columns_become_contiguous():
+    entries = torch.tensor([[0, 1], [0, 2], [1, 0]], dtype=torch.int32)
+    assert Pattern.from_sorted(*entries.T, (2, 3)).columns.is_contiguous()
 
 
 def test_multiply_and_sample_have_right_gradients(matrix):

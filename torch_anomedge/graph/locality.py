@@ -29,10 +29,6 @@ class Numbering:
     edge: Tensor | None = None
     order: Tensor | None = None
 
-    def by_node(self, values: Tensor) -> Tensor:
-        """`values`, with a row for each renumbered node, in the order of the original nodes."""
-        return values if self.node is None else take_rows(values, self.node)
-
     def by_edge(self, values: Tensor) -> Tensor:
         """`values`, with a row for each renumbered edge, in the order of the original edges."""
         return values if self.edge is None else take_rows(values, self.edge)

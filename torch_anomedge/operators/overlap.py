@@ -42,6 +42,12 @@ def row_overlap(pattern: Pattern, values: Tensor, pairs: Tensor, *, limit: int |
     return total
 
 
+def row_overlap_reference(pattern: Pattern, values: Tensor, pairs: Tensor) -> Tensor:
+    """`row_overlap` with no limit, by the dense matrix."""
+    first, second = pattern.dense(values)[pairs]
+    return (first * second).sum(1)
+
+
 def _overlap(pattern: Pattern, values: Tensor, long: Tensor, short: Tensor, count: Tensor) -> Tensor:
     """`row_overlap` for a block of pairs in order of `long`, by `count` entries of each `short` row."""
     offsets, columns = pattern.offsets, pattern.columns

@@ -3,6 +3,7 @@
 import warnings
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
+from functools import partial
 
 import torch
 from torch import Tensor
@@ -14,6 +15,8 @@ from torch_anomedge.operators.buffers import LARGE_BYTES, new_buffer, row_blocks
 Product = Callable[[Tensor], Tensor]
 
 _GATHERED_ELEMENTS = {"cpu": 1 << 18, "cuda": 1 << 26}
+# The most entries that one thread sums. A matrix with no more than a few times that is left whole.
+_LONGEST_BAG, _UNCUT_BAGS = {"cpu": 1 << 62, "cuda": 1 << 10}, 32
 
 
 @dataclass(frozen=True)
@@ -43,6 +46,11 @@ class Pattern:
     def height(self) -> int:
         """The number of rows of the matrix."""
         return len(self.offsets) - 1
+
+    def dense(self, values: Tensor) -> Tensor:
+        """A in full. `dense(values) @ other` is the reference form of `multiply`."""
+        row, entry = self.rows(torch.arange(self.height, device=values.device))
+        return values.new_zeros(self.height, self.width).index_put((row, self.columns[entry]), values)
 
     def multiply(self, values: Tensor, dense: Tensor) -> Tensor:
         """A @ dense, where A holds `values` at the entries."""
@@ -86,7 +94,7 @@ class Pattern:
         return runs(start, self.offsets.index_select(0, wanted + 1) - start)
 
     def sample(self, left: Tensor, right: Tensor) -> Tensor:
-        """The values of left @ right.T at the entries."""
+        """The values of left @ right.T at the entries. `pair_products` is the reference form."""
         with warnings.catch_warnings():
             warnings.filterwarnings("ignore", "Sparse CSR tensor support is in beta")
             mask = torch.sparse_csr_tensor(
@@ -114,9 +122,18 @@ def runs(start: Tensor, count: Tensor) -> tuple[Tensor, Tensor]:
 
 
 def _bags(offsets: Tensor, columns: Tensor, values: Tensor, dense: Tensor) -> Tensor:
-    return embedding_bag(
-        columns, dense, offsets, mode="sum", per_sample_weights=values, include_last_offset=True
+    """The product by `embedding_bag`, which on CUDA walks each row serially. So there long rows are cut."""
+    bags, longest = (
+        partial(embedding_bag, mode="sum", include_last_offset=True),
+        _LONGEST_BAG[dense.device.type],
     )
+    if len(columns) <= _UNCUT_BAGS * longest:
+        return bags(columns, dense, offsets, per_sample_weights=values)
+    # Cuts at even steps through the entries need no look at the rows' lengths, and so no wait for the device.
+    steps = partial(torch.arange, dtype=offsets.dtype, device=offsets.device)
+    cuts = torch.cat([offsets, steps(longest, len(columns) + 1, longest)]).sort().values
+    pieces = bags(columns, dense, cuts, per_sample_weights=values)
+    return bags(steps(len(pieces)), pieces, steps(len(offsets)) + offsets // longest)
 
 
 def _tracked(*tensors: Tensor) -> bool:

@@ -13,6 +13,7 @@ from torch_anomedge.solvers.auto import evidence
 from torch_anomedge.solvers.auto.adjacency import Links
 from torch_anomedge.solvers.auto.folds import WholeSite
 from torch_anomedge.solvers.auto.low_rank import Spectra
+from torch_anomedge.solvers.auto.pairs import OtherSums, Pairs
 from torch_anomedge.solvers.auto.spectrum import leading_subspace
 
 
@@ -90,6 +91,18 @@ def test_evidence_is_what_its_formulas_give_on_the_graph_without_the_pair():
             "sole_link": (-5 * degree[ends]).exp().sum(),
         }
         torch.testing.assert_close({k: found[k][place] for k in expected}, expected, atol=2e-3, rtol=0)
+
+
+def test_the_cosine_of_sums_without_the_far_end_is_that_of_their_reference_form():
+    total, rows = torch.randn(2, 2, 30, 5, generator=generator(), dtype=torch.float64)
+    ends = torch.triu_indices(60, 60, 1)
+    pairs = Pairs(
+        ends, torch.rand(ends.shape[1], generator=generator(1)).double(), slice(None), 60, whole=True
+    )
+    sums = OtherSums(total, rows, torch.zeros(2, 1))
+    torch.testing.assert_close(
+        sums.cosine(pairs), cosine_similarity(*sums.reference(pairs)), atol=1e-3, rtol=0
+    )
 
 
 def test_twins_are_the_pairs_with_the_same_other_neighbours():

@@ -2,6 +2,7 @@ from dataclasses import fields, is_dataclass
 
 import pytest
 import torch
+from support.device_probes import pretend_cuda
 from support.graph_makers import generator, noisy_blocks
 from torch.utils._python_dispatch import TorchDispatchMode
 
@@ -10,6 +11,7 @@ from torch_anomedge.datasets import citation
 from torch_anomedge.errors import InputError
 from torch_anomedge.features import scale_features
 from torch_anomedge.graph.decoys import draw_decoys
+from torch_anomedge.graph.undirected import Graph
 from torch_anomedge.metrics import auc
 from torch_anomedge.runtime.context import Random
 from torch_anomedge.solvers import Auto
@@ -101,6 +103,14 @@ def test_renumbering_the_nodes_is_not_seen_from_outside(fitted, monkeypatch):
     first, second = (s.scorer.with_nodes(1).with_edges(pairs[:, :9]).score(pairs) for s in (solution, other))
     torch.testing.assert_close(first.evidence["smoothness"], second.evidence["smoothness"])
     assert torch.stack([first.score, second.score]).corrcoef()[0, 1] > 0.95
+
+
+def test_it_works_on_another_device(fitted):
+    graph, _ = fitted
+    with pretend_cuda() as move:
+        graph = Graph(*move((graph.edges, graph.weight)), 200, move(graph.x))
+        scorer = Auto(folds=2, rounds=1, rank=4).solve(graph, keep_scorer=True).scorer.with_nodes(1)
+        assert scorer.with_edges(torch.tensor([[200], [4]])).score(torch.tensor([[200], [9]])).score.is_cuda
 
 
 def test_one_pair_makes_no_tensor_of_the_graphs_size():

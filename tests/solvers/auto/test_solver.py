@@ -131,6 +131,7 @@ def test_the_way_of_a_large_graph_gives_its_answers_in_the_callers_order(monkeyp
     small = detect(data).solution
     monkeypatch.setattr("torch_anomedge.graph.locality.LEAST_NODES", 0)
     monkeypatch.setattr("torch_anomedge.solvers.auto.cross_fit._HALF_PRECISION_EDGES", 0)
+    monkeypatch.setattr("torch_anomedge.solvers.auto.cross_fit._MANY_EDGES", 0)
     large = detect(data).solution
     torch.testing.assert_close(large.evidence["smoothness"], small.evidence["smoothness"])
     torch.testing.assert_close(sum(large.reasons.values()), large.score, atol=1e-4, rtol=0)

@@ -19,6 +19,7 @@ from torch_anomedge.operators.sparse import Pattern
 _REGULARISER = 0.5
 # Features that the caller left unscaled are shrunk to this length, so that evidence fits half precision.
 _LONGEST_ROW = 64
+EVERY = slice(None)
 
 
 @dataclass(frozen=True, eq=False)
@@ -39,7 +40,7 @@ class Adjacency:
     def blocks(self, table: Tensor) -> Iterator[tuple[slice, Tensor]]:
         """`(self @ table)[:, rows]`, a block of rows at a time."""
         if self.copies > 1:
-            yield slice(None), self @ table
+            yield EVERY, self @ table
         else:
             yield from (
                 (rows, part[None]) for rows, part in self.pattern.multiply_blocks(self.values, table[0])
@@ -116,10 +117,10 @@ class Links:
             graph.edges.to(edge.dtype), pattern, edge, x, order, shrink, graph.sides is not None, around
         )
 
-    def x(self) -> Tensor:
-        """(N, F) the features. They are put in order at each use, as a lasting copy would add to the peak."""
+    def x(self, rows: slice = EVERY) -> Tensor:
+        """Those rows of the features. They are put in order at each use, as a copy would add to the peak."""
         assert self.features is not None
-        return self.features if self.order is None else take_rows(self.features, self.order)
+        return self.features[rows] if self.order is None else take_rows(self.features, self.order[rows])
 
     def adjacency(self, weight: Tensor) -> Adjacency:
         """The adjacency with the (E,) `weight`."""

@@ -25,6 +25,7 @@ from torch_anomedge.solvers.auto.combination import (
 from torch_anomedge.solvers.auto.embedding import Axes, embed
 from torch_anomedge.solvers.auto.evidence import Measure
 from torch_anomedge.solvers.auto.folds import Round
+from torch_anomedge.solvers.auto.low_rank import focused_axes
 from torch_anomedge.solvers.auto.mixture import DecoyMixture
 from torch_anomedge.solvers.auto.scorer import PairScorer, Reading
 from torch_anomedge.solvers.solution import Convergence, Solution, Trial
@@ -55,9 +56,9 @@ def peak_memory(graph: Graph, rank: int) -> int:
     # The features may not have been scaled yet, which narrows them.
     width, rank = min(width, MAX_DIMENSIONS), min(rank, graph.num_nodes)
     kept = len(evidence.available(width > 0)) * (2 if edges > _HALF_PRECISION_EDGES else size)
-    # An edge has ten 32-bit indices and eight weights, and a node a row in each of about three tables.
-    tables = max(3 * width + rank, 2 * rank + width + 12)
-    return edges * (40 + 8 * size + kept) + graph.num_nodes * (40 + tables * size)
+    # An edge has ten 32-bit indices and six weights, and a node a row in each of two or three tables.
+    tables = max(3 * focused_axes(edges, width) + rank // 2, 2 * width, 2 * rank + 32)
+    return edges * (40 + 6 * size + kept) + graph.num_nodes * (40 + tables * size)
 
 
 class CrossFit:
@@ -85,32 +86,36 @@ class CrossFit:
         self.floor = graph.weight.new_tensor([_LEAST_WEIGHT.get(kind.name, 0) for kind in self.kinds])
         # A typical edge has strength 1, as has every edge if all weigh 0. A few heavy ones must not rule.
         self.strength = (graph.weight / graph.typical_weight).add_(1).log2_().add_(~graph.weight.any())
+        if self.count > _MANY_EDGES and (self.strength == 1).all():
+            self.strength = self.strength.new_ones(1).expand(self.count)
         self.blind = graph.weight.new_zeros(())
 
     def solve(self, folds: int, rounds: int, *, keep_scorer: bool = False) -> Solution:
         """Run the rounds. The object is used up, as its tensors make way for the answer's."""
-        like = self.floor.half() if self.count > _HALF_PRECISION_EDGES else self.floor
-        size = self.count + self.decoys.shape[1]
-        values = {kind.name: new_buffer(like, size).zero_() for kind in self.kinds}
         trust, changes, many = torch.ones_like(self.strength), [], self.count > _MANY_EDGES
         readings, kept = [], _Kept(None, None)
         for number in range(rounds):
             rough = number == 0 and rounds > 1
+            if number < 2:
+                values = self._blank(rough)
             # Blind distrust would weaken true edges, and so prove itself right.
-            weight = trust.lerp(torch.ones_like(self.blind), self.blind).mul_(self.strength)
+            before, weight = (
+                trust[self.fitted],
+                trust.lerp_(torch.ones_like(self.blind), self.blind).mul_(self.strength),
+            )
             this = Round(self.links, weight, self.decoys, self.rank, self.smoothness, number, rough)
             kept = _Kept([] if keep_scorer else None, Axes() if many else None)
             parts = folds if not rough else 1 if many else min(folds, _ROUGH_FOLDS)
             wanted = not rough and (keep_scorer or many)
             # Each round has new folds, so the mean over the full rounds is steadier than any one.
-            this.measure(values, 1 / max(1, number), parts, self.runtime, kept.add if wanted else None)
+            filled = {k.name: values[k.name] for k in self.kinds if k.coarse or not rough}
+            this.measure(filled, 1 / max(1, number), parts, self.runtime, kept.add if wanted else None)
             if kept.measures:
                 readings.append(Reading.of(this.whole, kept.measures))
-            del this, weight
+            del this, weight, trust, filled
             combination = self._weigh(values, number == 0, rough)
-            latest = self._trust(combination, values)
-            changes.append(trust.sub_(latest).abs_().mean())
-            trust = latest
+            trust = self._trust(combination, values)
+            changes.append((trust[self.fitted] - before).abs_().mean())
             if number and many and changes[-1] < _SETTLED:
                 break
 
@@ -120,13 +125,13 @@ class CrossFit:
             self.links.adjacency(trust.mul_(self.strength)),
             self.runtime.random("final", trust.device),
         )
-        del self.strength, trust, latest
-        embedding = embed(
-            self.links, whole, kept.axes or Axes.of(self.links, whole, self.rank, self.smoothness, random)
-        )
+        del self.strength, trust
+        axes = kept.axes or Axes.of(self.links, whole, self.rank, self.smoothness, random)
         links = self.links if keep_scorer else None
+        # The lists of edges make way for the embedding.
+        self.links = replace(self.links, edges=self.decoys[:, :0], edge=self.decoy[:0])
+        embedding = embed(self.links, whole, axes)
         del self.links, whole
-        embedding = self.numbering.by_node(embedding)
         if links is not None:
             bounds = torch.stack([torch.stack(row.aminmax()) for row in values.values()]).to(self.floor)
         for name in values:
@@ -145,6 +150,15 @@ class CrossFit:
             return solution
         scorer = PairScorer.of(links, self.numbering, tuple(readings), weights, bounds, reasons, solution)
         return replace(solution, scorer=scorer)
+
+    def _blank(self, rough: bool) -> dict[str, Tensor]:
+        """Room for the evidence, which costs nothing until it is written. A rough round leaves some at 0."""
+        like = self.floor.half() if self.count > _HALF_PRECISION_EDGES else self.floor
+        size, zero = self.count + self.decoys.shape[1], like.new_zeros(1)
+        return {
+            k.name: zero.expand(size) if rough and not k.coarse else new_buffer(like, size)
+            for k in self.kinds
+        }
 
     def _table(self, values: dict[str, Tensor], places: Tensor) -> Tensor:
         """(pairs, kinds) the evidence at `places`."""

@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 import torch
 from torch import Tensor
 
-from torch_anomedge.operators.buffers import new_buffer
+from torch_anomedge.operators.buffers import new_buffer, row_blocks
 from torch_anomedge.runtime.context import Random
 from torch_anomedge.solvers.auto.adjacency import Adjacency, Links
 from torch_anomedge.solvers.auto.evidence import Measure
@@ -37,26 +37,32 @@ class Axes:
 
 
 def embed(links: Links, whole: Adjacency, axes: Axes) -> Tensor:
-    """A unit row for each node. Rows at a small angle are likely linked. `axes` is used up.
+    """A unit row for each of the caller's nodes. Rows at a small angle are likely linked.
 
     A row holds the node's focused features, mixed with those of the nodes near it, and then its place in the
-    low-rank fit.
+    low-rank fit. `axes` is used up.
     """
     assert axes.communities is not None
+    kind = None if axes.focus is None else _kind(links, whole, axes.focus)
     fit, axes.communities = replace(axes.communities, rows=axes.communities.rows.to(whole.values)), None
     place = to_unit_rows(fit.places(WholeSite(links, whole, ())).mul_(fit.embedded))[0]
     del fit
-    if (x := links.features) is None or (focus := axes.focus) is None:
-        return place
-    embedding, width = new_buffer(x, len(x), x.shape[1] + place.shape[1]), x.shape[1]
-    torch.mul(place, 0.5, out=embedding[:, width:])
-    del place
-    kind = embedding[None, :, :width]
-    focused = to_unit_rows(mapped(links.x(), focus))
-    kind.copy_(focused)
-    near = (whole @ focused.mul_(whole.scale)).mul_(whole.scale.square())
-    del focused
+    # Turning back from the axes keeps their arbitrary signs out of the embedding.
+    back = place[:0, :0] if axes.focus is None else to_unit_rows(axes.focus[0].T.clone())
+    embedding = new_buffer(place, len(place), back.shape[1] + place.shape[1])
+    for rows in row_blocks(*embedding.shape, embedding):
+        block = (
+            place[rows] if kind is None else to_unit_rows(torch.cat([kind[rows] @ back, place[rows] / 2], 1))
+        )
+        embedding[rows if links.order is None else links.order[rows]] = block
+    return embedding
+
+
+def _kind(links: Links, whole: Adjacency, focus: Tensor) -> Tensor:
+    """Each node's focused features, mixed with those of the nodes one and two steps away."""
+    own = to_unit_rows(mapped(links.x, whole.nodes, focus)).mul_(whole.scale)
+    near = (whole @ own).mul_(whole.scale.square())
+    own.div_(whole.scale)
     for rows, far in whole.blocks(near):
-        kind[:, rows].add_(to_unit_rows(far).add_(to_unit_rows(near[:, rows].clone())), alpha=0.5)
-    to_unit_rows(kind)
-    return to_unit_rows(embedding)
+        own[:, rows].add_(to_unit_rows(far).add_(to_unit_rows(near[:, rows].clone())), alpha=0.5)
+    return to_unit_rows(own)[0]

@@ -87,4 +87,4 @@ def learnt_measures(
     if links.features is not None:
         focus, opposed = spectra.feature_axes()
         del spectra
-        yield FocusedFeatures.of(links.x(), focus, None if rough else opposed, whole)
+        yield FocusedFeatures.of(links, focus, None if rough else opposed, whole)

@@ -3,6 +3,7 @@
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass, fields, is_dataclass, replace
 from functools import cached_property, partial
+from itertools import chain
 from typing import Any
 
 import torch
@@ -39,8 +40,8 @@ class WholeSite(Site):
     def blocks(self) -> Iterator[Pairs]:
         return self._cut() if self._few is None else iter(self._few)
 
-    def x(self) -> Tensor:
-        return self._links.x()
+    def x(self, rows: slice) -> Tensor:
+        return self._links.x(rows)
 
     def own(self, table: Tensor, late: LateRows | None = None) -> Tensor:
         return table
@@ -101,20 +102,17 @@ class Round:
         several: those suit any pair that is not an edge.
         """
         whole, edges = self.whole, len(self.weight)
+        if folds > 1 and runtime.team is None:
+            # Each piece is filed as it is made, so that a large graph's evidence is never held twice.
+            _file(values, self._judge(self._folds(folds, runtime), range(folds), runtime, keep), share)
+        elif folds > 1:
+            work = partial(self._judge_all, self._folds(folds, runtime), keep)
+            _file(values, chain(*runtime.spread(work, range(folds), self.weight.device)), share)
         lists = (self.links.edges, self.weight, 0), (self.decoys, self._no_weight(self.decoys), edges)
         site = WholeSite(self.links, whole, lists)
-        _file(values, _measured(direct_measures(self.links, whole, rough=self.rough), site, keep), share)
         if folds == 1:
             _file(values, _measured(self._learnt(whole, whole, runtime), site, keep), share)
-            return
-        del site
-        fold = self._folds(folds, runtime)
-        if runtime.team is None:
-            # Each piece is filed as it is made, so that a large graph's evidence is never held twice.
-            _file(values, self._judge(fold, range(folds), runtime, keep), share)
-        else:
-            for found in runtime.spread(partial(self._judge_all, fold, keep), range(folds), fold.device):
-                _file(values, found, share)
+        _file(values, _measured(direct_measures(self.links, whole, rough=self.rough), site, keep), share)
 
     @cached_property
     def whole(self) -> Adjacency:
@@ -200,7 +198,7 @@ def _file(
             row = values[name]
             piece = pieces[name].to(row.dtype)
             if isinstance(index, slice):
-                row[index].lerp_(piece, share)
+                row[index] = piece if share == 1 else row[index].lerp(piece, share)
             else:
                 row.scatter_(
                     0, index, piece if share == 1 else row.index_select(0, index).lerp_(piece, share)

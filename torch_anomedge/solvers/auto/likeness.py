@@ -6,7 +6,7 @@ import torch
 from torch import Tensor
 
 from torch_anomedge.operators.buffers import row_products
-from torch_anomedge.solvers.auto.adjacency import Adjacency
+from torch_anomedge.solvers.auto.adjacency import Adjacency, Links
 from torch_anomedge.solvers.auto.low_rank import mapped, to_unit_rows
 from torch_anomedge.solvers.auto.pairs import Measured, OtherSums, Pairs, Site
 from torch_anomedge.solvers.auto.structure import mean_square
@@ -80,9 +80,8 @@ class FocusedFeatures:
     far_square: Tensor
 
     @classmethod
-    def of(cls, x: Tensor, focus: Tensor, opposed: Tensor | None, whole: Adjacency) -> "FocusedFeatures":
-        near = to_unit_rows(mapped(x, focus)).mul_(whole.scale)
-        del x
+    def of(cls, links: Links, focus: Tensor, opposed: Tensor | None, whole: Adjacency) -> "FocusedFeatures":
+        near = to_unit_rows(mapped(links.x, whole.nodes, focus)).mul_(whole.scale)
         far = (whole @ near).mul_(whole.scale.square())
         return cls(focus, opposed, near, far, mean_square(near), mean_square(far))
 
@@ -109,7 +108,7 @@ class FocusedFeatures:
             lambda pairs: {"focused_cosine": pairs.dot(near, near).mul_(torch.mul(*pairs.at(inverse_scale)))}
         )
         if self.opposed is not None:
-            opposed = mapped(site.x(), self.opposed)
+            opposed = mapped(site.x, near.shape[1], self.opposed)
             yield from site.measure(lambda pairs: {"complement": -pairs.dot(opposed, opposed)})
             yield from likeness(
                 "near_cosine", OtherSums(site.around(self.near, late), near, self.near_square)

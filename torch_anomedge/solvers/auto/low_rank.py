@@ -1,5 +1,6 @@
 """What is learnt from a graph as a whole: its low-rank fit, and the features on which linked nodes agree."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 
 import torch
@@ -16,6 +17,8 @@ _OPPOSED_RANK = 6
 _SPARE_VECTORS = 6
 # Up to so many edges, a second pass of the eigensolver costs little, and steadies the weaker eigenvectors.
 _TWO_PASSES = 50_000
+# Past so many edges, tables of the focused features set the peak of memory, and keep only the best axes.
+_HUGE_EDGES, _FEW_AXES = 2_000_000, 56
 
 
 @dataclass(frozen=True)
@@ -57,8 +60,8 @@ class Spectra:
     def feature_axes(self) -> tuple[Tensor, Tensor]:
         """Two linear maps of the features.
 
-        The first, (B, F, F), weights each direction by how well linked nodes agree on it. The second,
-        (B, F, at most 6), picks the directions on which linked nodes differ, as buyers do from sellers.
+        The first, (B, F, at most F), has orthogonal columns, as long as linked nodes agree on them. The
+        second, (B, F, at most 6), picks those on which linked nodes differ, as buyers do from sellers.
         """
         x = self._links.x().expand(len(self.scale), -1, -1).contiguous()
         agreement, axes = _spectrum(projected(self._normalised, x))
@@ -67,8 +70,8 @@ class Spectra:
             # The sides may have no features in common: it is nodes two steps apart that agree.
             spread = self._normalised @ x
             agreement, axes = _spectrum(spread.mT @ spread)
-        # Turning back from the axes keeps their arbitrary signs out of the embedding.
-        focus = (axes * agreement.clamp(min=0) ** _FOCUS) @ axes.mT
+        most = focused_axes(self._links.edges.shape[1], axes.shape[2])
+        focus = (axes * agreement.clamp(min=0) ** _FOCUS)[..., -most:]
         return focus.to(x.dtype), opposed.to(x.dtype)
 
     def _fit(self, sign: int, rank: int, *, smooth: bool) -> LowRank:
@@ -76,11 +79,13 @@ class Spectra:
         basis = leading_subspace(self._normalised, sign, rank + _SPARE_VECTORS, passes, self._random)
         small, pull = sign * projected(self._normalised, basis), None
         if smooth:
-            x = self._links.x()
-            seen = (x.T.expand(len(basis), -1, -1) @ basis).double()
+            x = self._links.features
+            assert x is not None
+            parts = row_blocks(len(x), x.shape[1], x)
+            seen = torch.stack([self._links.x(p).T.expand(len(basis), -1, -1) @ basis[:, p] for p in parts])
+            seen = seen.double().sum(0)
             pull = seen * self._smoothness / torch.linalg.eigvalsh((x.T @ x).double())[-1].clamp(min=1e-12)
             small += seen.mT @ pull
-            del x
         values, axes = torch.linalg.eigh(small)
         rank = min(rank, axes.shape[1])
         values = torch.nn.functional.pad(values.flip(1).clamp(min=0), (0, 1))[:, None, : rank + 1].to(
@@ -91,9 +96,17 @@ class Spectra:
         return LowRank(factor, values, None if pull is None else pull.to(axes) @ axes)
 
 
-def mapped(x: Tensor, axes: Tensor) -> Tensor:
-    """The table of the (N, F) features `x` under each of the (B, F, d) maps `axes`."""
-    return torch.bmm(x.expand(len(axes), -1, -1), axes, out=new_buffer(x, len(axes), len(x), axes.shape[2]))
+def focused_axes(edges: int, width: int) -> int:
+    """How many dimensions the focused features have."""
+    return min(width, _FEW_AXES) if edges > _HUGE_EDGES else width
+
+
+def mapped(x: Callable[[slice], Tensor], nodes: int, axes: Tensor) -> Tensor:
+    """The table of the features under each of the (B, F, d) maps `axes`. `x` gives their rows."""
+    table = new_buffer(axes, len(axes), nodes, axes.shape[2])
+    for rows in row_blocks(nodes, axes.shape[1], axes):
+        torch.bmm(x(rows).expand(len(axes), -1, -1), axes, out=table[:, rows])
+    return table
 
 
 def to_unit_rows(table: Tensor) -> Tensor:

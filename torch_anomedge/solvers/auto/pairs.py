@@ -71,8 +71,8 @@ class Site(ABC):
         """The pairs."""
 
     @abstractmethod
-    def x(self) -> Tensor:
-        """(n, F) the features of its nodes."""
+    def x(self, rows: slice) -> Tensor:
+        """The features of those of its nodes."""
 
     @abstractmethod
     def own(self, table: Tensor, late: LateRows | None = None) -> Tensor:
@@ -119,6 +119,13 @@ class OtherSums:
             self._square = row_products(rows, rows)
             # Where the far end was a node's only neighbour, what is left is rounding, and has no direction.
             self._total_square = row_products(total, total).mul_(1 + 1e-5).add_(1e-4 * typical + 1e-20)
+
+    def reference(self, pairs: Pairs) -> Tensor:
+        """(2, P, d) the sums themselves, whose lengths and products the other methods give."""
+        return (
+            self.total.flatten(0, 1)[pairs.ends]
+            - pairs.weight[:, None] * self.rows.flatten(0, 1)[pairs.ends.flip(0)]
+        )
 
     def inverse_length(self, pairs: Pairs, across: Tensor | None = None) -> Tensor:
         """(2, P) one over the length at each end. `across` is `pairs.across(total, rows)`, if at hand."""

@@ -15,6 +15,7 @@ from torch_anomedge.operators.sparse import Pattern, runs
 from torch_anomedge.solvers.auto.adjacency import Adjacency, Links, node_hash
 from torch_anomedge.solvers.auto.combination import Weights
 from torch_anomedge.solvers.auto.evidence import Measure
+from torch_anomedge.solvers.auto.likeness import PlainFeatures
 from torch_anomedge.solvers.auto.pairs import LateRows, Pairs, Site, rarity
 from torch_anomedge.solvers.solution import Solution
 
@@ -51,7 +52,7 @@ class PairScorer:
     Attributes:
         pattern: That of the fitted adjacency, in the fit's own numbering of the nodes.
         node: (N,) that number of each of the caller's nodes, or None if they are the same.
-        x: (N, F) the features in that order, or None.
+        x: A table of the features in that order, or None.
         shrink: The factor that they were multiplied by.
         readings: The evidence is the mean of theirs.
         combination: The weights of the evidence.
@@ -89,12 +90,13 @@ class PairScorer:
         reasons: dict[str, str],
         fitted: Solution,
     ) -> Self:
-        x = None if links.features is None else links.x()
+        plain = (measure.x for measure in readings[0].measures if isinstance(measure, PlainFeatures))
+        x = next(plain, None)
         edges = links.edges
         if numbering.order is not None:
             edges = torch.stack([numbering.by_edge(numbering.order.index_select(0, end)) for end in edges])
         keys = _keys(edges)
-        late_x = fitted.score.new_zeros(0, 0 if x is None else x.shape[1])
+        late_x = fitted.score.new_zeros(0, 0 if x is None else x.shape[2])
         found = fitted.score, fitted.reasons, fitted.evidence
         graph = links.pattern, numbering.node, x, links.shrink
         return cls(*graph, readings, combination, bounds, reasons, keys, *found, late_x, keys.new_zeros(0))
@@ -227,9 +229,13 @@ class _LocalSite(Site):
     def blocks(self) -> Iterator[Pairs]:
         return iter(self._around.blocks)
 
-    def x(self) -> Tensor:
+    def x(self, rows: slice) -> Tensor:
+        return self._x[rows]
+
+    @cached_property
+    def _x(self) -> Tensor:
         assert self._around.scorer.x is not None
-        return self.own(self._around.scorer.x[None], torch.clone)[0]
+        return self.own(self._around.scorer.x, torch.clone)[0]
 
     def own(self, table: Tensor, late: LateRows | None = None) -> Tensor:
         around = self._around

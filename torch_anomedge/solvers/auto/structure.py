@@ -102,9 +102,11 @@ class Communities:
         """A table of each node's place."""
         total = site.around(self.rows)
         if self.loadings is not None:
-            x, reach = site.x(), site.own(self.reach, lambda x: site.slack.sqrt().expand(1, x.shape[1], 1))
-            for part in row_blocks(len(x), total.shape[2], x):
-                total[:, part].addcmul_(x[part].expand(len(total), -1, -1) @ self.loadings, reach[:, part])
+            reach = site.own(self.reach, lambda x: site.slack.sqrt().expand(1, x.shape[1], 1))
+            for part in row_blocks(*total.shape[1:], total):
+                total[:, part].addcmul_(
+                    site.x(part).expand(len(total), -1, -1) @ self.loadings, reach[:, part]
+                )
         return total
 
     def evidence(self, site: Site) -> Measured:
