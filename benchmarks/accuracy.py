@@ -1,11 +1,12 @@
 """How well `auto`, `als` and the peers find inserted edges, and how far the probabilities can be trusted.
 
-Parts: public, other, steadiness, calibration, deeprobust. Name solvers too, as in only=[public,auto], to run
-only those beside the peers.
+Parts: public, other, steadiness, calibration, hidden, plausible, deeprobust. Name solvers too, as in
+only=[public,auto], to run only those beside the peers.
 """
 
 from itertools import combinations
 from statistics import mean
+from unittest.mock import patch
 
 import numpy as np
 import torch
@@ -13,10 +14,17 @@ from harness import Options, Row, parse_options, publish
 from labelled_graphs import OTHER, PUBLIC, Maker, judge
 from matplotlib.figure import Figure
 from peers import deeprobust_defense, quiet
+from sklearn.datasets import load_breast_cancer, load_digits, make_blobs
+from torch_geometric.data import Data
 from torch_geometric.utils import to_scipy_sparse_matrix
 
-from torch_anomedge import datasets
+from torch_anomedge import as_graph, datasets
+from torch_anomedge.features import scale_features
+from torch_anomedge.graph.decoys import draw_decoys
 from torch_anomedge.metrics import auc, average_precision, evaluate
+from torch_anomedge.runtime.context import Random, Runtime
+from torch_anomedge.solvers import Auto
+from torch_anomedge.solvers.auto import combination
 
 PEERS = ("jaccard", "cosine", "adamic_adar", "svd")
 OURS = ("auto", "als")
@@ -122,6 +130,57 @@ def calibration(options: Options) -> None:
     publish("calibration", rows, figure, options)
 
 
+def hidden(options: Options) -> None:
+    """The AUC with which the pair scorer tells a hidden tenth of the edges from random pairs."""
+    rows = []
+    for name in ("cora", "citeseer")[: 1 if options.quick else None]:
+        whole, found = as_graph(datasets.citation(name), device=options.device), []
+        whole = whole.with_features(scale_features(whole.x))
+        for seed in SEEDS[: 1 if options.quick else None]:
+            random = Random(seed, whole.device)
+            gone = random.uniform(whole.num_edges) < 0.1
+            graph, pairs = (
+                whole.select(~gone),
+                torch.cat([whole.edges[:, gone], draw_decoys(whole, 5_000, random)], 1),
+            )
+            answer = Auto().solve(graph, Runtime(seed), keep_scorer=True).scorer.score(pairs)
+            absent = torch.arange(pairs.shape[1], device=whole.device) >= gone.sum()
+            peers = answer.evidence["smoothness"], answer.evidence["adamic_adar"]
+            found.append([100 * auc(score, absent) for score in (answer.score, *(-p.float() for p in peers))])
+        rows.append(
+            {"graph": name.title()}
+            | dict(zip(("auto", "features alone", "Adamic–Adar"), np.mean(found, 0), strict=True))
+        )
+    figure = Figure(figsize=(4, 2))
+    figure.subplots().barh([row["graph"] for row in rows], [row["auto"] for row in rows])
+    publish("hidden_edges", rows, figure, options)
+
+
+def plausible(options: Options) -> None:
+    """The AP for edges between classes in graphs of ten nearest neighbours, with and without near decoys."""
+    points = {
+        "Blobs": lambda: make_blobs(1500, 12, centers=20, cluster_std=4.5, random_state=0),
+        "Digits": lambda: load_digits(return_X_y=True),
+        "Breast cancer": lambda: load_breast_cancer(return_X_y=True),
+    }
+    rows = []
+    for name, load in list(points.items())[-1 if options.quick else 0 :]:
+        x, y = map(torch.from_numpy, load())
+        x = (x if name == "Digits" else (x - x.mean(0)) / x.std(0)).float()
+        nearest = torch.cdist(x, x).fill_diagonal_(torch.inf).topk(10, largest=False).indices.flatten()
+        index = torch.stack([torch.arange(len(x)).repeat_interleave(10), nearest])
+        data = Data(x=x, edge_index=index, edge_anomalous=y[index[0]] != y[index[1]])
+        runs = {solver: judge(data, solver, SEEDS[0], options.device) for solver in ("auto", "adamic_adar")}
+        with patch.object(combination, "_NEAR_SHARES", (-2, -1)):
+            runs["without near decoys"] = judge(data, "auto", SEEDS[0], options.device)
+        rows.append(
+            {"graph": name} | {k: 100 * average_precision(r.edge_score, t) for k, (r, t) in runs.items()}
+        )
+    figure = Figure(figsize=(4, 2))
+    figure.subplots().barh([row["graph"] for row in rows], [row["auto"] for row in rows])
+    publish("plausible_edges", rows, figure, options)
+
+
 def against_deeprobust(options: Options) -> None:
     """Our `jaccard` and `svd` must be the defences that DeepRobust implements."""
     defense, data = deeprobust_defense(), datasets.metattack("cora", 0.25)
@@ -155,6 +214,10 @@ def main() -> None:
         steadiness(options)
     if options.wants("calibration"):
         calibration(options)
+    if options.wants("hidden"):
+        hidden(options)
+    if options.wants("plausible"):
+        plausible(options)
     if options.wants("deeprobust"):
         against_deeprobust(options)
 

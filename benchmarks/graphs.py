@@ -1,4 +1,4 @@
-"""The large graphs of the speed benchmarks, and the unit that their times are given in."""
+"""The large graphs of the speed benchmarks."""
 
 import warnings
 from collections.abc import Callable

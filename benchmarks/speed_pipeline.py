@@ -1,7 +1,8 @@
-"""`detect` and `recover` from end to end on large graphs: time in products, and peak memory.
+"""`detect` and `recover` from end to end on large graphs: time, beside peers, and peak memory.
 
-Parts: als, auto. Each size runs in a process of its own, so that its peak memory is its own. Two more parts
-run only when named: products, a graph the size of ogbn-products that needs about 16 GiB, and products_tenth.
+Parts: als, auto, peers, scorer. Each size runs in a process of its own, so that its peak memory is its own.
+Three more parts run only when named: products, a graph the size of ogbn-products; products_tenth; and
+products_100m, of the same shape with 100 million edges. With only=[products,detect], `Purify` is left out.
 """
 
 import multiprocessing
@@ -10,19 +11,22 @@ import threading
 import time
 from collections.abc import Callable
 from concurrent.futures import ProcessPoolExecutor
+from functools import partial
 from pathlib import Path
 from typing import TypeVar
 
 import psutil
 import torch
-from graphs import a_product, large_sbm, shuffled
-from harness import Options, parse_options, publish, side_by_side
+from graphs import large_sbm, shuffled
+from harness import Options, parse_options, publish, seconds
 from labelled_graphs import judge
 from matplotlib.figure import Figure
+from releases import CHECKOUT, beside_release, run_under
 from torch_geometric.data import Data
 
 from torch_anomedge import as_graph, detect, recover
 from torch_anomedge.datasets import sbm
+from torch_anomedge.features import scale_features
 from torch_anomedge.metrics import auc
 from torch_anomedge.runtime.devices import synchronize
 from torch_anomedge.solvers import Auto
@@ -63,13 +67,8 @@ def measure(file: Path, solver: str, device: str) -> dict[str, float]:
     recover(data, result=result)
     synchronize(torch.device(device))
     recovered, whole = time.perf_counter(), memory.read()
-    # As many products as a few seconds hold: the quickest of a few would vary fivefold from run to run.
-    rounds = min(500, max(15, 400_000_000 // data.num_edges))
-    (product,) = side_by_side(a_product(as_graph(data)), device=device, rounds=rounds)
     return {
         "detect, s": detected - start,
-        "a product, ms": 1000 * product,
-        "products": (detected - start) / product,
         "AUC": 100 * auc(result.edge_score, truth),
         "added memory, GiB": (peak - idle) / GIB,
         "recover, s": recovered - detected,
@@ -152,11 +151,92 @@ def growth(options: Options) -> None:
     publish("speed_pipeline", rows, figure, options)
 
 
+def link_check(edges: int, device: str, epochs: int | None) -> Callable[[], tuple[float, float]]:
+    """The work of `detect`, or with `epochs` of PyG's graph autoencoder. It gives the AUC and AP."""
+    import torch
+    from graphs import large_sbm
+    from torch_geometric.nn import GAE, GCN
+
+    from torch_anomedge import detect
+    from torch_anomedge.metrics import auc, average_precision
+
+    data = large_sbm(edges, device=device)
+    detect(large_sbm(5_000, device=device))
+    # Judging every column would add a good part to the time.
+    some = torch.randperm(data.num_edges, generator=torch.Generator().manual_seed(0))[:100_000].to(device)
+
+    def autoencoder() -> torch.Tensor:
+        torch.manual_seed(0)
+        model = GAE(GCN(data.x.shape[1], 32, 2, 16, cached=True)).to(device)
+        optimiser = torch.optim.Adam(model.parameters(), lr=0.01)
+        for _ in range(epochs or 0):
+            optimiser.zero_grad()
+            model.recon_loss(model.encode(data.x, data.edge_index), data.edge_index).backward()
+            optimiser.step()
+        return -model.decode(model.encode(data.x, data.edge_index), data.edge_index, sigmoid=False).detach()
+
+    def work() -> tuple[float, float]:
+        score = (detect(data).score if epochs is None else autoencoder())[some]
+        return 100 * auc(score, data.edge_anomalous[some]), 100 * average_precision(
+            score, data.edge_anomalous[some]
+        )
+
+    return work
+
+
+def peers(options: Options) -> None:
+    """`auto` beside the last release, and beside a graph autoencoder unless only=[peers,release]."""
+    edges, epochs = (5_000, 2) if options.quick else (1_000_000, 30)
+    released, today = beside_release(
+        link_check, edges, options.device, None, rounds=1 if options.quick else 2
+    )
+    runs = {"auto": today, "auto, last release": released}
+    if "release" not in options.only:
+        runs[f"GAE, {epochs} epochs"] = run_under(CHECKOUT, link_check, edges, options.device, epochs)
+    rows = [
+        {"method": name, "seconds": run.seconds, "CPU seconds": run.cpu_seconds}
+        | {
+            "times auto's CPU time": run.cpu_seconds / today.cpu_seconds,
+            "AUC": run.value[0],
+            "AP": run.value[1],
+        }
+        for name, run in runs.items()
+        if run is not None
+    ]
+    figure = Figure(figsize=(5, 2))
+    figure.subplots().barh([row["method"] for row in rows], [row["seconds"] for row in rows])
+    figure.axes[0].set_xlabel(f"seconds on {edges:,} edges")
+    publish("speed_peers", rows, figure, options)
+
+
+def scorer(options: Options) -> None:
+    """The time to score random pairs, beside that of the fit."""
+    rows = []
+    for edges in (5_000,) if options.quick else (200_000, 2_000_000):
+        graph = as_graph(large_sbm(edges, device=options.device))
+        graph, start = graph.with_features(scale_features(graph.x)), time.perf_counter()
+        found = Auto().solve(graph, keep_scorer=True).scorer
+        rows.append({"edges": f"{edges:,}", "fit, s": time.perf_counter() - start})
+        for count in (1, 1_000):
+            pairs = torch.randint(graph.num_nodes, (2, count), device=graph.device)
+            rows[-1][f"{count:,} pairs, ms"] = 1000 * seconds(
+                partial(found.score, pairs), options.device, repeats=9
+            )
+    figure = Figure(figsize=(5, 2))
+    figure.subplots().barh([row["edges"] for row in rows], [row["1,000 pairs, ms"] for row in rows])
+    figure.axes[0].set_xlabel("milliseconds for 1,000 pairs")
+    publish("speed_scorer", rows, figure, options)
+
+
 def main() -> None:
     options = parse_options()
     if options.wants("als") or options.wants("auto"):
         growth(options)
-    for part, fraction in (("products_tenth", 0.1), ("products", 1.0)):
+    if options.wants("peers"):
+        peers(options)
+    if options.wants("scorer"):
+        scorer(options)
+    for part, fraction in (("products_tenth", 0.1), ("products", 1.0), ("products_100m", 1e8 / PRODUCTS[1])):
         if part in options.only:
             products(fraction, options)
 

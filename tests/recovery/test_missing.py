@@ -73,6 +73,15 @@ def test_the_probabilities_follow_the_share_that_is_believed_missing():
     torch.testing.assert_close(high, low * (0.2 / 0.8) / (0.1 / 0.9))
 
 
+def test_the_only_absent_pair_is_found_and_one_new_solve_serves_every_call(monkeypatch):
+    graph = nx.ring_of_cliques(8, 6)
+    graph.remove_edge(2, 4)
+    result = detect(graph, Auto(folds=4))
+    for _ in range(2):
+        assert [pair[:2] for pair in missing_pairs(graph, 1, result=result)] == [(2, 4)]
+        monkeypatch.setattr(Auto, "solve", None)
+
+
 def test_a_removed_edge_is_not_proposed_again():
     data = from_pairs(list(nx.ring_of_cliques(12, 8).edges), 96)
     result = detect(data, "jaccard", count=0)

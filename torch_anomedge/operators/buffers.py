@@ -61,6 +61,8 @@ def buffered(values: Tensor) -> Tensor:
 
 def row_products(left: Tensor, right: Tensor) -> Tensor:
     """The inner product of each row of `left` with that of `right`, with no large temporary result."""
+    if left is right and not left.requires_grad:
+        return torch.linalg.vector_norm(left, dim=-1).square_()
     if left.nbytes < LARGE_BYTES:
         return torch.linalg.vecdot(left, right)
     blocks = row_blocks(left.shape[-2], left.shape[-1], left)

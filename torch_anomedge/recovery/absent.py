@@ -11,6 +11,7 @@ Short walks propose the pairs, and counts of neighbours make a shortlist. The pa
 """
 
 from dataclasses import dataclass
+from weakref import WeakKeyDictionary
 
 import torch
 from torch import Tensor
@@ -46,6 +47,8 @@ _BINS, _EDGES_A_BIN = 32, 20
 _SUREST = 0.99
 # A measurement that hardly varies is not magnified: an edge has a slight part in its neighbours' weights.
 _LEAST_SPREAD = 0.2
+# The scorers of those solves by graph and seed, as a run asks twice: for its list, and for `recover`.
+_SOLVED: WeakKeyDictionary[Graph, dict[int, Scorer]] = WeakKeyDictionary()
 
 
 @dataclass(frozen=True)
@@ -125,9 +128,13 @@ def likely_pairs(
 
     score = measured @ rough.slope
     room = max(_SHORTLIST, nominal.num_edges // 2 // (1 + len(others)))
-    bar = score[~linked].topk(min(room, int((~linked).sum()))).values[-1]
+    absent = score[~linked]
+    # A little under the last one listed, as rounding differs from lot to lot.
+    bar = absent.topk(room).values[-1] - 1e-3 if room < len(absent) else -torch.inf
     if refined:
-        scorer = scorer or scorer_of(graph, runtime)
+        if scorer is None and runtime.seed not in (solved := _SOLVED.setdefault(graph, {})):
+            solved[runtime.seed] = scorer_of(graph, runtime)
+        scorer = scorer or solved[runtime.seed]
         listed = score >= bar
         rule = _Rule.learn(
             _refined(measured[listed], pairs[:, listed], nominal, scorer), linked[listed], odds
