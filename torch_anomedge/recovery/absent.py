@@ -72,7 +72,8 @@ class _Rule:
         score = measured @ slope
         of_edges = score[linked].sort().values
         bins = max(1, min(_BINS, len(of_edges) // _EDGES_A_BIN))
-        cuts = of_edges[torch.arange(bins, device=score.device) * len(of_edges) // bins].unique()
+        # The lowest bin has edges too, or a few absent pairs that the fit set apart by chance would get 0.
+        cuts = of_edges[torch.arange(1, bins, device=score.device) * len(of_edges) // bins].unique()
         slot = 2 * torch.bucketize(score, cuts, right=True) + linked
         counts = score.new_zeros(2 * len(cuts) + 2).index_add_(0, slot, torch.ones_like(score))
         others, found = counts.view(-1, 2).T.double()
