@@ -147,7 +147,11 @@ def likely_pairs(
         score = measured @ rough.slope
         (places,) = ((score >= bar) & (rough.chance(score) > least) & (linked ^ True)).nonzero(as_tuple=True)
         if count is not None:
-            places = places[score[places].argsort(descending=True, stable=True)[: max(4 * count, _EXAMPLES)]]
+            places = (
+                places[score[places].argsort(descending=True, stable=True)[: max(4 * count, _EXAMPLES)]]
+                .sort()
+                .values
+            )
         return pairs[:, places], measured[places]
 
     parts = [shortlist(pairs, measured, linked)]

@@ -50,7 +50,7 @@ def embed(links: Links, whole: Adjacency, axes: Axes) -> Tensor:
     # Turning back from the axes keeps their arbitrary signs out of the embedding.
     back = place[:0, :0] if axes.focus is None else to_unit_rows(axes.focus[0].T.clone())
     embedding = new_buffer(place, len(place), back.shape[1] + place.shape[1])
-    for rows in row_blocks(*embedding.shape, embedding):
+    for rows in row_blocks(len(embedding), embedding.shape[1], embedding):
         block = (
             place[rows] if kind is None else to_unit_rows(torch.cat([kind[rows] @ back, place[rows] / 2], 1))
         )

@@ -103,7 +103,7 @@ class Communities:
         total = site.around(self.rows)
         if self.loadings is not None:
             reach = site.own(self.reach, lambda x: site.slack.sqrt().expand(1, x.shape[1], 1))
-            for part in row_blocks(*total.shape[1:], total):
+            for part in row_blocks(total.shape[1], total.shape[2], total):
                 total[:, part].addcmul_(
                     site.x(part).expand(len(total), -1, -1) @ self.loadings, reach[:, part]
                 )
