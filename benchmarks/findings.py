@@ -19,6 +19,7 @@ from harness import Row, parse_options, publish
 from matplotlib.figure import Figure
 from real_graphs import amlsim
 from sklearn.metrics import average_precision_score
+from torch_geometric.data import Data
 
 from torch_anomedge import detect, missing_pairs, read_graph
 from torch_anomedge.datasets.downloads import fetch
@@ -38,12 +39,13 @@ COMPANIES: dict[str, tuple[int, dict[str, Any]]] = {
 FIRST = 20
 
 
-def node_rankings(result: Result, index: np.ndarray) -> dict[str, np.ndarray]:
+def node_rankings(result: Result, data: Data) -> dict[str, np.ndarray]:
     """Each node's score: ours, and those of three simple counts."""
+    index = data.edge_index.numpy()
     size, worst = result.graph.num_nodes, np.full(result.graph.num_nodes, -np.inf)
     np.maximum.at(worst, index.ravel(), np.tile(result.score.numpy(force=True), 2))
     return {
-        "suspect_nodes": node_scores(result)[0],
+        "suspect_nodes": node_scores(result, data)[0],
         "degree": np.bincount(index.ravel(), minlength=size),
         "worst row": worst,
         "sum of probabilities": np.bincount(
@@ -75,7 +77,7 @@ def access(tables: int, arguments: dict[str, Any], seed: int, device: str) -> di
         "missing_pairs": missing_pairs(data, FIRST, result=result),
     }
     place = data.node_names.index(mover)
-    scores = node_rankings(result, data.edge_index.numpy())
+    scores = node_rankings(result, data)
     ranks = {name: (score >= score[place]).sum() for name, score in scores.items() if name != "degree"}
     if tables:
         lacking = pairs.filter(~pl.col("held")).sort("share", descending=True, maintain_order=True)
@@ -109,7 +111,7 @@ def account_rows(device: str) -> Iterator[Row]:
         )
     bad = np.isin(data.node_names, accounts[accounts[:, 1] == 1, 0])
     result = detect(data, use=("direction", "time", "values"), device=device)
-    for name, score in node_rankings(result, data.edge_index.numpy()).items():
+    for name, score in node_rankings(result, data).items():
         first = int(bad[np.argsort(-score, kind="stable")[:100]].sum())
         yield {
             "nodes by": name,

@@ -8,6 +8,8 @@ from torch_anomedge import detect, read_graph
 from torch_anomedge.errors import InputError
 from torch_anomedge.explanations.suspects import suspect_nodes
 
+pytestmark = pytest.mark.filterwarnings("ignore::torch_anomedge.errors.AnomedgeWarning")
+
 NODES, HUB = 300, 299
 
 
@@ -67,7 +69,6 @@ def test_rows_marked_fine_count_against_nobody():
     assert not {column for columns in found.columns for column in columns} & set(marked)
 
 
-@pytest.mark.filterwarnings("ignore::torch_anomedge.errors.AnomedgeWarning")
 def test_with_checks_it_counts_rows_and_gives_names(tmp_path):
     data = read_graph(*small_payments(tmp_path))
     found = {each.node: each for each in suspect_nodes(detect(data, "jaccard", use="all"), data)}
@@ -83,3 +84,21 @@ def test_no_edges_ties_and_bad_counts():
     assert not len(suspect_nodes(result, count=0))
     with pytest.raises(InputError, match="whole number"):
         suspect_nodes(result, count=-1)
+
+
+@pytest.mark.parametrize("tables", [1, 2])
+def test_rights_of_another_team_are_found_by_the_node_table_though_the_scores_miss_them(tables):
+    people = {"person": [f"p{n}" for n in range(120)], "team": [f"T{n % 4}" for n in range(120)]}
+    systems = {"system": [f"s{n}" for n in range(40)], "owner": [f"T{n % 4}" for n in range(40)]}
+    rights = [(p, s) for p in range(120) for s in range(40) if p % 4 == s % 4 or (p == 1 and s % 4 == 2)]
+    data = read_graph(
+        {"person": [f"p{p}" for p, _ in rights], "system": [f"s{s}" for _, s in rights]},
+        *(people, systems)[:tables],
+    )
+    # The solver dislikes three proper systems of one team, and sees nothing in the mover's.
+    result = scripted_result(data, [0.4 if s in (0, 4, 8) else 0.1 for _, s in rights])
+    found = suspect_nodes(result, data)
+    first = next(iter(found))
+    assert (first.node, first.suspect_rows, int(found.stands_out.sum())) == ("p1", 10, 1)
+    assert "10 of them are rare among peers" in first.reason
+    assert not {"s0", "s4", "s8"} & {each.node for each in found}

@@ -107,9 +107,8 @@ def _found(findings: Findings, nodes: Nodes) -> dict[str, str]:
         facts["Suspect group"] = groups[0].reason + more
     if likely := int((missing.probability > 0.5).sum()):
         pair = " and ".join(map(nodes.caption, missing.edge_index[:, 0].tolist()))
-        least = "At least " * (likely == len(missing) > 1)
         facts["Missing links"] = (
-            f"{least}{counted(likely, 'likely pair')}. First, {pair}: {missing.reason[0]}"
+            f"{counted(likely, 'likely pair')} listed. First, {pair}: {missing.reason[0]}"
         )
     return facts
 

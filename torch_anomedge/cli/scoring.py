@@ -10,9 +10,10 @@ from torch_anomedge.cli.settings import DETECT_KEYS, Settings
 from torch_anomedge.detection import detect, fit
 from torch_anomedge.graph.canonical import as_graph
 from torch_anomedge.model import Model
+from torch_anomedge.recovery.absent import SOLVED_AGAIN
 from torch_anomedge.result import Result
 from torch_anomedge.runtime.team import Group, set_aside
-from torch_anomedge.solvers import Solver
+from torch_anomedge.solvers import Auto, Solver
 
 
 def scored(model: Model, data: Data, settings: Settings) -> Result:
@@ -38,9 +39,13 @@ def fitted(
             model = fit(history, solver, use=use, **place, **options)
             model = model.update(model.result.review(bad=marks.bad, fine=marks.fine, drawn=marks.drawn))
             return scored(model, data, settings), model if saved else None
-    if saved:
+    # A fit keeps the scorer of pairs, which a small graph would solve again for in search of missing links.
+    small = (
+        isinstance(solver, Auto) and history is None and group is None and data.num_edges <= 2 * SOLVED_AGAIN
+    )
+    if saved or small:
         model = fit(data, solver, use=use, history=history, **place, **options)
-        return model.result, model
+        return model.result, model if saved else None
     if use or history is not None:
         return detect(data, solver, use=use, history=history, **place, **options), None
     graph = as_graph(data, **place)

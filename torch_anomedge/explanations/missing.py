@@ -8,17 +8,16 @@ import numpy as np
 import torch
 from torch import Tensor
 
-from torch_anomedge.explanations.attributes import attributes_of
 from torch_anomedge.explanations.formatting import listed, plural
 from torch_anomedge.explanations.groups import some_names
 from torch_anomedge.explanations.links import facts_of
 from torch_anomedge.explanations.neighbours import Neighbours, among
 from torch_anomedge.explanations.nodes import Nodes, nodes_of
-from torch_anomedge.explanations.peers import Habits, Lack
+from torch_anomedge.explanations.peers import Lack, ends_differ, habits_of
 from torch_anomedge.explanations.sentences import edge_index_of
 from torch_anomedge.explanations.suspects import check_count
 from torch_anomedge.graph.conversion import as_data
-from torch_anomedge.recovery.missing import MISSING_SHARE, missing_pairs
+from torch_anomedge.recovery.missing import missing_pairs
 from torch_anomedge.result import Result
 
 # Under this, a pair is not worth a reader's time.
@@ -85,14 +84,8 @@ def missing_links(result: Result, data: Any, count: int = 100) -> MissingLinks:
         return MissingLinks(torch.zeros(2, 0, dtype=torch.long), torch.zeros(0), [], graph.node_names)
     nodes, size, index = nodes_of(result, data), graph.num_nodes, given.numpy()
     sends, gets = (np.bincount(end, minlength=size) for end in index)
-    one_way = "direction" in result.use or not (sends * gets).any()
+    one_way, habits = ends_differ(result, index), habits_of(result, data, nodes)
     near = facts_of(result, data, nodes).near
-    habits = Habits(
-        [Neighbours(index, size, (end,)) for end in (0, 1)] if one_way else [near],
-        attributes_of(nodes, data, size),
-        None if nodes.kind is None else nodes.kind[:size],
-        MISSING_SHARE,
-    )
     found: dict[tuple[int, int], tuple[float, Lack | None]] = {}
     for each in habits.lacks(near, count):
         found.setdefault(_ordered(each.node, each.habit.target), (each.probability, each))

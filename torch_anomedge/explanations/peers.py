@@ -1,4 +1,4 @@
-"""Pairs that a node's peers have and it lacks. Peers share a category of the node table, such as a team.
+"""The links that a node's peers have. Peers share a category of the node table, such as a team.
 
 Each target is explained by the one grouping that best predicts who links to it: everyone, a column, or two
 columns together. A group of which most link to a target has a habit. Either the link is due to all of them,
@@ -9,17 +9,26 @@ share of due habits and m are fitted by EM, and a lacking pair is missing if its
 from collections.abc import Sequence
 from itertools import combinations
 from typing import NamedTuple
+from weakref import WeakKeyDictionary
 
 import numpy as np
 import scipy.sparse
 import torch
+from torch_geometric.data import Data
 
-from torch_anomedge.explanations.attributes import Attribute
+from torch_anomedge.explanations.attributes import Attribute, attributes_of
+from torch_anomedge.explanations.links import LinkFacts, facts_of
 from torch_anomedge.explanations.neighbours import Neighbours, among
+from torch_anomedge.explanations.nodes import Nodes
+from torch_anomedge.explanations.sentences import edge_index_of, row_ends
+from torch_anomedge.recovery.missing import MISSING_SHARE
+from torch_anomedge.result import Result
 
 _MOST_COLUMNS, _MOST_COMBINED = 12, 4
 # A group has a habit if so many of it, and over half, link to one target.
 _FEWEST_HOLDERS = 4
+# A link is rare in a group if at most this share of the others have it.
+_RARE = 0.05
 # The Beta prior on the share of a group that links to a target: near 0 or near 1, seldom between.
 _LACKING = 0.3
 # The assumed m counts as this many pairs.
@@ -70,12 +79,25 @@ class Habits:
         share: float,
     ) -> None:
         self._groupings: list[Grouping] = []
-        found = [np.zeros((6, 0), int)]
+        found, edges = [np.zeros((6, 0), int)], [np.zeros((3, 0), int)]
         for end, side in enumerate(sides):
             arcs = side.matrix.astype(np.int32)
             for grouping, cells in _habits(arcs, _groupings(attributes, kind, np.diff(arcs.indptr) > 0)):
+                holders, size = cells[2:]
+                habitual = _is_habit(holders, size)
+                seldom = (size > _FEWEST_HOLDERS) & (holders - 1 <= _RARE * (size - 1))
+                keys, cell = _edges_of(arcs, grouping, cells[:, habitual | seldom])
+                edges.append(np.stack([keys, *(part[habitual | seldom][cell] for part in (size, habitual))]))
+                cells = cells[:, habitual]
                 found.append(np.vstack([np.tile([[len(self._groupings)], [end]], cells.shape[1]), cells]))
                 self._groupings.append(grouping)
+        # Where its two ends disagree about an edge, the larger group knows better.
+        keys, size, usual = np.concatenate(edges, axis=1)
+        order = np.argsort(-size, kind="stable")
+        keys, first = np.unique(keys[order], return_index=True)
+        #: The keys low · N + high of the edges that a habit calls for; and of those to a habit's target from
+        #: a group that hardly ever links to it.
+        self.usual, self.rare = (keys[usual[order[first]] == value] for value in (1, 0))
         #: A column for each habit, with the fields of `Habit`.
         self._table = np.concatenate(found, axis=1)
         _, ends, _, _, holders, size = self._table
@@ -113,6 +135,36 @@ class Habits:
         return Habit(self._groupings[grouping], *rest)
 
 
+_known: WeakKeyDictionary[LinkFacts, dict[bool, Habits]] = WeakKeyDictionary()
+
+
+def habits_of(result: Result, data: Data | None, nodes: Nodes) -> Habits:
+    """Those of the graph of `result`. Rows that have a history are only a part of theirs, and show none."""
+    if not result.graph.num_edges or (result.rows is not None and result.rows.past):
+        return Habits([], [], None, MISSING_SHARE)
+    facts, size = facts_of(result, data, nodes), nodes.count
+    known = _known.setdefault(facts, {})
+    if (data is None) not in known:
+        index = row_ends(
+            result, None if data is None else edge_index_of(result, data), torch.arange(len(result.score))
+        ).numpy()
+        index = index[:, index[0] >= 0]
+        sides = (
+            [Neighbours(index, size, (end,)) for end in (0, 1)]
+            if ends_differ(result, index)
+            else [facts.near]
+        )
+        kind = None if nodes.kind is None else nodes.kind[:size]
+        known[data is None] = Habits(sides, attributes_of(nodes, data, size), kind, MISSING_SHARE)
+    return known[data is None]
+
+
+def ends_differ(result: Result, index: np.ndarray) -> bool:
+    """Whether the direction of the rows `index` was checked, or no node is at both ends."""
+    sends, gets = (np.bincount(end, minlength=result.graph.num_nodes) for end in index)
+    return "direction" in result.use or not (sends * gets).any()
+
+
 def _groupings(
     attributes: Sequence[Attribute], kind: np.ndarray | None, linked: np.ndarray
 ) -> list[Grouping]:
@@ -132,7 +184,10 @@ def _groupings(
 
 
 def _habits(arcs: scipy.sparse.csr_array, groupings: list[Grouping]) -> list[tuple[Grouping, np.ndarray]]:
-    """For each grouping, the (4, C) group, target, holders and size of the habits that it explains best."""
+    """For each grouping, the (4, C) group, target, holders and size, for the targets that it explains best.
+
+    Only targets with a habit count.
+    """
     if arcs.nnz > _SCREENED:
         some = arcs[:, :: arcs.nnz // _SCREENED + 1]
         # The grouping of everyone stays, as the others must do better than it.
@@ -149,7 +204,7 @@ def _habits(arcs: scipy.sparse.csr_array, groupings: list[Grouping]) -> list[tup
     found = [cells[:, wanted[cells[1]]] for cells in found]
     best = np.argmax([_evidence(*each, len(wanted)) for each in zip(groupings, found, strict=True)], axis=0)
     return [
-        (grouping, cells[:, (best[cells[1]] == place) & _is_habit(*cells[2:])])
+        (grouping, cells[:, best[cells[1]] == place])
         for place, (grouping, cells) in enumerate(zip(groupings, found, strict=True))
     ]
 
@@ -166,6 +221,19 @@ def _cells(arcs: scipy.sparse.csr_array, grouping: Grouping) -> np.ndarray:
     # A node is no peer of itself.
     size = sizes[counts.row] - (grouping.group[counts.col] == counts.row)
     return np.stack([counts.row, counts.col, counts.data, size])
+
+
+def _edges_of(
+    arcs: scipy.sparse.csr_array, grouping: Grouping, cells: np.ndarray
+) -> tuple[np.ndarray, np.ndarray]:
+    """The keys low · N + high of the edges that `cells` count, and the cell of each."""
+    size, (group, target) = arcs.shape[0], cells[:2].astype(np.int64)
+    (place,) = np.nonzero((np.bincount(target, minlength=size) > 0)[arcs.indices])
+    near, far = arcs.indptr.searchsorted(place, "right") - 1, arcs.indices[place].astype(np.int64)
+    order, own = np.argsort(keys := group * size + target), grouping.group[near] * size + far
+    cell = order[keys.searchsorted(own, sorter=order).clip(max=len(keys) - 1)]
+    counted = keys[cell] == own
+    return (np.minimum(near, far) * size + np.maximum(near, far))[counted], cell[counted]
 
 
 def _is_habit(holders: np.ndarray, size: np.ndarray) -> np.ndarray:

@@ -6,6 +6,10 @@ edges is surprising in two ways, and its score is the sum:
 - k of its edges are in the worst share α of all, where nα were expected. The α that says most is taken, as in
   the scan statistic of Berk and Jones. This finds rows that vouch for one another, and so escape a flag.
 - The probabilities of its edges sum to k, where n times the mean was expected.
+
+A node's odd links may also hide from the solver, and a small team's proper ones look odd to it. So where a
+node table shows habits, an edge that is rare among peers counts as one of the worst, and one that most of
+them have is not held against a node for its link alone.
 """
 
 import math
@@ -17,12 +21,14 @@ from typing import Any, NamedTuple
 import numpy as np
 import torch
 from torch import Tensor
+from torch_geometric.data import Data
 
 from torch_anomedge.errors import InputError
 from torch_anomedge.explanations.formatting import at_most
 from torch_anomedge.explanations.groups import Group, groups_of, some_names
 from torch_anomedge.explanations.nodes import nodes_of
-from torch_anomedge.explanations.parts import NOTABLE_SHARE
+from torch_anomedge.explanations.parts import LINK, NOTABLE_SHARE
+from torch_anomedge.explanations.peers import habits_of
 from torch_anomedge.explanations.sentences import ORDINARY, edge_index_of, reasons_for, row_ends
 from torch_anomedge.graph.conversion import as_data
 from torch_anomedge.result import Result
@@ -85,13 +91,20 @@ class SuspectNodes:
 
 
 class _Cases(NamedTuple):
-    """On the host: the rows of a result; without checks, its edges. `open` is false if marked fine."""
+    """On the host: the rows of a result; without checks, its edges."""
 
     column: np.ndarray
     ends: np.ndarray
     score: np.ndarray
     flagged: np.ndarray
-    open: np.ndarray
+
+
+class _Counted(NamedTuple):
+    """For each edge that counts against a `node`: its worst `column`, and if it is `rare` among peers."""
+
+    node: np.ndarray
+    column: np.ndarray
+    rare: np.ndarray
 
 
 def suspect_nodes(result: Result, data: Any = None, count: int = 100) -> SuspectNodes:
@@ -112,14 +125,14 @@ def suspect_nodes(result: Result, data: Any = None, count: int = 100) -> Suspect
     check_count(count)
     data = None if data is None else as_data(data)
     index = None if data is None else edge_index_of(result, data)
-    nodes, (score, cut) = nodes_of(result, data), node_scores(result)
+    nodes, (score, counted) = nodes_of(result, data), node_scores(result, data)
     listed = np.flatnonzero(score > 0)
     if 0 < count < len(listed):
         listed = listed[score[listed] >= np.partition(score[listed], -count)[-count]]
     listed = listed[np.argsort(-score[listed], kind="stable")[:count]]
 
     cases = _cases(result)
-    totals, against = _rows_against(cases, listed, cut)
+    totals, against = _rows_against(cases, listed, counted, len(score))
     worst = torch.from_numpy(cases.column[[rows[0] for rows in against]])
     sentences = reasons_for(result, data, nodes, worst, row_ends(result, index, worst))
     partners = [
@@ -134,10 +147,11 @@ def suspect_nodes(result: Result, data: Any = None, count: int = 100) -> Suspect
     number = {node: place for place, group in enumerate(groups, 1) for node in group.nodes}
 
     shares = _shares_as_bad(cases.score, cases.score[[rows[-1] for rows in against]])
+    rarities = np.bincount(counted.node, counted.rare, len(score)).astype(int)[listed]
     reasons = [
-        _reason(len(rows), total, share, noun, some_names(nodes, others), sentence)
-        for rows, total, share, others, sentence in zip(
-            against, totals.tolist(), shares.tolist(), partners, sentences, strict=True
+        _reason(len(rows), total, share, rare, noun, some_names(nodes, others), sentence)
+        for rows, total, share, rare, others, sentence in zip(
+            against, totals.tolist(), shares.tolist(), rarities.tolist(), partners, sentences, strict=True
         )
     ]
     return SuspectNodes(
@@ -159,35 +173,49 @@ def check_count(count: object) -> None:
         raise InputError(f"count is {count!r}. Give a whole number, 0 or more.")
 
 
-def node_scores(result: Result) -> tuple[np.ndarray, np.ndarray]:
-    """(N,) each node's score, and the score of a row from which that row counts against the node."""
+def node_scores(result: Result, data: Data | None = None) -> tuple[np.ndarray, _Counted]:
+    """(N,) each node's score, and the edges that count against each."""
     ranking, size = result.ranking(), result.graph.num_nodes
-    ends, score = ranking.edge_index.numpy(force=True), ranking.score.numpy(force=True)
-    count, is_open = len(score), _open(result, ranking.column.numpy(force=True))
+    parts = ranking.edge_index, ranking.score, ranking.probability.double(), ranking.flagged, ranking.column
+    ends, score, probability, flagged, column = (part.numpy(force=True) for part in parts)
+    count, is_open = len(score), _open(result, column)
+    habits, keys = habits_of(result, data, nodes_of(result, data)), ends.min(0) * size + ends.max(0)
+    rare = np.isin(keys, habits.rare) & is_open
+    cleared = ~is_open | (np.isin(keys, habits.usual) & ~flagged & _for_its_link(result, ranking.column))
 
     def summed(values: np.ndarray | None = None) -> np.ndarray:
         return np.bincount(ends[0], values, size) + np.bincount(ends[1], values, size)
 
     # The share of the edges that are at least as bad, so that a tie says nothing.
-    share = np.where(is_open, np.searchsorted(-score, -score, "right") / max(1, count), 1)
+    share = np.searchsorted(-score, -score, "right") / max(1, count)
+    share[rare] = share[rare].clip(max=rare.sum() / max(1, count))
     degree = summed()
     # A node whose edges are all somewhat odd is an unusual kind of node, as a system for managers is. So its
     # edges are measured against its own mean, for which one ordinary edge is added.
     expected = degree / np.minimum(1, (2 * summed(share) + 1) / (degree + 1))
 
-    (edge,) = np.nonzero((share <= NOTABLE_SHARE) | (is_open & ranking.flagged.numpy(force=True)))
-    node, edge = np.divmod(np.sort((ends[:, edge] * count + edge).ravel()), max(1, count))
-    as_bad = 1 + np.arange(len(node)) - node.searchsorted(node)
-    surprise = _surprise(as_bad, expected[node] * share[edge])
-    best, cut = np.zeros(size), np.full(size, np.inf, score.dtype)
+    (edge,) = np.nonzero(~cleared & ((share <= NOTABLE_SHARE) | flagged))
+    edge = edge[np.argsort(share[edge], kind="stable")]
+    node, place = np.divmod(np.sort((ends[:, edge] * count + np.arange(len(edge))).ravel()), max(1, count))
+    edge = edge[place]
+    surprise = _surprise(1 + np.arange(len(node)) - node.searchsorted(node), expected[node] * share[edge])
+    best, cut = np.zeros(size), np.zeros(size)
     np.maximum.at(best, node, surprise)
     telling = (surprise == best[node]) & (surprise > 0)
-    cut[node[telling]] = score[edge[telling]]
+    cut[node[telling]] = share[edge[telling]]
 
-    probability = ranking.probability.numpy(force=True).astype(np.float64)
-    likely = _surprise(summed(probability), degree.clip(min=1) * max(1, probability.sum()) / max(1, count))
-    flagged = summed(is_open & ranking.flagged.numpy(force=True))
-    return np.where((best > 0) | (flagged > 0), best + likely, 0), cut
+    mean = max(1, probability.sum()) / max(1, count)
+    likely = _surprise(summed(probability * ~cleared), degree.clip(min=1) * mean)
+    counts = (share[edge] <= cut[node]) | flagged[edge]
+    counted = _Counted(node[counts], column[edge[counts]], rare[edge[counts]])
+    return np.where(np.bincount(counted.node, minlength=size) > 0, best + likely, 0), counted
+
+
+def _for_its_link(result: Result, columns: Tensor) -> np.ndarray:
+    """Whether the link check has most of the score of each of `columns`."""
+    if result.row_scores is None:
+        return np.ones(len(columns), bool)
+    return (2 * result.reasons[LINK] >= result.score)[columns].numpy(force=True)
 
 
 def _surprise(found: np.ndarray, expected: np.ndarray) -> np.ndarray:
@@ -213,20 +241,23 @@ def _cases(result: Result) -> _Cases:
     else:
         ranking = result.ranking()
         parts = ranking.column, ranking.edge_index, ranking.score, ranking.flagged
-    column, ends, score, flagged = (part.numpy(force=True) for part in parts)
-    return _Cases(column, ends, score, flagged, _open(result, column))
+    return _Cases(*(part.numpy(force=True) for part in parts))
 
 
-def _rows_against(cases: _Cases, listed: np.ndarray, cut: np.ndarray) -> tuple[np.ndarray, list[np.ndarray]]:
-    """How many cases each listed node has, and those that are flagged or past its `cut`, worst first."""
-    place = np.full(len(cut), -1)
+def _rows_against(
+    cases: _Cases, listed: np.ndarray, counted: _Counted, size: int
+) -> tuple[np.ndarray, list[np.ndarray]]:
+    """How many cases each listed node has; and those that are flagged or `counted`, worst first."""
+    place = np.full(size, -1)
     place[listed] = np.arange(len(listed))
     wanted = (place >= 0)[cases.ends]
     wanted[1] &= cases.ends[0] != cases.ends[1]
     end, case = np.nonzero(wanted)
     node = cases.ends[end, case]
     totals = np.bincount(place[node], minlength=len(listed))
-    suspect = cases.open[case] & (cases.flagged[case] | (cases.score[case] >= cut[node]))
+    suspect = cases.flagged[case] | np.isin(
+        cases.column[case] * size + node, counted.column * size + counted.node
+    )
     case, owner = case[suspect], place[node[suspect]]
     order = np.lexsort((case, -cases.score[case], owner))
     return totals, np.split(case[order], np.bincount(owner, minlength=len(listed)).cumsum())[:-1]
@@ -237,13 +268,14 @@ def _shares_as_bad(scores: np.ndarray, cuts: np.ndarray) -> np.ndarray:
     return (len(worst) - worst.searchsorted(cuts)) / max(1, len(scores))
 
 
-def _reason(suspect: int, total: int, share: float, noun: str, partners: str, worst: str) -> str:
+def _reason(suspect: int, total: int, share: float, rare: int, noun: str, partners: str, worst: str) -> str:
     if suspect < total:
         which = f"{suspect:,} of its {total:,} {noun}s"
     else:
         which = f"Its only {noun}" if total == 1 else f"All its {total:,} {noun}s"
-    text = f"{which} {'is' if suspect == 1 else 'are'} among the worst {at_most(share)}"
-    text += f", with {partners}." if partners else "."
+    what = f"among the worst {at_most(share)}" if not rare or share <= NOTABLE_SHARE / 2 else "suspect"
+    text = f"{which} {'is' if suspect == 1 else 'are'} {what}" + (f", with {partners}" if partners else "")
+    text += f"; {rare:,} of them are rare among peers." if rare > 1 else "."
     if worst == ORDINARY:
         return text
     return f"{text} {worst}" if suspect == 1 else f"{text} The worst: {worst}"
