@@ -69,9 +69,15 @@ def strongest(matrix: Tensor, data: Data) -> Tensor:
     return pairs[:, matrix[tuple(pairs)].topk(len(truth(data))).indices]
 
 
+def clock() -> float:
+    """With one thread, the CPU time, which other work on the machine does not stretch."""
+    alone = torch.get_num_threads() == 1 and not torch.cuda.is_initialized()
+    return time.process_time() if alone else time.perf_counter()
+
+
 def timed(work: Callable[[], Data]) -> tuple[Tensor, float]:
-    start = time.perf_counter()
-    return work().edge_index.cpu(), time.perf_counter() - start
+    start = clock()
+    return work().edge_index.cpu(), clock() - start
 
 
 def means(rows: list[Row]) -> Row:
@@ -136,9 +142,9 @@ def lasso(options: Options) -> Iterator[Row]:
     found, ours = timed(lambda: learn_graph(data.x, device=options.device))
     yield {"method": "learn_graph", "F-score": f_score(found, data), "seconds": ours, "times ours": 1.0}
     for penalty in (0.2,) if options.quick else (0.05, 0.1, 0.2):
-        start = time.perf_counter()
+        start = clock()
         _, precision = graphical_lasso(np.corrcoef(data.x.double().numpy()), penalty)
-        seconds, scale = time.perf_counter() - start, precision.diagonal() ** -0.5
+        seconds, scale = clock() - start, precision.diagonal() ** -0.5
         found = strongest(torch.from_numpy(-precision * scale * scale[:, None]), data)
         yield {
             "method": f"graphical lasso, alpha={penalty}",

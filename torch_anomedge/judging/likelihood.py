@@ -83,8 +83,8 @@ def solve_admm(
         trial = choice.trial or try_decoys(choice.solver, graph, far, runtime)
         while 0 < len(trial.decoy_score) < _DECOYS and len(trial.edge_score) < _PLANTINGS * graph.num_edges:
             more = try_decoys(choice.solver, graph, far, runtime.fork("cut", len(trial.edge_score)))
-            scores = (trial.edge_score, more.edge_score), (trial.decoy_score, more.decoy_score)
-            trial = Trial(*map(torch.cat, scores))
+            edges = torch.cat([trial.edge_score, more.edge_score])
+            trial = Trial(edges, torch.cat([trial.decoy_score, more.decoy_score]))
     with timed("solve"):
         if free and solver.step != "exact" and (found := _as_signals(solver, given, trial, runtime)):
             return found

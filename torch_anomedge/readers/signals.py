@@ -270,5 +270,7 @@ def _joined(
     data.x = torch.cat([x, x.new_zeros(1, x.shape[1])])[[place.get(name, -1) for name in known]]
     data.signal_summary = summary
     if tables is not None:
-        data.tables = replace(tables, summary=(*tables.summary, *summary), attributes=())
+        # The signals take the place of any attributes.
+        earlier = [line for line in tables.summary if not re.match("(No n|N)ode attributes", line)]
+        data.tables = replace(tables, summary=(*earlier, *summary), attributes=())
     return data
