@@ -12,6 +12,7 @@ BINS = 8
 def valley(values: Tensor, low: float, high: float) -> float:
     """Where the histogram of `values` from `low` to `high` has its clearest valley; −∞ if it has none.
 
+    >>> import torch
     >>> 0.1 < valley(torch.tensor([0.1] * 30 + [0.9] * 70), 0, 1) < 0.9
     True
     """
