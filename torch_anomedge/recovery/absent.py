@@ -72,8 +72,9 @@ class _Rule:
         score = measured @ slope
         of_edges = score[linked].sort().values
         bins = max(1, min(_BINS, len(of_edges) // _EDGES_A_BIN))
-        # The lowest bin has edges too, or a few absent pairs that the fit set apart by chance would get 0.
-        cuts = of_edges[torch.arange(1, bins, device=score.device) * len(of_edges) // bins].unique()
+        cuts = of_edges[torch.arange(bins, device=score.device) * len(of_edges) // bins].unique()
+        # The fit can set a few absent pairs a little below every edge by chance.
+        cuts[0] -= 1
         slot = 2 * torch.bucketize(score, cuts, right=True) + linked
         counts = score.new_zeros(2 * len(cuts) + 2).index_add_(0, slot, torch.ones_like(score))
         others, found = counts.view(-1, 2).T.double()
@@ -159,10 +160,10 @@ def likely_pairs(
     pairs, measured = shortlist(
         torch.cat([p for p, _ in parts], dim=1), torch.cat([m for _, m in parts]), False
     )
-    score, order = (
-        (measured if scorer is None else _refined(measured, pairs, nominal, scorer)) @ rule.slope
-    ).sort(descending=True, stable=True)
-    probability = rule.chance(score)
+    measured = measured if scorer is None else _refined(measured, pairs, nominal, scorer)
+    # In double precision, so that rounding does not order near ties by what else is in the list.
+    score, order = (measured.double() * rule.slope).sum(1).sort(descending=True, stable=True)
+    probability = rule.chance(score.to(rule.cuts))
     order = order[probability > above][:count]
     return pairs[:, order].sort(0).values, probability[: len(order)]
 
