@@ -1,6 +1,7 @@
 """What a model remembers of verdicts, and how it applies to later rows."""
 
 from dataclasses import dataclass, replace
+from statistics import NormalDist
 
 import torch
 from torch import Tensor
@@ -11,6 +12,8 @@ from torch_anomedge.judging.constants import CONSTANTS
 from torch_anomedge.judging.review import Cases
 from torch_anomedge.judging.review.evidence import Reference
 from torch_anomedge.judging.review.learner import Examples, Lesson, learn
+
+_LESSON = "verdicts"
 
 
 @dataclass(frozen=True, eq=False)
@@ -54,8 +57,10 @@ def remembered(old: Memory | None, cases: Cases, judged: Tensor, bad: Tensor, st
         row, keys = torch.cat([old.row[kept], row]), torch.cat([old.keys[kept], keys])
         examples = old.examples[kept].followed_by(examples)
     fine = ~examples.bad
-    pardons = Pardons.of(keys[fine], {name: values[fine] for name, values in surprises.items()})
     lesson = learn(cases.evidence, examples, cases.learner)
+    # What the other verdicts would hold against a fine row is pardoned like any surprise.
+    held = surprises | {_LESSON: lesson.held_out - NormalDist().inv_cdf(CONSTANTS.wrong_share)}
+    pardons = Pardons.of(keys[fine], {name: values[fine] for name, values in held.items()})
     return Memory(known.scale(), row, examples, keys, surprises, lesson, pardons)
 
 
@@ -63,12 +68,9 @@ def applied(memory: Memory, cases: Cases) -> tuple[Tensor, Tensor]:
     """The score and the probability of new `cases`, in the light of the verdicts."""
     assert cases.known is not None
     probit = memory.lesson.probit(cases.evidence)
-    # What the pardons have cleared is not raised again by what other rows taught. With no other evidence
-    # than its link, a fine pair is cleared whole.
-    cleared = memory.pardons.pairs[_keys(cases.known.rows, cases.column)] > 0
-    left = cases.probability.float() * cases.by_hazard
-    most = torch.special.ndtri(left.clamp(min=CONSTANTS.floor))
-    probit = probit.where(~cleared | (left > 1 / 2), probit.minimum(most))
+    pardon = memory.pardons.surprises[_LESSON][_keys(cases.known.rows, cases.column)]
+    # A row that is suspect even after the pardons of its evidence is not like the fine one.
+    probit -= pardon * ((cases.probability < 1 / 2) | (not cases.by_hazard))
     probability = torch.special.ndtr(probit).clamp_(max=CONSTANTS.surest).to(cases.score.dtype)
     return cases.score_at(probit, memory.lesson), probability
 

@@ -61,6 +61,10 @@ class Cases:
     def __len__(self) -> int:
         return len(self.score)
 
+    def __getstate__(self) -> dict[str, object]:
+        # The evidence words its groups by closures, which cannot be pickled.
+        return {name: value for name, value in vars(self).items() if name != "evidence"}
+
     @property
     def column_edge(self) -> Tensor:
         if self.graph.column_edge is None:
