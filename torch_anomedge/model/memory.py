@@ -59,7 +59,7 @@ def remembered(old: Memory | None, cases: Cases, judged: Tensor, bad: Tensor, st
     fine = ~examples.bad
     lesson = learn(cases.evidence, examples, cases.learner)
     # What the other verdicts would hold against a fine row is pardoned like any surprise.
-    held = surprises | {_LESSON: lesson.held_out - NormalDist().inv_cdf(CONSTANTS.wrong_share)}
+    held = surprises | {_LESSON: lesson.held_out - NormalDist().inv_cdf(1 / 4)}
     pardons = Pardons.of(keys[fine], {name: values[fine] for name, values in held.items()})
     return Memory(known.scale(), row, examples, keys, surprises, lesson, pardons)
 
