@@ -34,10 +34,13 @@ nav:
   - Home: index.md
   - Tutorials:
       - tutorials/payments.md
+      - tutorials/access.md
       - tutorials/algorithms.ipynb
   - Guide:
       - your-data.md
+      - command.md
       - outputs.md
+      - pipelines.md
       - checks.md
       - review.md
       - pyg.md
@@ -53,6 +56,7 @@ nav:
       - results/planted.md
       - results/attacks.md
       - results/recovery.md
+      - results/communities.md
       - results/gcn.md
       - results/algorithms.md
       - results/speed.md

@@ -108,7 +108,7 @@ def test_checks_with_nothing_to_say_change_next_to_nothing(listing):
     rows = Rows(index, nodes, ASPECTS, time=1.7e9 + 1e7 * time, edge_type=kinds, values=values)
     graph = as_graph(Data(edge_index=index, num_nodes=nodes))
     link, random = by_row(replace(links, graph=graph)), Runtime().random("decoys", "cpu")
-    found = Checks.fit(rows, link, graph, planted().score_pairs, random)[1]
+    found = Checks.fit(rows, link, planted().link.curve, graph, planted().score_pairs, random)[1]
     assert links.edge_flagged.any()
     assert (found.probability - links.edge_probability[edge]).abs().mean() < 0.005
     assert ((found.probability > 0.5) != links.edge_flagged[edge]).sum() <= 2

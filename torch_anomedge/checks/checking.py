@@ -6,6 +6,7 @@ from dataclasses import dataclass, replace
 import torch
 from torch import Tensor
 
+from torch_anomedge.checks.confidence import confidence_among
 from torch_anomedge.checks.counting import Ranks, thinned
 from torch_anomedge.checks.events import Events
 from torch_anomedge.checks.evidence import Evidence
@@ -16,6 +17,7 @@ from torch_anomedge.checks.rewiring import as_events, rewire
 from torch_anomedge.checks.scores import RowScores
 from torch_anomedge.graph.rows import Rows
 from torch_anomedge.graph.undirected import Graph
+from torch_anomedge.judging.calibration import Curve
 from torch_anomedge.judging.constants import CONSTANTS
 from torch_anomedge.judging.doubts import Doubt
 from torch_anomedge.runtime.context import Random
@@ -40,14 +42,15 @@ class Checks:
         cls,
         rows: Rows,
         link: RowScores,
+        curve: Curve,
         graph: Graph,
         score_pairs: Callable[[Tensor], Tensor],
         random: Random,
     ) -> tuple["Checks", RowScores]:
         """The checks for `rows`, and the scores of them all, the history's too.
 
-        `link` is the link check's verdict on each row, `graph` the undirected one, and `score_pairs` gives
-        the link scores of other pairs.
+        `link` is the link check's verdict on each row and `curve` its calibration, `graph` the undirected
+        one, and `score_pairs` gives the link scores of other pairs.
         """
         events, of_row = Events.of(rows, link.score)
         measures, found = Measures.fit(events)
@@ -60,8 +63,8 @@ class Checks:
         scores = fitted._scores(events, of_row, found, link)
         if not found:
             return fitted, scores
-        # The decoys were scored as false links alone, which is on another scale.
-        trial = Trial(thinned(scores.score).sort().values, scores.score[:0])
+        decoys = fitted.mixture.of_decoys(fitted.trial.decoy_score.float(), curve)
+        trial = Trial(thinned(scores.score).sort().values, decoys.to(scores.score))
         return replace(fitted, trial=trial), scores.changed(trial=trial)
 
     @property
@@ -98,7 +101,7 @@ class Checks:
         mixture = replace(self.mixture, false_links=false_links, order=Ranks(found.trial.edge_score))
         doubts = *(doubt for doubt in self.doubts if doubt.kind in _LASTING), *found.doubts
         doubts = tuple({doubt.kind: doubt for doubt in doubts}.values())
-        return replace(self, mixture=mixture, separation=found.separation, doubts=doubts)
+        return replace(self, mixture=mixture, trial=found.trial, separation=found.separation, doubts=doubts)
 
     def score(self, rows: Rows, link: RowScores, pardons: Pardons | None = None) -> RowScores:
         """The scores of new `rows`, whose nodes and categories are numbered as the fitted ones."""
@@ -134,7 +137,10 @@ class Checks:
         chance = probability(score)
         doubts = _with_ground(self.doubts, [each.evidence for each in found], chance)
         verdict = self.trial, float(chance.mean()), self.separation, link.evidence | evidence, doubts, idle
-        scores = RowScores(score, chance, reasons, *verdict)
+        sure = confidence_among([each.measure for each in self.measures.fitted])
+        scores = RowScores(
+            score, chance, reasons, *verdict, None if sure is None else (sure.name, int(sure.sign))
+        )
         scores.measured.append((self.measures, events, of_row))
         return scores
 

@@ -68,6 +68,7 @@ class FalseLinks:
             design, is_decoy, precision=CONSTANTS.ridge * len(design), lowest=lowest, doubt=doubt
         )
         weights = fitted.weights[:-1].to(design)
+        weights[0] *= CONSTANTS.link_weight
         rows, others = (design[:, :-1] @ weights).split([len(link), len(decoy_link)])
         calibration = calibrate(rows, Trial(rows, others))
         terms = dict(zip(fake, zip((weights / spread).tolist(), centre.tolist(), strict=True), strict=True))
@@ -136,10 +137,7 @@ class Mixture:
             excuses = sum(
                 (each.evidence.excuse for each in found if each.evidence.excuse is not None), 0 * link
             )
-            odds = (
-                chance / (1 - chance).clamp(min=1 - CONSTANTS.surest)
-                + (not covered) * CONSTANTS.floor * rank.exp()
-            )
+            odds = _odds(chance) + (not covered) * CONSTANTS.floor * rank.exp()
             share_out(odds * (-excuses).exp(), against)
         surprises = _surprises(found)
         summed = (
@@ -151,6 +149,15 @@ class Mixture:
             if each.evidence.odds is not None:
                 parts[each.check] += each.evidence.odds.log1p()
         return parts
+
+    def of_decoys(self, total: Tensor, link_curve: Curve) -> Tensor:
+        """The scores that decoys with these weighted sums have as false links, and with no other fault."""
+        curve = link_curve if self.false_links is None else self.false_links.curve
+        return (_odds(curve(total)) + CONSTANTS.floor * self.order.normal(total).exp()).log1p()
+
+
+def _odds(chance: Tensor) -> Tensor:
+    return chance / (1 - chance).clamp(min=1 - CONSTANTS.surest)
 
 
 def probability(score: Tensor) -> Tensor:

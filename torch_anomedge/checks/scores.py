@@ -27,6 +27,7 @@ class RowScores:
         separation: The chance that a decoy scores worse than a row.
         doubts: The reasons not to trust all this.
         idle: The checks that had nothing to measure in this graph. If all are, the rest is the link check's.
+        confidence: The column that was taken for a confidence, and 1 if higher is surer or else −1.
     """
 
     score: Tensor
@@ -38,6 +39,7 @@ class RowScores:
     evidence: dict[str, Tensor] = field(default_factory=dict)
     doubts: tuple[Doubt, ...] = ()
     idle: tuple[str, ...] = ()
+    confidence: tuple[str, int] | None = None
 
     @cached_property
     def measured(self) -> list[tuple[Measures, Events, Tensor]]:

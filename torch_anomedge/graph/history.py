@@ -7,6 +7,7 @@ from typing import Any
 
 import torch
 from torch import Tensor
+from torch.nn.functional import pad
 
 from torch_anomedge.errors import InputError
 from torch_anomedge.graph.rows import Column, Rows
@@ -94,6 +95,9 @@ def aligned(rows: Rows, number: Tensor, known: Rows) -> Rows:
         node_labels=listed(known.node_labels, rows.node_labels),
         coordinates=coordinates,
         node_texts=texts or None,
+        node_attributes=tuple(
+            replace(each, values=pad(each.values, (0, len(new)), value=-1)) for each in known.node_attributes
+        ),
     )
 
 
@@ -168,6 +172,7 @@ def renumbered(rows: Rows, first: Tensor) -> tuple[Rows, Tensor]:
         rows,
         index=order.argsort()[rows.index],
         node_type=rows.node_type and replace(rows.node_type, values=rows.node_type.values[order]),
+        node_attributes=tuple(replace(each, values=each.values[order]) for each in rows.node_attributes),
         node_names=listed(rows.node_names),
         node_labels=listed(rows.node_labels),
         coordinates=None if rows.coordinates is None else rows.coordinates[order],

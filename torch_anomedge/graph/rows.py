@@ -46,6 +46,7 @@ class Rows:
         coordinates: (N, 2) each node's latitude and longitude in degrees; NaN where there are none.
         node_texts: For each column of names or addresses, each node's text, or None.
         confidence: The column that says how sure each link is, or "none". If None, the graph decides.
+        node_attributes: Categories of the node table, (N,) each, which only sentences cite.
     """
 
     index: Tensor
@@ -62,6 +63,7 @@ class Rows:
     coordinates: Tensor | None = None
     node_texts: Mapping[str, Sequence[str | None]] | None = None
     confidence: str | None = None
+    node_attributes: tuple[Column, ...] = ()
 
     def __len__(self) -> int:
         return self.index.shape[1]

@@ -36,6 +36,9 @@ class Constants:
     wrong_share: float = 0.05
     #: The penalty, for each example, on the squared weights that tell rows from decoys. The signs overlap.
     ridge: float = 0.02
+    #: The share of its fitted weight that the link check keeps there. New rows meet nodes that it hardly
+    #: knows.
+    link_weight: float = 0.5
     #: A surprise under this fades, since one ordinary row in a hundred has it.
     allowance: float = 4.5
     #: The summed surprise at which an extreme row is as likely wrong as not.

@@ -55,7 +55,7 @@ class Fit:
             return cls(given, link, result, rows, weight)
         start, alone, runtime = time.perf_counter(), by_row(links), runtime.fork("checks")
         random = runtime.random("decoys", graph.device)
-        checks, scores = Checks.fit(rows, alone, whole, _pair_scores(link, runtime), random)
+        checks, scores = Checks.fit(rows, alone, link.curve, whole, _pair_scores(link, runtime), random)
         result = with_rows(result, scores.after(rows.past) if rows.past else scores)
         synchronize(graph.device)
         result = changed(result, times=result.times | {"checks": time.perf_counter() - start})

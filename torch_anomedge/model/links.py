@@ -4,6 +4,7 @@ import time
 from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass, replace
+from typing import Any
 
 import torch
 from torch import Tensor
@@ -147,6 +148,9 @@ def check_links(
     doubts = found.doubts
     if not solution.convergence.converged:
         doubts = (Doubt("unconverged", solution.convergence.complaint(solver.name)), *doubts)
+    if solution.scorer is not None:
+        settled: dict[str, Any] = solution.parameters
+        solver = replace(solver, **settled)
     x, scaling = (given.x, None) if solution.scorer is None else (graph.x, scaling)
     kept = solver, solution.scorer, found.curve, x, scaling, scale, solution.convergence
     check = LinkCheck(*kept, found.trial, found.share, found.separation, runtime.seed, chosen, doubts)
