@@ -69,8 +69,9 @@ def applied(memory: Memory, cases: Cases) -> tuple[Tensor, Tensor]:
     assert cases.known is not None
     probit = memory.lesson.probit(cases.evidence)
     pardon = memory.pardons.surprises[_LESSON][_keys(cases.known.rows, cases.column)]
-    # A row that is suspect even after the pardons of its evidence is not like the fine one.
-    probit -= pardon * ((cases.probability < 1 / 2) | (not cases.by_hazard))
+    # A row that is suspect even after the pardons is unlike its pair's fine rows, which then do not help it.
+    unlike = (cases.probability > 1 / 2) & cases.by_hazard
+    probit -= torch.where(unlike, memory.lesson.effect(cases.evidence, -1).clamp(max=0), pardon)
     probability = torch.special.ndtr(probit).clamp_(max=CONSTANTS.surest).to(cases.score.dtype)
     return cases.score_at(probit, memory.lesson), probability
 

@@ -6,6 +6,7 @@ verdicts that agree with the first result change little, and a few against it ch
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import reduce
 
 import torch
 from torch import Tensor
@@ -78,15 +79,18 @@ class Lesson:
     def probit(self, evidence: Evidence) -> Tensor:
         """(n,) for all the cases."""
         total = evidence.weighed(self.weight)
-        for grouping, groups, effects in zip(evidence.groupings, self.groups, self.effects, strict=True):
-            if grouping.size is None:
-                place = torch.searchsorted(groups, grouping.member.contiguous()).clamp_(max=len(groups) - 1)
-                total += (effects.float()[place] * (groups[place] == grouping.member)).sum(0)
-                continue
-            table = total.new_zeros(grouping.size).index_put_((groups,), effects.float())
-            for member in grouping.member:
-                total += table.index_select(0, member)
+        for place in range(len(evidence.groupings)):
+            total += self.effect(evidence, place)
         return total
+
+    def effect(self, evidence: Evidence, place: int) -> Tensor:
+        """(n,) the part of `probit` that is due to one of the groupings."""
+        grouping, groups, effects = evidence.groupings[place], self.groups[place], self.effects[place].float()
+        if grouping.size is None:
+            found = torch.searchsorted(groups, grouping.member.contiguous()).clamp_(max=len(groups) - 1)
+            return (effects[found] * (groups[found] == grouping.member)).sum(0)
+        table = effects.new_zeros(grouping.size).index_put_((groups,), effects)
+        return reduce(torch.add, (table.index_select(0, member) for member in grouping.member))
 
     def by_name(self, names: Sequence[str]) -> dict[str, float]:
         """How far the verdicts moved the weight of each of `FIRST` and of the pieces with these `names`."""
