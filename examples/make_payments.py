@@ -2,8 +2,9 @@
 
     python examples/make_payments.py [FOLDER]
 
-It writes accounts.csv, payments.csv (twelve weeks), today.csv (the next day) and wrong.csv, which lists the
-planted rows so that you can mark the program's work. The files are the same every time.
+It writes accounts.csv, payments.csv (twelve weeks), the next three days as today.csv, tuesday.csv and
+wednesday.csv, and wrong.csv, which lists the planted rows so that you can mark the program's work. The files
+are the same every time.
 """
 
 import csv
@@ -71,7 +72,12 @@ def make_payments(accounts: list[dict[str, str]]) -> list[tuple[datetime, str, s
     ]
     for fault in ["amount", "reversed", "payee"] * 5 + ["burst"]:
         rows += wrong(fault, draw.choice(weekdays))
-    return sorted(rows + wrong("amount", DAYS) + wrong("payee", DAYS))
+    rows += wrong("amount", DAYS) + wrong("payee", DAYS)
+    later = DAYS + 1, DAYS + 2
+    rows += [(moment(day), *pair, bill(pair), "") for pair in usual for day in later if draw.random() < 0.1]
+    # One firm begins to pay off a large order in daily instalments, which look wrong and are not.
+    pair = next(iter(usual))
+    return sorted(rows + [(moment(day), *pair, 75_000, "") for day in later])
 
 
 def write(path: Path, header: list[str], rows: list) -> None:
@@ -91,7 +97,8 @@ def main(folder: Path) -> None:
     header, today = ["payment", "payer", "payee", "amount", "time"], START + timedelta(days=DAYS)
     write(folder / "accounts.csv", list(accounts[0]), [list(account.values()) for account in accounts])
     write(folder / "payments.csv", header, [row for row in rows if row[-1] < today])
-    write(folder / "today.csv", header, [row for row in rows if row[-1] >= today])
+    for later, name in enumerate(("today.csv", "tuesday.csv", "wednesday.csv")):
+        write(folder / name, header, [row for row in rows if (row[-1] - today).days == later])
     faults = [(row[0], payment[-1]) for row, payment in zip(rows, payments, strict=True) if payment[-1]]
     write(folder / "wrong.csv", ["payment", "fault"], faults)
 

@@ -1,4 +1,4 @@
-"""The two tutorials and the README's commands run, and show what their text says."""
+"""The tutorials and the README's commands run, and show what their text says."""
 
 import json
 import re
@@ -64,7 +64,16 @@ def test_the_analyst_finds_the_wrong_payments(follow):
     wrong = pl.read_csv("wrong.csv")["payment"].to_list()
     assert len(flagged("results") ^ set(wrong[:-2])) <= 3
     assert flagged("today") == set(wrong[-2:])
-    assert json.loads(Path("results/run.json").read_text())["verdicts"]["bad"] == 8
+    assert flagged("wednesday") == set()
+    assert main(["wednesday.csv", "accounts.csv", "history=payments.csv", "report=false", "fail_above=0"]) == 3
+
+
+def test_the_access_review_finds_the_mover_and_the_removed_rights(follow):
+    follow("docs/tutorials/access.md")
+    planted = pl.read_csv("planted.csv")
+    assert pl.read_csv("results/suspect_nodes.csv")["node"][0] == planted.filter(fault="mover")["person"][0]
+    first = pl.read_csv("results/missing.csv").head(20).select("source", "target").rows()
+    assert len(set(first) & set(planted.filter(fault="removed").select("person", "system").rows())) >= 18
 
 
 @pytest.mark.filterwarnings("ignore::torch_anomedge.errors.ReliabilityWarning")
