@@ -6,6 +6,7 @@ import runpy
 import shlex
 import sys
 from pathlib import Path
+from unittest.mock import Mock
 
 import matplotlib.pyplot as plt
 import polars as pl
@@ -65,7 +66,9 @@ def test_the_analyst_finds_the_wrong_payments(follow):
     assert len(flagged("results") ^ set(wrong[:-2])) <= 3
     assert flagged("today") == set(wrong[-2:])
     assert flagged("wednesday") == set()
-    assert main(["wednesday.csv", "accounts.csv", "history=payments.csv", "report=false", "fail_above=0"]) == 3
+    assert (
+        main(["wednesday.csv", "accounts.csv", "history=payments.csv", "report=false", "fail_above=0"]) == 3
+    )
 
 
 def test_the_access_review_finds_the_mover_and_the_removed_rights(follow):
@@ -81,6 +84,9 @@ def test_the_researchers_notebook_runs_and_both_defences_help(monkeypatch):
     cells = json.loads((ROOT / "docs/tutorials/algorithms.ipynb").read_bytes())["cells"]
     plt.switch_backend("agg")
     monkeypatch.setattr(plt, "show", lambda: None)
+    monkeypatch.setattr(
+        "torch_anomedge.datasets.downloads._download", Mock(side_effect=OSError("no network"))
+    )
     names = {"__name__": __name__}
     with torch.random.fork_rng():
         for cell in (cell for cell in cells if cell["cell_type"] == "code"):
@@ -88,3 +94,4 @@ def test_the_researchers_notebook_runs_and_both_defences_help(monkeypatch):
     plt.close("all")
     assert names["across"].sum() <= names["data"].edge_anomalous.sum() / 4
     assert min(names["purified"], names["layered"]) > names["plain"]
+    assert names["f_score"](names["repaired"], names["clean"]) > 0.96

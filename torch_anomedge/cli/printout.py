@@ -65,6 +65,11 @@ def describe_result(
     if len(worst := order[:top]):
         lines += ["", *list_worst(result, origin, worst, width)]
     facts = ({} if findings is None else _found(findings, origin.nodes)) | answer.facts
+    if result.row_scores is not None and (confidence := result.row_scores.confidence):
+        name, surer = confidence[0], "higher" if confidence[1] > 0 else "lower"
+        facts["Confidence"] = (
+            f"{name!r} says how sure each link is: {surer} is surer. If not, set confidence=false."
+        )
     if metrics is not None and origin.truth is not None:
         facts |= _against_truth(result, origin.truth[order.cpu()], metrics)
     if recovered is not None:

@@ -6,11 +6,13 @@ from typing import NamedTuple
 
 import numpy as np
 import polars as pl
+import torch
 from torch_geometric.data import Data
 
 from torch_anomedge.explanations.formatting import listed, percent, plural, shorten
 from torch_anomedge.explanations.neighbours import Neighbours, spread
 from torch_anomedge.explanations.nodes import Nodes
+from torch_anomedge.graph.rows import Column, Rows
 
 _MAX_COLUMNS = 40
 # A column of numbers with more distinct values than this holds amounts, not codes.
@@ -184,8 +186,22 @@ def _agreement(attribute: Attribute, sample: np.ndarray) -> tuple[float, float] 
     return (agree, chance) if chance < agree else None
 
 
-def attributes_of(nodes: Nodes, data: Data | None, size: int) -> list[Attribute]:
-    """The columns of the node table that the features were made from, for `size` nodes."""
+def kept_columns(attributes: Sequence[Attribute], device: torch.device) -> tuple[Column, ...]:
+    """The categories among `attributes`, as a model keeps them for later rows that come with no table."""
+    return tuple(
+        Column(each.name, torch.from_numpy(each.code).to(device), tuple(each.texts))
+        for each in attributes
+        if not each.is_amount
+    )
+
+
+def attributes_of(nodes: Nodes, data: Data | None, size: int, rows: Rows | None = None) -> list[Attribute]:
+    """The node table's columns that gave the features, for `size` nodes; or those that `rows` have kept."""
+    if rows is not None and rows.node_attributes and (nodes.table is None or nodes.count < size):
+        return [
+            Attribute(each.name, each.values.numpy(force=True), pl.Series(each.categories), is_amount=False)
+            for each in rows.node_attributes
+        ]
     if (table := nodes.table) is None:
         return []
     used = None if data is None else getattr(data.get("tables"), "attributes", None)

@@ -91,7 +91,7 @@ def facts_of(result: Result, data: Data | None, nodes: Nodes) -> LinkFacts:
         elif data is not None and (nouns or nodes.table is not None):
             # What goes with linking is learnt for each end, so the links must go the caller's way.
             links = data.edge_index
-        facts = LinkFacts(result, nodes, links, nouns, attributes_of(nodes, data, size))
+        facts = LinkFacts(result, nodes, links, nouns, attributes_of(nodes, data, size, result.rows))
         _known[result.graph] = (nouns, used, result.rows), facts
     return facts
 
