@@ -7,6 +7,7 @@ from torch import Tensor
 
 from torch_anomedge.cli.layout import shortened, table, wrapped
 from torch_anomedge.explanations import explain
+from torch_anomedge.explanations.sentences import ORDINARY
 from torch_anomedge.result import Result
 from torch_anomedge.storage.origin import Origin
 
@@ -65,7 +66,7 @@ def list_worst(result: Result, origin: Origin, columns: Tensor, width: int | Non
     lines = [header]
     for row, entry, above in zip(rows, found, [None, *found], strict=False):
         # The rows of a burst would fill the screen with one sentence.
-        repeated = above is not None and entry.reason and entry.reason == above.reason
+        repeated = above is not None and entry.reason not in ("", ORDINARY) and entry.reason == above.reason
         lines += [
             row,
             *details(replace(entry, reason="Same reason.") if repeated else entry, width, indent=6),

@@ -50,7 +50,13 @@ def changes(edges: RecoveredEdges, graph: Graph) -> Changes:
 def rows_removed(recovered: Any, result: Result) -> int:
     """How many rows recovery removed, for a result with checks. An edge is removed only with its last row."""
     assert result.rows is not None
-    before, after = result.rows.index[:, result.rows.past :].cpu(), _columns(recovered, result.graph)[0]
+    before, (after, _, added) = (
+        result.rows.index[:, result.rows.past :].cpu(),
+        _columns(recovered, result.graph),
+    )
+    if result.rows.time is not None:
+        # Such a graph gets no reverses, so no sort is needed to tell them apart.
+        return before.shape[1] - int((~added).sum())
     source, target = torch.cat([before, after], dim=1)
     arcs, place = (source * result.graph.num_nodes + target).unique(return_inverse=True)
     had, has = (part.bincount(minlength=len(arcs)) for part in place.split([before.shape[1], after.shape[1]]))
