@@ -1,5 +1,7 @@
 """The gate, and the files beside the ranked rows."""
 
+import random
+import re
 from pathlib import Path
 
 import polars as pl
@@ -43,3 +45,14 @@ def test_a_users_own_file_of_a_new_name_is_kept_and_stops_nothing(command, payme
     for _ in range(2):
         assert "missing.csv is not of an earlier run" in command.run(f"{payments} {QUICK} out=.").err
     assert Path("missing.csv").read_text() == "mine"
+
+
+def test_with_no_ground_for_a_cut_off_neither_the_summary_nor_the_gate_is_an_assurance(command):
+    draw = random.Random(0)
+    Path("random.csv").write_text(
+        "\n".join(f"n{draw.randrange(300)},n{draw.randrange(300)}" for _ in range(900))
+    )
+    _, out, err = command.run("random.csv solver=jaccard report=false recover=false fail_above=0")
+    assert "no ground" in out
+    assert re.search(r"[Rr]eview the (first|worst) \d+", out)
+    assert "fail_above is met only because" in err

@@ -21,7 +21,7 @@ from torch_anomedge.model import Model
 from torch_anomedge.recovery.communities import communities
 from torch_anomedge.recovery.recovering import check_edits, recover
 from torch_anomedge.report import render_report
-from torch_anomedge.report.answer import judged, unit
+from torch_anomedge.report.answer import has_ground, judged, unit
 from torch_anomedge.result import Result
 from torch_anomedge.runtime.phrases import counted
 from torch_anomedge.runtime.team import assist
@@ -174,4 +174,6 @@ def _deliver(
     flagged, allowed = int(judged(result)[2].sum()), settings["fail_above"]
     if too_many := allowed is not None and flagged > allowed:
         terminal.note(f"Failed: {counted(flagged, unit(result))} flagged, and fail_above is {allowed:,}.")
+    elif allowed is not None and not (result.flag_rule or has_ground(result)):
+        terminal.note("warning: fail_above is met only because there is no ground for flagging any row.")
     return {"flagged": flagged, "too_many": too_many, "share": result.share, **(metrics or {})}
