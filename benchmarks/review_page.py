@@ -15,15 +15,18 @@ from typing import Any
 
 import numpy as np
 import polars as pl
+import torch
 from harness import Options, Row, beside_release, parse_options, publish, seconds
 from matplotlib.figure import Figure
-from review import GRAPHS, PLANTED, subject
+from real_graphs import payments
+from review import subject
+from review_rounds import Subject
 from speed_command import write_payments
 
 from torch_anomedge import detect, read_graph
 from torch_anomedge.errors import AnomedgeWarning
 from torch_anomedge.readers.verdicts.lines import Mark
-from torch_anomedge.report.live.outlook import outlook
+from torch_anomedge.report.live.outlook import FEW, SPAN, outlook, signs
 from torch_anomedge.report.live.server import LOOPBACK, Server
 from torch_anomedge.report.live.session import Session
 from torch_anomedge.report.standing import Standing
@@ -36,6 +39,10 @@ TARGET = 0.5
 # Verdicts that are in the file before the timing starts.
 EARLIER = 200
 MOST_VERDICTS, AFTERWARDS = 600, 50
+RULES = ("the page's advice", "by the marks alone", "by the model alone")
+# Graphs whose bad rows can be used up, and then some with thousands.
+FEW_BAD = ("a block model", "payments", "Cora, Metattack 5%", "Citeseer, Metattack 5%", "Cora, Nettack")
+MANY_BAD = ("Bitcoin-OTC", "CoDEx-S", "Krogan")
 
 
 def ask(server: Server, name: str, **body: Any) -> Any:
@@ -135,25 +142,35 @@ def saved(folder: Path, options: Options) -> list[Row]:
 
 
 def advice(name: str, options: Options) -> Row:
-    """The truth answers rounds of ten until the page would advise to stop, and then some more."""
-    found, marks = subject(name, 11, options.device), dict[int, Mark]()
-    result, stop = found.result, None
-    while len(marks) < (stop + AFTERWARDS if stop else 40 if options.quick else MOST_VERDICTS):
+    """The truth answers rounds of ten. When would each rule advise to stop, and what comes after that?"""
+    if name == "payments":
+        data = payments(20_000, seed=11)
+        result = detect(data, use="all", device=options.device)
+        found = Subject(result, data.edge_anomalous, torch.ones_like(data.edge_anomalous))
+    else:
+        found = subject(name, 11, options.device)
+    result, marks, stops = found.result, dict[int, Mark](), dict[str, int]()
+    while len(marks) < stops.get(RULES[0], 20 if options.quick else MOST_VERDICTS) + AFTERWARDS:
         if not (proposed := result.propose(10, among=found.known)):
             break
         marks |= {c: Mark("bad" if found.truth[c] else "fine", how) for c, how in proposed.items()}
         standing = Standing(result := reviewed(found.result, marks))
-        if stop is None and outlook(standing, {c: m for c, m in marks.items() if standing.rank[c]}).spent:
-            stop = len(marks)
+        own = {column: mark for column, mark in marks.items() if standing.rank[column]}
+        recent, ahead = signs(standing, own)
+        says = outlook(standing, own).spent, len(recent) == SPAN and sum(recent) < FEW, ahead < FEW
+        stops = {rule: len(marks) for rule, stop in zip(RULES, says, strict=True) if stop} | stops
     bad = [mark.verdict == "bad" for mark in marks.values()]
-    return {
-        "graph": name,
-        "advised after": stop or f"not in {len(marks)}",
-        "bad found by then": sum(bad[:stop]),
-        f"bad in the next {AFTERWARDS}": sum(bad[stop:]) if stop else "",
-        f"bad in the last {AFTERWARDS}": "" if stop else sum(bad[-AFTERWARDS:]),
-        "bad in all": int(found.truth[Standing(found.result).ranked].sum()),
-    }
+
+    def after(stop: int | None) -> str:
+        if stop is None:
+            return f"not in {len(bad)}; {sum(bad[-AFTERWARDS:])} bad in the last {AFTERWARDS}"
+        return (
+            f"at {stop}; {sum(bad[stop : stop + AFTERWARDS])} bad in the next {len(bad[stop:][:AFTERWARDS])}"
+        )
+
+    total = int(found.truth[torch.tensor(Standing(found.result).ranked)].sum())
+    row = {"graph": name, "bad in all": total, "bad found by then": sum(bad[: stops.get(RULES[0])])}
+    return row | {rule: after(stops.get(rule)) for rule in RULES}
 
 
 def bars(rows: list[Row], label: str, value: str, target: float | None = None) -> Figure:
@@ -180,7 +197,7 @@ def main() -> None:
             rows = saved(Path(folder), options)
             publish("review_page_saved", rows, bars(rows, "graph", "render_report (CPU s)"), options)
     if options.wants("advice"):
-        names = ["a block model"] if options.quick else [*GRAPHS, *PLANTED, "a block model"]
+        names = FEW_BAD[:1] if options.quick else FEW_BAD + MANY_BAD
         rows = [advice(name, options) for name in names]
         publish("review_page_advice", rows, bars(rows, "graph", "bad found by then"), options)
 

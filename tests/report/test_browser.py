@@ -17,6 +17,7 @@ from torch_anomedge.datasets import metattack, voters
 from torch_anomedge.judging.doubts import Doubt
 from torch_anomedge.readers import read_graph
 from torch_anomedge.report import render_report
+from torch_anomedge.report.answer import has_ground
 from torch_anomedge.solvers.solution import Convergence, Trial
 
 
@@ -272,12 +273,13 @@ def test_the_residuals_are_drawn_against_the_tolerance(show):
 
 def test_with_no_ground_for_a_cut_off_no_probability_is_given(show):
     data = named_path([f"n{node}" for node in range(81)])
-    doubt = Doubt("no_ground", "No fault can be counted.")
+    doubt = Doubt("no_ground", "No fault can be counted. Review the first 16 rows.")
     result = scripted_result(data, torch.linspace(0.002, 0, 80), warnings=(doubt.message,), doubts=(doubt,))
     page = show(render_report(result, data))
-    expect(page.locator("h1")).to_have_text("There is no ground for a cut-off: review 50 edges")
+    expect(page.locator("h1")).to_have_text("There is no ground for a cut-off: review 16 edges")
     expect(page.locator("#lists [aria-pressed=true]")).to_have_text("To review")
     assert {row[3] for row in table(page, "#edges")} == {"unknown"}
+    assert [has_ground(result.review(fine=list(range(count)))) for count in (1, 20)] == [False, True]
     page = show(render_report(scripted_result(data, torch.linspace(0.002, 0, 80)), data))
     expect(page.locator("#standing")).to_contain_text("<1%, which does not show that it is fine")
 

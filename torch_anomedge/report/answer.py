@@ -3,6 +3,7 @@
 The page, the notebook summary, the figure and the terminal all say it in these words.
 """
 
+import re
 from dataclasses import dataclass, field
 
 import torch
@@ -17,8 +18,9 @@ from torch_anomedge.runtime.phrases import counted
 
 # With a row of this probability, or a separation under this, no flags is no sign of a clean graph.
 _DOUBTFUL, _USABLE_SEPARATION = 0.25, 0.7
-#: With no ground for a cut-off, this many verdicts give a first one.
-FIRST_REVIEW = 50
+#: Where no fault could be counted, probabilities are shown from this many verdicts on.
+GROUNDING = 20
+_FIRST_REVIEW = 50
 
 
 @dataclass(frozen=True)
@@ -51,8 +53,9 @@ def judged(result: Result) -> tuple[Tensor, Tensor, Tensor]:
 
 
 def has_ground(result: Result) -> bool:
-    """Whether the probabilities rest on anything: a fault that could be counted, or verdicts."""
-    return result.verdicts is not None or all(str(doubt.kind) != "no_ground" for doubt in result.doubts)
+    """Whether the probabilities rest on anything: a fault that could be counted, or enough verdicts."""
+    taught = result.verdicts is not None and result.verdicts.count >= GROUNDING
+    return taught or all(doubt.kind != "no_ground" for doubt in result.doubts)
 
 
 def judge(result: Result, data: Data | None = None) -> Answer:
@@ -85,7 +88,9 @@ def _flags(result: Result) -> tuple[str, str]:
             f"{counted(int(likely.sum()), noun)} would be flagged by default. {unknown}",
         )
     if not has_ground(result):
-        first = counted(min(FIRST_REVIEW, len(flagged)), noun)
+        # The warning, which stands beside this, may name a number itself.
+        named = re.search(r"Review the first (\d+)", " ".join(result.warnings))
+        first = counted(min(int(named[1]) if named else _FIRST_REVIEW, len(flagged)), noun)
         return (
             f"There is no ground for a cut-off: review {first}",
             f"The {noun}s are in order of suspicion, but nothing shows how many are bad: it may be none, or "
@@ -165,10 +170,10 @@ def _one_way(result: Result) -> bool:
 
 def _assumed(result: Result) -> str:
     noun = unit(result)
-    if result.verdicts is not None:
-        return "It is learnt from your verdicts. While they are few, it leans on the first scores."
     if not has_ground(result):
         return f"It is not known. A value near zero does not mean that the {noun} is fine."
+    if result.verdicts is not None:
+        return "It is learnt from your verdicts. While they are few, it leans on the first scores."
     if not len(result.trial.decoy_score) or not len(result.trial.edge_score):
         return f"It means nothing here, as no decoys (made-up {noun}s to compare with) could be scored."
     others = result.row_scores is not None and result.row_scores.idle != result.use
