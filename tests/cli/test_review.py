@@ -9,7 +9,7 @@ from pathlib import Path
 import pytest
 
 from torch_anomedge import load_result, read_graph
-from torch_anomedge.cli import job
+from torch_anomedge.cli import scoring
 from torch_anomedge.cli.verdict_files import of_history
 from torch_anomedge.storage.verdicts.journal import Journal
 
@@ -72,7 +72,7 @@ def test_a_later_file_overrules_an_earlier_one(command, payments):
 
 
 def test_a_file_without_verdicts_is_refused_before_the_solve(command, payments, monkeypatch):
-    monkeypatch.setattr(job, "detect", None)
+    monkeypatch.setattr(scoring, "fitted", None)
     assert "accounts.csv" in command.refusal(f"{payments} verdicts=accounts.csv")
     assert "does not exist" in command.refusal(f"{payments} verdicts=absent.csv")
 

@@ -277,7 +277,6 @@ def test_with_no_ground_for_a_cut_off_no_probability_is_given(show):
     result = scripted_result(data, torch.linspace(0.002, 0, 80), warnings=(doubt.message,), doubts=(doubt,))
     page = show(render_report(result, data))
     expect(page.locator("h1")).to_have_text("There is no ground for a cut-off: review 16 edges")
-    expect(page.locator("#lists [aria-pressed=true]")).to_have_text("To review")
     assert {row[3] for row in table(page, "#edges")} == {"unknown"}
     assert [has_ground(result.review(fine=list(range(count)))) for count in (1, 20)] == [False, True]
     page = show(render_report(scripted_result(data, torch.linspace(0.002, 0, 80)), data))

@@ -74,11 +74,7 @@ class Content:
         self._proposed = list(result.propose(_TO_REVIEW).items())
         self._findings, self._found_nodes = listed_findings(findings)
         own = self._entries.own
-        self._room = (
-            max(_MOST_TOLD, _MOST_BYTES * own.height // max(1, int(own.estimated_size())))
-            if own.width
-            else _ALL_LISTED
-        )
+        self._room = max(_MOST_TOLD, _MOST_BYTES * max(1, own.height) // max(1, int(own.estimated_size())))
         self._whole = shared_content(result, self._entries, len(self._standing.ranked))
         self._whole["overview"] = _overview(result, recovered, repairs)
         self._sentences = self._entries.sentences(result, self._columns(_ALL_TOLD, _MOST_TOLD, 1)[1])

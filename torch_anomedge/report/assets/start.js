@@ -37,5 +37,5 @@ on("learnt", describeChosen);
 on("worded", () => chosen && showStanding(chosen));
 drawAll();
 addEventListener("resize", drawAll);
-if (!data.marking || !data.grounded) view.list = "review";
+if (!data.marking) view.list = "review";
 refresh();

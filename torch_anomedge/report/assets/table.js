@@ -1,7 +1,7 @@
 // The list of rows or edges: which ones, in what order, and the choice of one by mouse or keyboard.
 
 const LISTS = { worst: "Worst first", review: "To review", marked: "Marked", suspects: "Suspect nodes", missing: "Missing links" };
-const REVIEW_NOTE = `Most are the likeliest to be bad, and some were drawn at random, to measure the rest. Work from the top without skipping, and stop when you like.`;
+const REVIEW_NOTE = "The likeliest to be bad, and some at random. Work from the top without skipping.";
 // The review list keeps this many entries above the one in hand.
 const TRAIL = 40;
 // So many pixels of the next rows stay in view.
@@ -152,20 +152,27 @@ function followLearning() {
 
 async function open(list, node = null) {
   Object.assign(view, { list, node });
+  // Each list opens whole.
+  byId("search").value = "";
+  byId("only-flagged").checked = byId("only-unmarked").checked = false;
   await refresh();
   if (listsEntries()) focusList();
 }
 
 function openNode(node) {
-  byId("search").value = "";
-  byId("only-flagged").checked = byId("only-unmarked").checked = false;
   byId("top").scrollIntoView({ block: "nearest" });
   open("worst", node);
 }
 
+// To sort or filter the review would spoil its sample, so that leads to the list of all entries.
+function requery(pick) {
+  if (view.list !== "marked") view.list = "worst";
+  return refresh(0, undefined, pick);
+}
+
 function sortBy(sort, descending = sort === view.sort && !view.descending) {
   Object.assign(view, { sort, descending });
-  refresh(0, undefined, (entries) => entries[0]);
+  requery((entries) => entries[0]);
 }
 
 const turnTo = (page, pick = (entries) => entries[0]) => refresh(Math.max(0, page - 1) * PAGE, shown.order, pick);
@@ -195,15 +202,12 @@ function showTabs() {
 function showControls() {
   showTabs();
   showNode(view.node);
-  byId("filters").hidden = isReviewing() || !listsEntries();
   byId("edges").hidden = !listsEntries();
   byId("found").hidden = listsEntries();
   byId("pager").hidden = !listsEntries() || pageCount() < 2;
   byId("sort").value = SORTS.findIndex(([, sort]) => sort === view.sort);
   put(byId("direction"), view.descending ? "▼" : "▲").setAttribute("aria-pressed", view.descending);
   [...byId("edges").tHead.rows[0].cells].forEach((head, place) => {
-    // To sort or filter the review would spoil its sample.
-    head.firstChild.disabled = isReviewing();
     if (isReviewing() || place !== HEADS.findIndex(([, sort]) => sort === view.sort)) head.removeAttribute("aria-sort");
     else head.setAttribute("aria-sort", view.descending ? "descending" : "ascending");
   });
@@ -236,8 +240,7 @@ function onKey(event) {
   const field = { "/": "search", n: "note" }[letter];
   if (verdict === undefined && !step && !field && letter !== "z") return;
   event.preventDefault();
-  if (field === "search" && byId("filters").hidden) open("worst").then(() => byId(field).focus());
-  else if (field) byId(field).focus();
+  if (field) byId(field).focus();
   else if (step) inTurn(() => listsEntries() && isSettled() && move(step));
   // A key must not judge a row unseen: when it is held down, the list is changing, or the row is off the screen.
   else if (event.repeat) return;
@@ -262,9 +265,9 @@ function showTable() {
   listen("previous", "click", () => turnTo(pageNumber() - 1));
   listen("next", "click", () => turnTo(pageNumber() + 1));
   listen("page", "change", () => turnTo(Math.min(pageCount(), Math.floor(byId("page").value) || 1)));
-  listen("only-flagged", "change", () => refresh());
-  listen("only-unmarked", "change", () => refresh());
-  listen("search", "input", latestOnly(() => refresh()));
+  listen("only-flagged", "change", () => requery());
+  listen("only-unmarked", "change", () => requery());
+  listen("search", "input", latestOnly(() => requery()));
   listen("search", "keydown", (event) => ["Enter", "ArrowDown"].includes(event.key) && (event.preventDefault(), focusList()));
   addEventListener("keydown", onKey);
   on("chosen", showChosenRow);
