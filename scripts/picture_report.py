@@ -17,7 +17,7 @@ from torch_anomedge.storage.origin import origin_of
 from torch_anomedge.storage.verdicts.content import content_of
 from torch_anomedge.storage.verdicts.journal import Journal
 
-ROOT = Path(__file__).parents[1]
+ROOT = Path(__file__).resolve().parents[1]
 PICTURE = ROOT / "docs" / "images" / "report.png"
 MARKS = 2
 

@@ -174,6 +174,8 @@ def _assumed(result: Result) -> str:
         return f"It is not known. A value near zero does not mean that the {noun} is fine."
     if result.verdicts is not None:
         return "It is learnt from your verdicts. While they are few, it leans on the first scores."
+    if result.parameters.get("draws") and not result.use:
+        return "It assumes that the features are Gaussian signals on the true graph, and is no assurance."
     if not len(result.trial.decoy_score) or not len(result.trial.edge_score):
         return f"It means nothing here, as no decoys (made-up {noun}s to compare with) could be scored."
     others = result.row_scores is not None and result.row_scores.idle != result.use

@@ -95,7 +95,7 @@ function curve({ name, points, tolerance }, width, height) {
     svg("text", { x: 54, y: 11, "font-weight": 600 }, name),
     bounded && [
       svg("line", { x1: x(xRange[0]), x2: x(xRange[1]), y1: y(values.at(-1)), y2: y(values.at(-1)), class: "tolerance" }),
-      svg("text", { x: x(xRange[0]) + 4, y: y(values.at(-1)) - 4, class: "faint" }, `tolerance ${tickText(Number(tolerance.toPrecision(2)))}`),
+      svg("text", { x: x(xRange[0]) + 4, y: y(values.at(-1)) + (values.at(-1) > (yRange[0] + yRange[1]) / 2 ? 14 : -4), class: "faint" }, `tolerance ${tickText(Number(tolerance.toPrecision(2)))}`),
     ],
     svg("polyline", { points: path.join(" "), style: "fill: none; stroke: var(--edge); stroke-width: 2" }),
     svg("circle", { cx: path.at(-1)[0], cy: path.at(-1)[1], r: 3, style: "fill: var(--edge)" }),

@@ -1,7 +1,7 @@
 // The reader's verdicts and notes, and undoing them. The `source` keeps them.
 
 const verdictOf = (column) => source.markOf(column)?.verdict ?? "";
-const keyHelp = () => [`Mark each ${data.unit} bad or fine, by click or with `, html("kbd", {}, "B"), " and ", html("kbd", {}, "F"), "."];
+const keyHelp = () => [`Mark ${data.unit}s by click, or with `, html("kbd", {}, "B"), " and ", html("kbd", {}, "F"), "."];
 
 // The marks that were replaced, the latest last; and notes on entries that have no verdict yet.
 const replaced = [];
