@@ -108,7 +108,7 @@ def test_input_that_unpacks_to_far_more_than_its_size(tmp_path, monkeypatch, nam
 def test_rows_that_all_share_one_long_text(tmp_path, monkeypatch, form):
     monkeypatch.setattr(limits, "FREE_BYTES", 2**20)
     notes = pl.DataFrame({"note": ["x" * 1000] * 20_000}).select(form)
-    notes.with_columns(source=1, target=2).write_parquet(tmp_path / "a.parquet")
+    notes.with_columns(source=1, target=2).write_parquet(tmp_path / "a.parquet", use_pyarrow=True)
     with pytest.raises(TooLargeError, match="once unpacked"):
         read_graph(tmp_path / "a.parquet")
 
