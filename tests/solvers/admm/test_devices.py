@@ -6,6 +6,7 @@ import pytest
 import torch
 from support.device_probes import fake_cuda, host_waits, pretend_cuda
 from torch.testing import assert_close
+from torch.utils._python_dispatch import TorchDispatchMode
 
 from benchmarks.peak_memory import peak_bytes
 from torch_anomedge import as_graph, detect
@@ -167,3 +168,20 @@ def test_the_gpu_gives_the_layers_gradients_of_the_cpu(graph):
         return x.grad.cpu()
 
     assert_close(gradient("cuda"), gradient("cpu"), atol=1e-5, rtol=0)
+
+
+@pytest.mark.filterwarnings("ignore::torch_anomedge.errors.ReliabilityWarning")
+def test_the_default_run_asks_little_of_a_gpu_and_records_every_iteration():
+    class Launches(TorchDispatchMode):
+        count = 0
+
+        def __torch_dispatch__(self, func, types, args=(), kwargs=None):
+            self.count += not (func.is_view or "empty" in func.__name__)
+            return func(*args, **(kwargs or {}))
+
+    data = sbm()
+    with host_waits() as waits, Launches() as launches:
+        record = detect(data, "admm").convergence
+    assert launches.count <= 10_000
+    assert len(waits) <= 100
+    assert record.history["iteration"] == list(range(1, record.iterations + 1))
