@@ -47,6 +47,23 @@ def test_time_series_under_a_header_of_numbers(tmp_path):
     assert read_signals(tmp_path / "x.csv", nodes_in="rows").x.shape == (100, 6)
 
 
+@pytest.mark.parametrize(
+    "index", [None, pd.to_datetime(DAYS), np.arange(20) / 2], ids=["none", "days", "seconds"]
+)
+@pytest.mark.parametrize("suffix", ["csv", "parquet"])
+def test_a_header_of_names_holds_the_nodes(tmp_path, index, suffix):
+    frame, path = pd.DataFrame(X.T, index, list("abcdef")), tmp_path / f"x.{suffix}"
+    frame = frame.reset_index(names="seconds") if isinstance(index, np.ndarray) else frame
+    getattr(frame, f"to_{suffix}")(path, index=isinstance(index, pd.Index))
+    assert_close(read_signals(path).x, torch.tensor(X).float())
+
+
+def test_a_title_a_row_of_units_and_totals_are_skipped(tmp_path):
+    rows = ["Flows,,,", "day,a,b,Total", ",(l/s),(l/s),", "1,2,3,5", "2,1,4,5", "3,0,7,7", "Total,3,14,17"]
+    (tmp_path / "x.csv").write_text("\n".join(rows))
+    assert read_signals(tmp_path / "x.csv").x.tolist() == [[2, 1, 0], [3, 4, 7]]
+
+
 def test_signals_are_matched_to_a_graph_by_name():
     graph = read_graph({"from": ["pump c", "pump a", "pump a"], "to": ["pump b", "pump d", "valve"]})
     data = read_signals(pd.DataFrame(X.T, columns=NAMES), graph)

@@ -88,7 +88,8 @@ def solve_admm(
     with timed("solve"):
         if free and solver.step != "exact" and (found := _as_signals(solver, given, trial, runtime)):
             return found
-        chosen: dict[str, Any] = choice.solver.settings()
+        # With so slight a likelihood, no candidate pair could gain any weight.
+        chosen: dict[str, Any] = choice.solver.settings() | {"pairs": 0}
         return _as_marks(replace(solver, **chosen), graph, far.score, trial, runtime)
 
 

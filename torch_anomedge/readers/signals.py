@@ -24,7 +24,8 @@ from torch_anomedge.runtime.phrases import counted, unknown_name
 _SIDES = "rows", "columns"
 _MOMENT = re.compile(r"\d{1,4}[-/.]\d{1,2}[-/.]\d{1,4}|\d{4}-\d\d$|\d\d?:\d\d")
 _OF_SIGNALS = re.compile(r"(?i)(t|time|step|day|week|month|year|sample|signal|trial|frame)[ _]?\d*$")
-_OF_NODES = re.compile(r"(?i)(node|sensor|station|vertex)([ _]?(id|name|\d+))?$")
+_OF_NODES = re.compile(r"(?i)(id|name|(node|sensor|station|vertex)([ _]?(id|name))?)$")
+_TOTAL = re.compile(r"(?i)\s*(grand )?(total|sum|mean|average)s?\W*$")
 # A line whose neighbouring numbers are this correlated runs through time.
 _SMOOTH = 0.6
 _COMPARED = 512
@@ -37,6 +38,7 @@ class _Grid:
     values: np.ndarray
     labels: tuple[list[str] | None, list[str] | None] = (None, None)
     corner: str = ""
+    notes: Sequence[str] = ()
 
 
 def read_signals(
@@ -99,6 +101,7 @@ def read_signals(
         f"Signals: {values.shape[1]:,} on each of {counted(len(values), 'node')}, from {source.origin}.",
         f"The nodes are its {_SIDES[side]}, {reason}."
         + f" If not, set nodes_in={_SIDES[1 - side]}." * (not nodes_in),
+        *grid.notes,
     ]
     x = torch.from_numpy(np.ascontiguousarray(values))
     if gaps := int(x.isnan().sum()):
@@ -116,15 +119,38 @@ def _grid(table: Table, choices: Choices) -> _Grid:
     table = without_empty_columns(table.without(empty_rows(table.frame))) if table.frame.width else table
     if min(table.frame.shape) < 2:
         raise InputError(f"{table.origin} has no table of signals. Give a row or a column for each node.")
+    # A title above the header fills few cells.
+    cells = table.frame[:20].select(pl.sum_horizontal(pl.all().is_not_null())).to_series()
+    if not table.named and (title := int((2 * cells > cells.max()).arg_max() or 0)):
+        table = table.skip(title)
+    # The times may come last, as a pandas index does in a Parquet file.
+    *others, last = table.frame.columns
+    ending = table.frame[-10:]
+    if not any(map(_is_number, ending[last])) and ending[last].count() and all(map(_is_number, ending[:, 0])):
+        table = table.only(last, *others)
     top = table.frame.columns if table.named else None
     if not table.named and (_has_header(table, choices) if choices.header is None else choices.header):
         top, table = [str(cell or "").strip() for cell in table.frame.row(0)], table.skip(1)
     first, corner = table.frame.columns[0], top[0] if top else ""
     labelled = _holds_labels(table, first, corner if top else None, choices)
-    columns = table.frame.columns[labelled:]
+    columns, notes = table.frame.columns[labelled:], []
+    if top and table.frame.height > 1 and not any(map(_is_number, table.frame[columns].row(0))):
+        notes.append(f"Skipped {table.place(0)}, which has no numbers.")
+        table = table.skip(1)
+    if labelled and _TOTAL.match(str(table.frame[-1, first])):
+        notes.append(f"Skipped the last row, {shown(table.frame[-1, first])}.")
+        table = table.without_footer("")
+    if top and _TOTAL.match(top[-1]):
+        notes.append(f"Skipped the last column, {shown(top[-1])}.")
+        top, columns = top[:-1], columns[:-1]
     values = np.stack([_numbers(table, name, choices) for name in columns], axis=1)
     side = table.frame[first].cast(pl.String).str.strip_chars().fill_null("").to_list() if labelled else None
-    return _Grid(values, (side, top and top[labelled:]), corner if labelled else "")
+    return _Grid(values, (side, top and top[labelled:]), corner if labelled else "", notes)
+
+
+def _is_number(cell: object) -> bool:
+    """Whether it may be one; an empty cell may not."""
+    return bool(re.match(r"\W*\d", str(cell))) and not _MOMENT.match(str(cell))
 
 
 def _has_header(table: Table, choices: Choices) -> bool:
@@ -147,7 +173,7 @@ def _holds_labels(table: Table, name: str, heading: str | None, choices: Choices
     if heading and not heading[-1].isdigit():
         if is_time_name(heading) or _OF_SIGNALS.match(heading) or _OF_NODES.match(heading):
             return True
-        if heading.lower() in ("id", "name", "index"):
+        if heading.lower() == "index":
             return True
     cells = filled(table.frame[name]).drop_nulls()
     if not len(cells) or _MOMENT.match(cells[0]):
@@ -158,10 +184,13 @@ def _holds_labels(table: Table, name: str, heading: str | None, choices: Choices
 
 
 def _are_ids(numbers: np.ndarray, readings: np.ndarray | None = None) -> bool:
-    """Whether `numbers` are whole and distinct, and either count up evenly or are unlike the `readings`."""
+    """Whether `numbers` count up evenly, or are whole, distinct and unlike the `readings`."""
+    steps = np.diff(numbers)
+    if len(steps) > 3 and steps[0] > 0 and np.allclose(steps, steps[0], rtol=1e-6, atol=0):
+        return True
     if len(numbers) < 2 or (numbers % 1 != 0).any() or len(set(numbers)) < len(numbers):
         return False
-    if readings is None or (len(numbers) > 4 and np.ptp(np.diff(numbers)) == 0):
+    if readings is None:
         return True
     readings = readings[np.isfinite(readings)]
     if not len(readings):
@@ -206,6 +235,9 @@ def _side_of_nodes(grid: _Grid, known: Sequence[str]) -> tuple[int, str]:
     worded = [bool(labels and re.search(r"[^\W\d]", labels[-1])) for labels in grid.labels]
     if worded[0]:
         return 0, "which have names"
+    # A header such as x1, x2, x3 could number either.
+    if worded[1] and len({label.rstrip("0123456789") for label in grid.labels[1] or ()}) > 1:
+        return 1, "which have names"
     ways = [
         np.nan_to_num(way[:_COMPARED, : 8 * _COMPARED].astype(np.float64))
         for way in (grid.values, grid.values.T)

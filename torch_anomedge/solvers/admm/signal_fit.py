@@ -32,8 +32,8 @@ _PLAIN = {"shrinkage": 0.0, "precision_sparsity": 0.0, "min_trace": 0.0, "hops":
 _COUPLING = 0.15
 _FIRST_ITERATIONS = 20
 _DECOYS = 1000, 20_000
-# The last solve has few pairs, and its weights are the answer, so it takes this many times the probes.
-_MORE_PROBES = 4
+#: The last solve has few pairs, and its weights are the answer, so it takes this many times the probes.
+MORE_PROBES = 4
 
 
 @dataclass(frozen=True, eq=False)
@@ -84,7 +84,9 @@ def judge_estimate(
     new = decoys[:, ~estimate.contains(decoys)]
     wide, _ = estimate.extend(new, graph.weight.new_zeros(new.shape[1]))
     own = torch.searchsorted(wide.keys, graph.keys)
-    usual = torch.ones_like(wide.weight).index_put_((own,), (graph.weight / typical).clamp(min=1e-3))
+    # An edge of weight 0 says nothing of what it would weigh.
+    relative = torch.where(graph.weight > 0, (graph.weight / typical).clamp(min=1e-3), 1)
+    usual = torch.ones_like(wide.weight).index_put_((own,), relative)
     observed = torch.zeros_like(usual, dtype=torch.bool).index_fill_(0, own, True)
     pairs = Pairs(
         Incidence(wide.edges, n), usual, observed, torch.searchsorted(wide.keys, pair_keys(decoys, n))
@@ -134,27 +136,20 @@ def refit(judged: Judged, settings: Mapping[str, Any], runtime: Runtime) -> Solu
     chosen |= {"draws": judged.fit.draws, "pairs": PAIRS}
     given = {name: value for name, value in settings.items() if value is not None}
     settings = dict(settings) | chosen | given | {"step": "linear"}
-    solution = Solution(graph.weight, laplacian=graph.weight.new_zeros(1).expand(0, 0))
     if graph.num_edges:
         steps = linear_steps(graph, settings | {"pairs": 1}, runtime.seed)
-        start = steps.cold_start(_MORE_PROBES * settings["probes"])
+        start = steps.cold_start(MORE_PROBES * settings["probes"])
         start = start._replace(weight=(fitted[keep] / scale)[None], shift=(shift / scale)[None])
-        ((end, rho, record),) = run_linear(
-            steps, start, [settings["tolerance"]], settings["max_iterations"], runtime
-        )
+        limits = [settings["tolerance"]], settings["max_iterations"]
+        ((end, rho, record),) = run_linear(steps, start, *limits, runtime)
         # An edge that stays on the strength of its prior odds must not vanish from R.
         end = end._replace(weight=end.weight.maximum(LIGHTEST * graph.weight))
         solution = linear_solution(graph, settings, steps, end, rho, record)
     else:
         nothing = Incidence(graph.edges, graph.num_nodes).matrix(graph.weight, torch.zeros_like(shift))
-        solution = replace(solution, laplacian=nothing)
-    return with_verdict(
-        replace(
-            solution, laplacian=solution.stored_laplacian, parameters=settings, candidates=~keep[observed]
-        ),
-        judged,
-        log_odds[keep & ~observed].sigmoid(),
-    )
+        solution = Solution(graph.weight, settings, laplacian=nothing)
+    solution = replace(solution, laplacian=solution.stored_laplacian, candidates=~keep[observed])
+    return with_verdict(solution, judged, log_odds[keep & ~observed].sigmoid())
 
 
 def with_verdict(solution: Solution, judged: Judged, gained: Tensor) -> Solution:

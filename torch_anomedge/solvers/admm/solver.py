@@ -15,7 +15,7 @@ from torch_anomedge.solvers.admm.dense_fit import fit_dense
 from torch_anomedge.solvers.admm.gaussian import GaussianSolver
 from torch_anomedge.solvers.admm.linear_fit import fit_linear
 from torch_anomedge.solvers.admm.settings import as_written, propose
-from torch_anomedge.solvers.admm.signal_fit import fit_signals
+from torch_anomedge.solvers.admm.signal_fit import MORE_PROBES, fit_signals
 from torch_anomedge.solvers.admm.signals import signal_width
 from torch_anomedge.solvers.base import Job, Solver
 from torch_anomedge.solvers.solution import Solution
@@ -160,11 +160,11 @@ class ADMM(GaussianSolver):
         if self.step_on(graph) == "exact":
             return super().memory(graph)
         hops = max(self._hops())
-        on_nodes = max(9 * self.probes, (hops + 5) * signal_width(graph))
-        pairs = graph.num_edges + graph.num_nodes * (
-            PAIRS if self.pairs is None and self.draws else self.pairs or 0
-        )
-        return (on_nodes * graph.num_nodes + 44 * pairs) * graph.dtype.itemsize
+        probes, pairs = self.probes, self.pairs or 0
+        if self.draws:
+            probes, pairs = MORE_PROBES * probes, PAIRS if self.pairs is None else pairs
+        on_nodes = max(9 * probes, (hops + 5) * signal_width(graph)) + 44 * pairs
+        return (on_nodes * graph.num_nodes + 44 * graph.num_edges) * graph.dtype.itemsize
 
     @classmethod
     @torch.no_grad()
