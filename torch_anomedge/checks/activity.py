@@ -106,8 +106,10 @@ class Silence:
         keys, order = (events.ends * TICKS + events.tick).flatten().sort()
         line, tick = self.contacts, keys % TICKS
         nodes, of = (keys - tick).unique_consecutive(return_inverse=True)
-        start, here = line.place(nodes + 1).take(of), line.place(keys)
-        first, last = (line.keys.take(at.clamp(0, len(line.keys) - 1)) % TICKS for at in (start, here - 1))
+        start, here = line.place(nodes + 1).index_select(0, of), line.place(keys)
+        first, last = (
+            line.keys.index_select(0, at.clamp(0, len(line.keys) - 1)) % TICKS for at in (start, here - 1)
+        )
         # Time is counted in fitted rows, so that a holiday is no silence.
         begun, stopped, now = self.pace.passed(torch.stack([first, last + 1, tick]))
         earlier = (here - start).clamp_(min=0).float()

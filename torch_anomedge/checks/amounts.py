@@ -85,7 +85,7 @@ class Amount:
 
     @classmethod
     def fit(cls, column: int, events: Events) -> "Amount":
-        given = events.rows.values[column].values.take(events.row)
+        given = events.rows.values[column].values.index_select(0, events.row)
         scale = Scale.of(_with_every_value(given))
         values = scale(given)
         known, values = ~values.isnan(), values.nan_to_num_(0)
@@ -95,10 +95,14 @@ class Amount:
             (means, usual), company = Means.fit(events, values, weight), Table.count(events.pair, weight)
             others = (company[events.pair] - weight).clamp_(max=_COMPANY).long()
             errors = _usual_errors((values - usual)[sample].abs(), others[sample])
-            distance = (values - usual).div_(errors.take(others)).mul_(known)
+            distance = (values - usual).div_(errors.index_select(0, others)).mul_(known)
             if last:
                 size = distance.abs()
-                worst = torch.zeros_like(size).scatter_reduce_(0, events.pair, size, "amax").take(events.pair)
+                worst = (
+                    torch.zeros_like(size)
+                    .scatter_reduce_(0, events.pair, size, "amax")
+                    .index_select(0, events.pair)
+                )
                 # An outlier moves each of its pair's others by its own size over their number.
                 dragged = worst * (1 + 1 / others.clamp(min=1)) / 2
                 weight = (known & (size < dragged.clamp_(min=CONSTANTS.outlying))).float()
@@ -115,11 +119,13 @@ class Amount:
 
     def _measure(self, events: Events) -> tuple[Tensor, Tensor, _Errors]:
         """The scaled values, the weight with which they were fitted, and their errors."""
-        values = self.scale(events.rows.values[self.column].values.take(events.row))
+        values = self.scale(events.rows.values[self.column].values.index_select(0, events.row))
         known, values = ~values.isnan(), values.nan_to_num_(0)
-        own = self.kept.take(events.row).float() if events.own else torch.zeros_like(values)
+        own = self.kept.index_select(0, events.row).float() if events.own else torch.zeros_like(values)
         others = (self.company[events.pair] - own).clamp_(max=_COMPANY).long()
-        distance = (values - self.means(events, values, own)).div_(self.errors.take(others)).mul_(known)
+        distance = (
+            (values - self.means(events, values, own)).div_(self.errors.index_select(0, others)).mul_(known)
+        )
         return (
             values,
             own,

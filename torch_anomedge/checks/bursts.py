@@ -38,17 +38,14 @@ class Bursts:
 
     def judge(self, events: Events) -> list[Evidence]:
         keys, order = events.in_time(self.whose)
-        surprise, gathered, *_ = self._measure(events, keys)
-        found = {f"{self.whose}_burst": surprise}
-        if self.whose == "source":
-            found["lone_burst"] = gathered
-        return [
-            Evidence(name, torch.empty_like(part).scatter_(0, order, part)) for name, part in found.items()
-        ]
+        surprise = torch.empty_like(events.link).scatter_(0, order, self._measure(events, keys)[0])
+        # A burst is its source's doing. A busy target is often only popular, and a pair's is its source's
+        # too.
+        return [Evidence(f"{self.whose}_burst", surprise, weight=1.0 if self.whose == "source" else 1 / 2)]
 
     def say(self, name: str, events: Events) -> list[str]:
         keys, order = events.in_time(self.whose)
-        reach = self._measure(events, keys)[2][order.argsort()]
+        reach = self._measure(events, keys)[1][order.argsort()]
         keys = keys[order.argsort()]
         count, whole = torch.zeros(2, len(keys), device=keys.device)
         first, last = keys.clone(), keys.clone()
@@ -71,38 +68,44 @@ class Bursts:
         fitted = [(self.rows, self.meetings)]
         return fitted if events.batch is None else [*fitted, _timelines(self.whose, events.batch)]
 
-    def _measure(self, events: Events, keys: Tensor) -> tuple[Tensor, Tensor, Tensor]:
-        """For ascending `keys`: the surprise, that of holding most of a group, and the clearest reach."""
+    def _measure(self, events: Events, keys: Tensor) -> tuple[Tensor, Tensor]:
+        """For ascending `keys`: the mean surprise over the windows, and the reach of the clearest."""
         lines, tick = self._lines(events), keys % TICKS
         pace = Pace(self.pace, events, tick)
-        all_rows = added(rows.of_group(keys) for rows, _ in lines)
         all_meetings = added(meetings.of_group(keys) for _, meetings in lines)
-        summed, gathered, highest = torch.zeros(3, len(keys), device=keys.device)
+        summed, highest = torch.zeros(2, len(keys), device=keys.device)
         clearest = torch.full_like(keys, _REACHES[0])
         (live,) = tick.nonzero(as_tuple=True)
-        for place, reach in enumerate(_REACHES):
-            at, count, outside = keys.take(live), summed.new_zeros(()), all_meetings.take(live)
+        for reach in _REACHES:
+            at, count, outside = (
+                keys.index_select(0, live),
+                summed.new_zeros(()),
+                all_meetings.index_select(0, live),
+            )
             for rows, meetings in lines:
                 start, stop = rows.place(at - reach), rows.place(at + (reach + 1))
                 count, outside = rows.between(start, stop) + count, outside - meetings.between(start, stop)
             # A row that is alone in this window is alone in the narrower ones.
             (crowded,) = (count > 1).nonzero(as_tuple=True)
-            live, count, outside = live.take(crowded), count.take(crowded), outside.take(crowded)
+            live, count, outside = (
+                live.index_select(0, crowded),
+                count.index_select(0, crowded),
+                outside.index_select(0, crowded),
+            )
+            if not len(live):
+                break
             share = pace.share(reach, live)
             expected = ((outside + 1) * share / (1 - share + 1e-9)).clamp_(min=1e-9)
             others = (count - 1).maximum(expected)
             poisson = others * (others / expected).log() - (others - expected)
             surprise = poisson.minimum(CONSTANTS.burst_power * ((others + 1) / (expected + 1)).log())
             summed.scatter_add_(0, live, surprise)
-            clearest[live[surprise > highest.take(live)]] = reach
+            clearest[live[surprise > highest.index_select(0, live)]] = reach
             highest.scatter_reduce_(0, live, surprise, "amax")
-            if place in (1, 2) and self.whose == "source":
-                part = surprise.clamp(max=3 * CONSTANTS.burst_power) * count / (all_rows.take(live) + 3) / 2
-                gathered.scatter_add_(0, live, part)
-        return summed / len(_REACHES), gathered, clearest
+        return summed / len(_REACHES), clearest
 
 
 def _timelines(whose: str, events: Events) -> tuple[Timeline, Timeline]:
     keys, order = events.in_time(whose)
-    repeats = events.repeats.take(order)
-    return Timeline.of(keys, repeats), Timeline.of(keys, repeats / events.crowd.take(order))
+    repeats = events.repeats.index_select(0, order)
+    return Timeline.of(keys, repeats), Timeline.of(keys, repeats / events.crowd.index_select(0, order))

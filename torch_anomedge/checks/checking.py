@@ -124,14 +124,17 @@ class Checks:
         idle = tuple(check for check in use if all(each.check != check for each in self.measures.fitted))
         if not found:
             return replace(link, reasons={LINK: link.score} | dict.fromkeys(use, nothing), idle=idle)
-        evidence = {each.evidence.name: each.evidence.surprise.half().take(of_row) for each in found}
+        evidence = {
+            each.evidence.name: each.evidence.surprise.half().index_select(0, of_row) for each in found
+        }
         genuine = None
         if pardons is not None:
             keys = pardon_keys(events.rows, events.row)
             found, genuine = pardons.lessened(found, keys), pardons.pairs[keys] > 0
         parts = self.mixture.parts(events.link, link.probability[events.row].float(), found, genuine)
         reasons = {
-            name: parts[name].to(nothing).take(of_row) if name in parts else nothing for name in (LINK, *use)
+            name: parts[name].to(nothing).index_select(0, of_row) if name in parts else nothing
+            for name in (LINK, *use)
         }
         score = sum(reasons.values(), nothing)
         chance = probability(score)

@@ -131,6 +131,8 @@ class Answers:
         missing, asked: For a node as a source and as a target, its pairs without an answer, and all of them.
         usual: The share of the pairs without one.
         blame: How far the ends of those pairs account for it.
+        by_quota: Whether every source has as many targets, as among nearest neighbours. No answer is then
+            withheld: it only did not fit.
     """
 
     rate: Table
@@ -138,6 +140,7 @@ class Answers:
     asked: tuple[Table, Table]
     usual: float
     blame: Ranks
+    by_quota: bool
 
     @classmethod
     def fit(cls, events: Events) -> "Answers | None":
@@ -152,7 +155,9 @@ class Answers:
         missing, every = (
             (Table.count(pairs.ends[0], w), Table.count(pairs.ends[1], w)) for w in (weight * lone, weight)
         )
-        counted = cls(rate, missing, every, len(odd) / float(weight.sum()), Ranks(weight))
+        targets = Groups.by(pairs.ends[0]).size.float()
+        by_quota = bool(targets.std(correction=0) < CONSTANTS.least_effect * targets.mean())
+        counted = cls(rate, missing, every, len(odd) / float(weight.sum()), Ranks(weight), by_quota)
         return replace(counted, blame=Ranks.of(counted._blame(pairs[odd])))
 
     def _blame(self, events: Events) -> Tensor:
@@ -170,7 +175,8 @@ class Answers:
         surprise = plain + self.blame.surprise(self._blame(events)) * odd
         # A list of facts is seldom complete, so there one missing answer says little in itself.
         facts = events.rows.edge_type is not None and events.rows.time is None
-        return [Evidence("unanswered", surprise, signs=(plain,) * facts, widespread=not facts)]
+        extreme = not self.by_quota
+        return [Evidence("unanswered", surprise, extreme, (plain,) * facts, widespread=extreme and not facts)]
 
     def say(self, name: str, events: Events) -> list[str]:
         sources, said = events.ends[0], []

@@ -103,15 +103,14 @@ class Events:
         """
         known, every = index or _blank_index(rows), torch.arange(len(rows), device=link.device)
         relation = known.relation_of(rows, every)
-        roles = Groups.by(rows.index * known.relations + relation)
+        roles = Groups.by(rows.index if known.relations == 1 else rows.index * known.relations + relation)
         arcs = roles.of[0] * len(roles) + roles.of[1]
         tick = torch.zeros_like(arcs) if rows.time is None else known.ticks(rows.time)
         alike = crowds = _by_both(arcs, tick)
-        if len(crowds) < len(rows) and (rows.values or rows.time is not None):
-            content, row = fingerprints(rows, every), crowds.first
-            if not crowds.each(content[row]).equal(content):
-                alike = _by_both(crowds.of, content >> 31)
-        row = alike.first
+        row = crowds.first
+        if len(crowds) < len(rows) and not _are_alike(rows, crowds.each(row)):
+            alike = _by_both(crowds.of, fingerprints(rows, every) >> 31)
+            row = alike.first
         ends, relation, tick = rows.index[:, row], relation[row], tick[row]
         counts = alike.size.float(), crowds.size[crowds.of[row]].float(), link[row].float()
         if index is not None:
@@ -216,6 +215,12 @@ def fingerprints(rows: Rows, row: Tensor) -> Tensor:
         if values is not None:
             found = hashed(found + (values[row].double().nan_to_num(-1e300) + 0.0).view(torch.int64))
     return found
+
+
+def _are_alike(rows: Rows, other: Tensor) -> bool:
+    """Whether each row has the time and the values of its `other`. Missing ones are taken to differ."""
+    columns = rows.time, *(column.values for column in rows.values)
+    return all(values is None or values.index_select(0, other).equal(values) for values in columns)
 
 
 def _blank_index(rows: Rows) -> Index:

@@ -27,6 +27,7 @@ class Evidence:
         covers_links: Whether `odds` already allows for false links, so that they must not count again.
         excuse: (P,) what it takes off the log-odds of a false link.
         widespread: Whether the graph has borne this fault out, so that even a small surprise orders the rows.
+        weight: How much an extreme surprise counts.
     """
 
     name: str
@@ -38,6 +39,7 @@ class Evidence:
     covers_links: bool = False
     excuse: Tensor | None = None
     widespread: bool = False
+    weight: float = 1.0
 
     def __getitem__(self, places: Tensor) -> "Evidence":
         """What decoys are weighed against, for some of the events."""

@@ -170,6 +170,6 @@ def _surprises(found: Sequence[Found]) -> dict[str, Tensor]:
     squares: dict[str, Tensor] = {}
     for each in found:
         if each.evidence.extreme:
-            square = each.beyond_allowance().square_()
+            square = each.beyond_allowance().mul_(each.evidence.weight).square_()
             squares[each.check] = square.add_(squares[each.check]) if each.check in squares else square
     return {check: square.sqrt_() for check, square in squares.items()}

@@ -6,7 +6,8 @@ from dataclasses import dataclass, replace
 
 from torch import Tensor
 
-from torch_anomedge.checks.confidence import fit_confidence
+from torch_anomedge.checks.amounts import Amount
+from torch_anomedge.checks.confidence import confidence_among, fit_confidence
 from torch_anomedge.checks.copies import fit_copies
 from torch_anomedge.checks.crowding import fit_crowding
 from torch_anomedge.checks.direction import fit_direction
@@ -86,10 +87,14 @@ class Measures:
     @classmethod
     def fit(cls, events: Events) -> tuple["Measures", list[Found]]:
         """The measures, and what they find of the `events` themselves."""
-        fitted, found = [], []
+        fitted: list[Fitted] = []
+        found: list[Found] = []
         for fit, checks in FITS if len(events) >= CONSTANTS.fewest_events else ():
             check = next((name for name in checks if name in events.rows.use), "")
             for measure in fit(events) if check else ():
+                sure = confidence_among(each.measure for each in fitted)
+                if isinstance(measure, Amount) and sure is not None and sure.place == measure.column:
+                    continue  # A confidence is at fault only where it is low.
                 pieces = measure.judge(events)
                 tails = {piece.name: Tail.of(piece.surprise[events.usual]) for piece in pieces}
                 fitted.append(Fitted(check, measure, tails))

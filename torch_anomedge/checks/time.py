@@ -80,9 +80,9 @@ def _steps(name: str, events: Events, later: float = 0) -> Tensor:
     """How many steps of the cycle have passed since a Monday's midnight, so many hours `later`."""
     rows = events.rows
     assert rows.time is not None
-    seconds = rows.time.take(events.row) / (events.index.per_second or 1)
+    seconds = rows.time.index_select(0, events.row) / (events.index.per_second or 1)
     if rows.time_offset is not None:
-        seconds += rows.time_offset.take(events.row).nan_to_num(0)
+        seconds += rows.time_offset.index_select(0, events.row).nan_to_num(0)
     # The first day of Unix time was a Thursday.
     return (
         seconds.add_(3 * 86_400 + 3600 * later)
@@ -105,9 +105,9 @@ class StrayTime:
     def _beyond(self, events: Events) -> Tensor:
         """By how many periods each event comes after the fitted ones, or if negative before them."""
         assert events.rows.time is not None
-        place = ((events.rows.time.take(events.row) - events.index.start) / events.index.period).nan_to_num_(
-            0
-        )
+        place = (
+            (events.rows.time.index_select(0, events.row) - events.index.start) / events.index.period
+        ).nan_to_num_(0)
         return place - place.clamp(0, 1)
 
     def judge(self, events: Events) -> list[Evidence]:

@@ -42,7 +42,9 @@ class Timeline:
     def between(self, start: Tensor, stop: Tensor) -> Tensor:
         """The weight of the items between two places."""
         return (
-            stop - start if self.before is None else self.before.take(stop) - self.before.take(start)
+            stop - start
+            if self.before is None
+            else self.before.index_select(0, stop) - self.before.index_select(0, start)
         ).float()
 
     def near(self, keys: Tensor, reach: int) -> Tensor:
@@ -53,12 +55,14 @@ class Timeline:
         """Of a timeline `of_graph`, the share of its events before each of `ticks`."""
         assert self.before is not None
         steps = Groups.by((ticks + (_COARSE - 1)) // _COARSE)
-        return (self.before.take(self.place(steps.keys)) / self.before[-1]).float().take(steps.of)
+        return (self.before.index_select(0, self.place(steps.keys)) / self.before[-1]).float().take(steps.of)
 
     def of_group(self, keys: Tensor) -> Tensor:
         """The weight of all the items that have a time in the group of each of `keys`."""
         groups, of = (keys // TICKS).unique_consecutive(return_inverse=True)
-        return self.between(self.place(groups * TICKS + 1), self.place((groups + 1) * TICKS)).take(of)
+        return self.between(self.place(groups * TICKS + 1), self.place((groups + 1) * TICKS)).index_select(
+            0, of
+        )
 
 
 class Pace:
@@ -72,4 +76,8 @@ class Pace:
     def share(self, reach: int, among: Tensor | None = None) -> Tensor:
         """The share of the events that lie within `reach` of each tick, or of those at the places `among`."""
         count = added(line.near(self._steps.keys, reach // _COARSE) for line in self._lines)
-        return (count / self.total).float().take(self._steps.of if among is None else self._steps.of[among])
+        return (
+            (count / self.total)
+            .float()
+            .index_select(0, self._steps.of if among is None else self._steps.of[among])
+        )

@@ -63,7 +63,7 @@ class Category:
 
 
 def _codes(column: int, events: Events, numbers: tuple[float, float] | None) -> Tensor:
-    values = events.rows.values[column].values.take(events.row)
+    values = events.rows.values[column].values.index_select(0, events.row)
     if numbers is None:
         return values
     return ((values != numbers[0]) * (1 + (values != numbers[1]))).masked_fill_(values.isnan(), -1)

@@ -179,9 +179,12 @@ def by_row(links: Result) -> RowScores:
     """The link check's verdict on each row. A self-loop scores as the most natural of the fitted edges."""
     edge, found = links.graph.column_edge, links.solution
     assert edge is not None
+    place = edge + 1
 
     def each(values: Tensor, for_loops: Tensor | None = None) -> Tensor:
-        return torch.cat([values, values.new_zeros(1) if for_loops is None else for_loops]).take(edge)
+        return torch.cat([values.new_zeros(1) if for_loops is None else for_loops, values]).index_select(
+            0, place
+        )
 
     lowest = torch.cat([links.trial.edge_score[:1].to(found.score), found.score])
     lowest = lowest.amin(0, keepdim=True) if len(lowest) else lowest.new_zeros(1)

@@ -10,7 +10,7 @@ from torch_anomedge.checks.pardons import Pardons, pardon_keys
 from torch_anomedge.graph.rows import Rows
 from torch_anomedge.judging.constants import CONSTANTS
 from torch_anomedge.judging.review import Cases
-from torch_anomedge.judging.review.evidence import Reference
+from torch_anomedge.judging.review.evidence import FIRST, Reference
 from torch_anomedge.judging.review.learner import Examples, Lesson, learn
 
 _LESSON = "verdicts"
@@ -59,7 +59,9 @@ def remembered(old: Memory | None, cases: Cases, judged: Tensor, bad: Tensor, st
     fine = ~examples.bad
     lesson = learn(cases.evidence, examples, cases.learner)
     # What the other verdicts would hold against a fine row is pardoned like any surprise.
-    held = surprises | {_LESSON: lesson.held_out - NormalDist().inv_cdf(1 / 4)}
+    held = surprises | {
+        _LESSON: _tempered(lesson.held_out, examples.x, len(row)) - NormalDist().inv_cdf(1 / 4)
+    }
     pardons = Pardons.of(keys[fine], {name: values[fine] for name, values in held.items()})
     return Memory(known.scale(), row, examples, keys, surprises, lesson, pardons)
 
@@ -67,13 +69,18 @@ def remembered(old: Memory | None, cases: Cases, judged: Tensor, bad: Tensor, st
 def applied(memory: Memory, cases: Cases) -> tuple[Tensor, Tensor]:
     """The score and the probability of new `cases`, in the light of the verdicts."""
     assert cases.known is not None
-    probit = memory.lesson.probit(cases.evidence)
+    probit = _tempered(memory.lesson.probit(cases.evidence), cases.evidence.first, len(memory.row))
     pardon = memory.pardons.surprises[_LESSON][_keys(cases.known.rows, cases.column)]
     # A row that is suspect even after the pardons is unlike its pair's fine rows, which then do not help it.
     unlike = (cases.probability > 1 / 2) & cases.by_hazard
     probit -= torch.where(unlike, memory.lesson.effect(cases.evidence, -1).clamp(max=0), pardon)
     probability = torch.special.ndtr(probit).clamp_(max=CONSTANTS.surest).to(cases.score.dtype)
     return cases.score_at(probit, memory.lesson), probability
+
+
+def _tempered(probit: Tensor, evidence: Tensor, verdicts: int) -> Tensor:
+    """After few verdicts a lesson is mostly its priors, which must not set the level of every later day."""
+    return evidence[FIRST.index("belief")].lerp(probit, verdicts / (verdicts + CONSTANTS.fewest_events))
 
 
 def _keys(rows: Rows, column: Tensor) -> Tensor:

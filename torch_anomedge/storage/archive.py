@@ -22,7 +22,6 @@ from torch_anomedge.runtime.devices import resolve_device
 from torch_anomedge.solvers.solution import Convergence, Solution, Trial
 from torch_anomedge.storage.atomic import locate, replace_file
 from torch_anomedge.storage.containers import Format
-from torch_anomedge.storage.containers import plain as plain
 from torch_anomedge.storage.packing import pack, unpack
 
 FORMAT_VERSION = 1
