@@ -53,6 +53,6 @@ def test_with_no_ground_for_a_cut_off_neither_the_summary_nor_the_gate_is_an_ass
         "\n".join(f"n{draw.randrange(300)},n{draw.randrange(300)}" for _ in range(900))
     )
     _, out, err = command.run("random.csv solver=jaccard report=false recover=false fail_above=0")
-    assert "no ground" in out
-    assert re.search(r"[Rr]eview the (first|worst) \d+", out)
+    assert re.search(r"no ground for a cut-off: review \d+", out)
+    assert len(re.findall(r" unknown +no\n", out)) == 10
     assert "fail_above is met only because" in err

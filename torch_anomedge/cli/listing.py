@@ -8,6 +8,7 @@ from torch import Tensor
 from torch_anomedge.cli.layout import shortened, table, wrapped
 from torch_anomedge.explanations import explain
 from torch_anomedge.explanations.sentences import ORDINARY
+from torch_anomedge.report.answer import has_ground
 from torch_anomedge.result import Result
 from torch_anomedge.storage.origin import Origin
 
@@ -47,12 +48,15 @@ def worst_first(result: Result) -> Tensor:
 
 def list_worst(result: Result, origin: Origin, columns: Tensor, width: int | None) -> list[str]:
     """A table of `columns`, each above its reason and its cells, unless there are only numbers to show."""
-    found = entries(result, origin, columns)
+    found, known = entries(result, origin, columns), has_ground(result)
     shown = {
         "source": [shortened(entry.source) for entry in found],
         "target": [shortened(entry.target) for entry in found],
         "score": [f"{value:#.4g}" for value in _at(result.score, columns)],
-        "probability": [f"{value:.2f}" for value in _at(result.probability, columns)],
+        "probability": [
+            f"{value:.2f}" if known or value > 0.5 else "unknown"
+            for value in _at(result.probability, columns)
+        ],
         "flagged": _yes_no(result.flagged, columns),
     }
     if origin.truth is not None:
