@@ -7,7 +7,7 @@ import warnings
 import pytest
 import torch
 
-from torch_anomedge.cli import job
+from torch_anomedge.cli import scoring
 
 
 @pytest.fixture
@@ -123,7 +123,7 @@ def failing(error):
 
 
 def test_running_out_of_memory_is_one_line(command, monkeypatch):
-    monkeypatch.setattr(job, "detect", lambda *_, **__: torch.empty(2**60, dtype=torch.uint8))
+    monkeypatch.setattr(scoring, "fitted", lambda *_, **__: torch.empty(2**60, dtype=torch.uint8))
     assert "Out of memory" in command.refusal("")
 
 
@@ -137,7 +137,7 @@ def test_running_out_of_memory_is_one_line(command, monkeypatch):
     ],
 )
 def test_torchs_failures_on_other_machines_are_one_line(command, monkeypatch, words, line):
-    monkeypatch.setattr(job, "detect", failing(RuntimeError(words)))
+    monkeypatch.setattr(scoring, "fitted", failing(RuntimeError(words)))
     assert line in command.refusal("")
 
 
@@ -159,13 +159,13 @@ def test_a_gpu_that_cannot_start_is_not_passed_over_in_silence(command, monkeypa
 
 
 def test_an_interrupt_is_one_line(command, monkeypatch):
-    monkeypatch.setattr(job, "detect", failing(KeyboardInterrupt()))
+    monkeypatch.setattr(scoring, "fitted", failing(KeyboardInterrupt()))
     status, _, err = command.attempt("")
     assert (status, err) == (130, "error: Interrupted.\n")
 
 
 def test_a_bug_keeps_its_traceback(command, monkeypatch):
-    monkeypatch.setattr(job, "detect", failing(ZeroDivisionError()))
+    monkeypatch.setattr(scoring, "fitted", failing(ZeroDivisionError()))
     with pytest.raises(ZeroDivisionError):
         command.attempt("")
 
