@@ -39,7 +39,9 @@ def find_bonds(
         points: float = max(stock, mirror) + bool(stock and mirror)
         points /= 2 if one.is_few and two.is_few else 1
         points += max((first[one] + second[two] for first, second in tables), default=0)
-        bonds[one, two] = points + names.person_and_thing(one.words, two.words)
+        bonds[one, two] = points + (
+            names.person_and_thing(one.words, two.words) or (one.are_addresses and two.are_addresses)
+        )
     return bonds
 
 

@@ -111,6 +111,10 @@ class Contents:
         return len(self.distinct) > 0.7 * self.cells.count() and bool(length.mean() > 3 or self.is_remark)
 
     @cached_property
+    def are_addresses(self) -> bool:
+        return self.kind == "text" and bool(self.distinct.head(200).str.contains(_ADDRESS).all())
+
+    @cached_property
     def merit(self) -> int:
         """Points for holding nodes: 2 for names that recur, and one more for a name or a form of ids."""
         numeric, called = self.kind == "whole numbers", names.names_ids(self.words)
@@ -122,9 +126,12 @@ class Contents:
             return 1 if names.PEOPLE.intersection(self.words) else -3 if own else -self.is_prose
         if 2 * self.cells.count() < len(self.cells) or self.is_remark:
             return -1
+        if len(self.distinct) == 1 and self.is_few:
+            return 0
         if not self.is_bare:
-            addresses = not numeric and bool(self.distinct.head(200).str.contains(_ADDRESS).all())
-            return 2 - self.is_few - self.is_prose + called + addresses - names.names_group(self.words)
+            return (
+                2 - self.is_few - self.is_prose + called + self.are_addresses - names.names_group(self.words)
+            )
         low, high = self.numbers.min(), self.numbers.max()
         # Counts crowd at their low end, and amounts are round. Years and seconds are times.
         crowded = np.median(self.numbers) < low + (high - low) / 6

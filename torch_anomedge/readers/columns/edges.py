@@ -32,7 +32,7 @@ from torch_anomedge.readers.text.parsing import decimal_mark, filled, parse_bool
 from torch_anomedge.runtime.phrases import counted
 
 #: What databases and spreadsheets write where there is no id. `NA` and `null` may well be nodes.
-_NO_NODE = ["\\N", "NULL", "#N/A", "N/A", "<NA>"]
+_NO_NODE = ["\\N", "NULL", "#N/A", "N/A", "n/a", "<NA>", "(empty)"]
 _LISTED = 10
 
 
@@ -104,7 +104,9 @@ def _numbered(
         table = with_a_row_each(table, end, pattern) if pattern else table
     if table is not given:
         names, index = number(table)
-    marks = names.is_in(_NO_NODE).arg_true().to_numpy()
+    # A dash stands for no node, unless other signs are nodes too.
+    dash = ["-"] if "-" in names and names.str.contains(r"^\W$").sum() == 1 else []
+    marks = names.is_in([*_NO_NODE, *dash]).arg_true().to_numpy()
     if index.size and (index.min() < 0 or len(marks)):
         table = _with_both_ends(table, ends, (index < 0) | np.isin(index, marks))
         names, index = number(table)

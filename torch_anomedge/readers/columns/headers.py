@@ -10,7 +10,7 @@ import polars as pl
 from torch_anomedge.readers.choices import Choices
 from torch_anomedge.readers.columns.identifiers import tidy_ids
 from torch_anomedge.readers.columns.margins import FIGURES, Row, above_notes, past_the_header, without_repeats
-from torch_anomedge.readers.columns.names import IDS, named_ends, names_superior, plain
+from torch_anomedge.readers.columns.names import IDS, named_ends, names_ids, names_superior, plain, words
 from torch_anomedge.readers.quoting import listed, shown, warn
 from torch_anomedge.readers.table import Table, unnamed, without_empty_columns
 from torch_anomedge.readers.text.splitting import split
@@ -147,16 +147,17 @@ def _has_edge_header(table: Table) -> bool:
         plainly = column.str.contains(r"^[-+]?\d[\d.,:/eE+ -]*$").drop_nulls().mean() == 1
         if cell and (plainly or (len(figures) > 2 and all(figures) and not re.search(r"\d", cell))):
             return True
-    if _recurs(table, first[:3]):
-        return False
-    if any(map(names_superior, first[:3])):
+    repeated = _recurs(table, first[:3])
+    if any(map(names_superior, first[:3])) or (repeated and all(names_ids(words(end)) for end in ends)):
         return True
+    if repeated and below.height < _TITLE_ROWS // 2:
+        return False
     if _like_others(table, ends):
         return False
     ids = pl.concat([below.to_series(0), below.to_series(1)])
     if len(ids) >= 20 and ids.str.contains(r"\d").all() and not re.search(r"\d", "".join(ends)):
         return True
-    header = bool(ids.is_duplicated().any())
+    header = bool(ids.is_duplicated().any()) and not repeated
     warn(
         f"{table.origin}, {table.place(0)}: {listed(ends)} could be a header or an edge, and was read as "
         f"{'a header' if header else 'an edge'}. Say which with header=true or header=false."

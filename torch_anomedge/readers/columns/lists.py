@@ -21,7 +21,7 @@ def item_pattern(column: pl.Series, ids: pl.Series) -> str | None:
     """
     if isinstance(column.dtype, pl.List):
         return _PARTED[-1]
-    if column.dtype != pl.String or not ids.str.contains("[,;|]|@.*@|^\\[").any():
+    if column.dtype != pl.String or not ids.str.contains("[,;|]|@.*@").any():
         return None
     cells = ids.filter(ids.is_in(column.implode()))
     if cells.str.contains(r"@[\w-]+\.[^@]*[\s,;|][^@]*@").any():
@@ -29,14 +29,13 @@ def item_pattern(column: pl.Series, ids: pl.Series) -> str | None:
     for pattern in _PARTED:
         lists = _items(cells, pattern)
         several = lists.filter(lists.list.len() > 1)
-        if several.is_empty() or (lists.list.len().n_unique() == 1 and not cells.str.starts_with("[").all()):
+        if several.is_empty():
             continue
         items, later = several.explode(), several.list.slice(1).explode().implode()
         moves = items.is_in(several.list.first().implode()) & items.is_in(later)
-        if (
-            2 * (moves | items.is_in(ids.implode())).sum() > len(items)
-            or cells.str.contains(r"^\[.*\]$").all()
-        ):
+        # The parts of a pair such as `0,1` move about too, but every cell has as many.
+        moves = (moves & (lists.list.len().n_unique() > 1)) | items.is_in(ids.implode())
+        if 2 * moves.sum() > len(items) or cells.str.contains(r"^\[.*\]$").all():
             return pattern
     return None
 

@@ -41,10 +41,10 @@ def above_notes(table: Table, nodes: Container[str] = ()) -> Table:
         )
         wordy = any((own or 0) > max(4, (most or 0) + 2) for own, most in zip(lengths, longest, strict=True))
         text = next((cell for cell in cells if cell), "")
-        if not (lacking or worded or wordy) or text in nodes:
+        summed = FOOTER.search(text) and (lacking or lines[row + 1] > lines[row] + 1)
+        if not (lacking or worded or wordy or summed) or text in nodes:
             break
         apart = lines[row + 1] > lines[row] + 1 and (worded or lacking > 1 or " " in text)
-        summed = lacking and FOOTER.search(text)
         if summed or apart or text.endswith(":") or (wordy and (lacking or worded)):
             above = frame[: row - tail, :3].cast(pl.String)
             met = any(column.is_in([cell for cell in cells[:3] if cell]).any() for column in above)
@@ -99,7 +99,7 @@ def past_the_header(table: Table, header: Row) -> tuple[Table, Row]:
             names = [f"{header[width - 1]}_{n}" if last else None for n in range(2, len(header) - width + 2)]
             note = f"Read {counted(extra.width, 'column')} past the header, after {shown(header[width - 1])}."
             return table.noting(note), (*header[:width], *names)
-    elif width > 3 and before[-1] and not last:
+    elif width > 2 and not last and ((width > 3 and before[-1]) or _is_in_place(table, rows, width - 2)):
         name = table.frame.columns[width - 1]
         joined = pl.concat_str(
             name, *extra.columns, separator=f"{table.separator} ".lstrip() or " ", ignore_nulls=True
@@ -114,3 +114,9 @@ def past_the_header(table: Table, header: Row) -> tuple[Table, Row]:
         f"{shown(next(filter(None, extra.row(row))))} is past the header's {counted(width, 'column')}. "
         f"Put quotes around a cell that holds {table.separator!r}, or name every column.",
     )
+
+
+def _is_in_place(table: Table, long: pl.Series, place: int) -> bool:
+    """Whether the long rows have values in this column that other rows have there too."""
+    column = table.frame.to_series(place)
+    return column.filter(long).is_in(column.filter(~long).implode()).sum() > 0.7 * long.sum()

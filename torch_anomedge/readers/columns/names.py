@@ -136,7 +136,11 @@ def names_codes(parts: Sequence[str]) -> bool:
     [True, True, False, False]
     """
     last = [word for word in parts if word[1:] and not word.isdigit()][-1:]
-    identifies = any(map(_ID.fullmatch, parts)) or (last == ["number"] and len(parts) > 1)
+    identifies = (
+        any(map(_ID.fullmatch, parts))
+        or (last == ["number"] and len(parts) > 1)
+        or last in (["account"], ["acct"])
+    )
     return bool({*CODES, *KEYS, *_MORE_CODES}.intersection(last)) or (identifies and not names_measure(parts))
 
 

@@ -134,7 +134,12 @@ def are_two_kinds(network: Network, tables: int) -> bool:
         chance = int(np.bincount(source, minlength=size) @ np.bincount(target, minlength=size)) / len(source)
         looped = int(loops) >= max(1, chance / 2)
         sure = unlike or (apart and looped and (called or len(short) >= 10))
-        likely = sure or (called and (looped or chance < 3 or (apart and len(short) >= 10)))
+        possible = looped or chance < 3
+        likely = (
+            sure
+            or (called and (possible or (apart and len(short) >= 10)))
+            or (apart and possible and len(short) > 4)
+        )
     # One node table may be that of both ends.
     sure = sure and not tables
     if likely:

@@ -191,6 +191,11 @@ def _from_parts(table: Table, columns: tuple[str, ...], choices: Choices) -> pl.
 
 def _day_order(table: Table, name: str, seconds: pl.Series, choices: Choices) -> bool | None:
     """Whether the day came first, if it mattered."""
+    if (
+        choices.day_first is not None
+        or not as_text(table.frame[name].head(500)).str.contains(r"^\D*\d\d?[-/.]").any()
+    ):
+        return choices.day_first
     sample = replace(table, frame=pl.DataFrame({"cell": table.frame[name], "read": seconds})).sample(500)
     fits = [
         first

@@ -32,6 +32,7 @@ from torch_anomedge.readers.text.parsing import WHOLE, decimal_mark, filled, par
 _TYPES = (
     "relation", "relationship", "predicate", "edgetype", "relationtype", "relationshiptype", "reltype", "rel",
     "etype", "linktype", "interaction", "interactiontype", "type", "kind", "relationid", "action", "event",
+    "r",
 )  # fmt: skip
 _OUR_OUTPUT = {"score", "probability", "flagged"}
 _OUR_OTHERS = {"rank", "line", "reason", "drawn"}

@@ -68,8 +68,9 @@ def below_counts(table: Table) -> tuple[Table, tuple[pl.Series, ...]]:
     body = without_empty_columns(body).noting(
         f"Skipped {table.place(0)}, {text}, which counts what follows; header=false would read it as an edge."
     )
-    if len(counts) == 1 and body.frame.width == 3 and nodes == rows and counts_from_zero(body.frame[:, 2]):
-        # OpenKE counts its triples, and numbers their relations.
+    # OpenKE counts its triples, and numbers their relations.
+    triples = counts == [rows] and body.frame.width == 3
+    if triples and ("2id" in table.origin or counts_from_zero(body.frame[:, 2])):
         frame = body.frame.rename(dict(zip(body.frame.columns, ("head", "tail", "relation"), strict=True)))
         return replace(body, frame=frame, named=True), ()
     if oblong:
