@@ -5,6 +5,7 @@ from collections.abc import Sequence
 from itertools import combinations, permutations
 from pathlib import Path
 
+import numpy as np
 import polars as pl
 
 from torch_anomedge.readers.columns import names
@@ -34,7 +35,10 @@ def find_bonds(
         mirrored = one.kind == two.kind and names.contrast(one.name, two.name) in sides
         mirror = STRONG if mirrored else 3 * names.opposed(one.words, two.words)
         # Columns of numbers such as `score_1` and `score_2` are more often values than ends.
-        if one.is_bare and two.is_bare:
+        named = names.named_ends([one.name, two.name]) and (
+            names.opposed(one.words, two.words) or two.place == 1
+        )
+        if one.is_bare and two.is_bare and not named:
             mirror = min(mirror, 1)
         points: float = max(stock, mirror) + bool(stock and mirror)
         points /= 2 if one.is_few and two.is_few else 1
@@ -50,20 +54,20 @@ def _one_stock(one: Contents, two: Contents) -> int:
     if one.kind != "whole numbers" or two.kind != "whole numbers":
         fewest = min(len(one.distinct), len(two.distinct))
         return STRONG * (one.kind == two.kind and shared >= min(ENOUGH, max(1, fewest / 5)))
-    low, other_low, high, other_high = sorted(
-        end for c in (one, two) for end in (c.numbers.min(), c.numbers.max())
-    )
-    # The nodes of a tree count off, and each comes after its parent, or each before it.
+    limits = sorted(limit for c in (one, two) for limit in (c.numbers.min(), c.numbers.max()))
+    common, whole = limits[2] - limits[1], limits[3] - limits[0]
+    # A tree is listed as its nodes count off, and each comes after its parent, or each before it.
     if (
-        one.counts_off
+        two.place == 1
+        and one.counts_off
         and not two.is_few
-        and max(one.numbers.min() - low, other_high - one.numbers.max()) <= 1
+        and whole <= min(np.ptp(one.numbers) + 1, 2 * common)
     ):
         order = (one.cells.cast(pl.Float64, strict=False) - two.cells.cast(pl.Float64, strict=False)).sign()
-        if order.drop_nulls().n_unique() == 1 and 2 * (high - other_low) >= other_high - low:
+        if order.drop_nulls().unique().to_list() in ([1], [-1]):
             return STRONG
     # Small numbers meet by chance, so they must be the same ones, or have the same range.
-    alike = share >= 0.5 or high - other_low >= 0.9 * (other_high - low)
+    alike = share >= 0.5 or common >= 0.9 * whole
     return (STRONG // 2 if shared >= ENOUGH else 1) * bool(alike and shared > 1)
 
 

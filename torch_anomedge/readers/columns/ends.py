@@ -45,13 +45,16 @@ def find_ends(table: Table, choices: Choices) -> tuple[str, str]:
         return source, target
     if given := source or target:
         named = [name for name in names.named_ends(frame.columns) or () if name != given]
-        others = [column for column in _sampled(table, frame.columns) if column.name != given]
+        others = [column for column in _sampled(table, frame.columns[:5]) if column.name != given]
         other = (named[-1] if source else named[0]) if named else max(others, key=lambda c: c.merit >= 0).name
         return source or other, target or other
     usual = names.usual_ends(frame.columns)
     if usual and all(column.kind not in ("times", "amounts") for column in _sampled(table, [*usual], 200)):
         return usual
-    columns = _sampled(table, frame.columns, _SAMPLE_ROWS if frame.width > 2 else 200)
+    searched = dict.fromkeys(
+        [*frame.columns[: names.SEARCHED_COLUMNS], *(names.named_ends(frame.columns) or ())]
+    )
+    columns = _sampled(table, [*searched], _SAMPLE_ROWS if frame.width > 2 else 200)
     return _hierarchy(frame, columns) or _by_evidence(table, columns, choices)
 
 
@@ -67,20 +70,24 @@ def _hierarchy(frame: pl.DataFrame, columns: list[Contents]) -> tuple[str, str] 
 
 def _sampled(table: Table, columns: list[str], size: int = _SAMPLE_ROWS) -> list[Contents]:
     """Runs of rows from all over the table: rows taken singly from a sorted column would never recur."""
-    frame = table.frame[columns[: names.SEARCHED_COLUMNS]]
+    frame = table.frame[columns]
     if frame.height > size:
         starts = np.linspace(0, frame.height - _RUN, max(1, size // _RUN)).astype(int).clip(0)
         frame = pl.concat([frame.slice(start, min(size, _RUN)) for start in starts], rechunk=True)
-    return [
-        Contents(c.name, place, filled(c), names.words(c.name) * table.named) for place, c in enumerate(frame)
-    ]
+    # Vectors are slow to write out as text, and are no ids.
+    cells = (filled(c.clear(len(c)) if c.dtype.is_nested() and frame.width > 2 else c) for c in frame)
+    return [Contents(c.name, place, c, names.words(c.name) * table.named) for place, c in enumerate(cells)]
 
 
 def _by_evidence(table: Table, columns: list[Contents], choices: Choices) -> tuple[str, str]:
     if table.frame.height == 0:
         return names.named_ends(table.frame.columns) or (columns[0].name, columns[1].name)
     _admit_odd_ids(columns)
-    likeliest = sorted(columns, key=lambda column: -column.merit)[:_MOST_CANDIDATES]
+    # Columns that only give other names to the nodes of a pair such as `from_id` and `to_id` add no reading.
+    paired = names.named_ends([column.name for column in columns if column.merit >= 0]) or ()
+    named = [column for column in columns if column.name in paired and not column.is_few]
+    own = [c for c in columns if c in named or c.is_key or not any(map(c.matches, named))]
+    likeliest = sorted(own, key=lambda column: -column.merit)[:_MOST_CANDIDATES]
     candidates = [c for c in columns if c in likeliest and (c.merit > BARRED or c in likeliest[:2])]
     bonds = find_bonds(candidates, [c.name for c in columns if table.named], choices.node_tables)
     usual = None if table.named else by_convention(columns)
@@ -89,9 +96,7 @@ def _by_evidence(table: Table, columns: list[Contents], choices: Choices) -> tup
     if problem := _objection(best, bonds[best], columns, excused=best == usual or len(columns) == 2):
         raise _refusal(table, columns, [p for p in ranked if min(c.merit for c in p) > BARRED], problem)
 
-    # Mirrored columns that only give the same nodes other names are no other reading.
-    rivals = [pair for pair in others if points[best] - points[pair] < _CLEAR]
-    rivals = [pair for pair in rivals if bonds[best] < STRONG or not all(map(Contents.matches, pair, best))]
+    rivals = [pair for pair in others if _is_rival(pair, best, points[best] - points[pair], bonds)]
     opens = best == (*columns[:2],) and all(names.names_ids(c.words) and c.merit > 1 for c in best)
     if rivals and not (opens and all(bonds[pair] <= bonds[best] for pair in rivals)):
         raise _refusal(table, columns, ranked, "")
@@ -104,22 +109,42 @@ def _by_evidence(table: Table, columns: list[Contents], choices: Choices) -> tup
     return _in_order(best)
 
 
+def _is_rival(pair: Pair, best: Pair, behind: float, bonds: dict[Pair, float]) -> bool:
+    if min(bonds[pair], bonds[best]) < STRONG:
+        return behind < _CLEAR and (bonds[best] < STRONG or not all(map(Contents.matches, pair, best)))
+    # Of two mirrored pairs, one may give the same nodes other names, or be finer, as accounts are than banks.
+    finer = all(
+        len(c.distinct) > 1.5 * len(own.distinct) and not c.is_bare for c, own in zip(pair, best, strict=True)
+    )
+    finer = finer and best[0].words and min(c.merit for c in best) < 3 and not any(c.is_remark for c in pair)
+    return bool(finer) or (behind < _CLEAR and not all(map(Contents.matches, pair, best)))
+
+
 def _from_contents(candidates: list[Contents], bonds: dict[Pair, float]) -> dict[Pair, float]:
     merit = {c: c.merit - 3 * any(describes(c, other) for other in candidates) for c in candidates}
-    # A key is as good an end as any where the other end draws on it, as in a tree.
-    points = {
-        pair: bond + sum(2 - c.is_bare if c.is_key and bond >= 3 else merit[c] for c in pair)
-        for pair, bond in bonds.items()
+    # A key or a count is as good an end as any where the other end mirrors it or draws on it.
+    bonded = {
+        c: 2 - c.is_bare + names.names_ids(c.words) if c.is_key or (c.is_bare and merit[c] == 0) else merit[c]
+        for c in candidates
     }
-    rows, first = len(candidates[0].cells), next(iter(bonds))
+    points = {
+        pair: bond + sum((bonded if bond >= 3 else merit)[c] for c in pair) for pair, bond in bonds.items()
+    }
+    rows = len(candidates[0].cells)
     doubtful = {c for c in candidates if merit[c] < 0 or (c.is_few and not c.is_bare and rows >= 3 * ENOUGH)}
-    one, two = first if bonds[first] >= STRONG else sorted(candidates, key=doubtful.__contains__)[:2]
-    lead = (one, two) if (one, two) in points else (two, one)
+    usual = names.named_ends([column.name for column in candidates if column not in doubtful]) or ()
+    one, two = sorted(candidates, key=doubtful.__contains__)[:2]
+    bound = (
+        p
+        for p, bond in bonds.items()
+        if bond >= STRONG and (p[1].place == 1 or {c.name for c in p} == {*usual})
+    )
+    lead = next(bound, (one, two) if (one, two) in points else (two, one))
     # Two columns and then only numbers that may well be values: that is how edges are usually listed.
     rest = [column for column in candidates[candidates.index(lead[1]) + 1 :] if merit[column] >= 0]
     telling = rows > 2 * ENOUGH and not bonds[lead] and any(column.is_bare for column in lead)
-    fewest = min(len(column.distinct) for column in lead)
-    telling |= any(c.is_few for c in lead) and any(len(c.distinct) > 1.5 * fewest for c in rest)
+    for sort in (c for c in lead if c.is_few and not c.distinct.str.contains(r".\d").any()):
+        telling |= any(len(column.distinct) > 1.5 * len(sort.distinct) for column in rest)
     values = rows < 3 or all(column.is_bare and not (telling and column.merit) for column in rest)
     points[lead] += 1 + _CLEAR * (values and not any(column.is_scattered for column in lead if rest))
     return points
@@ -128,12 +153,10 @@ def _from_contents(candidates: list[Contents], bonds: dict[Pair, float]) -> dict
 def _from_convention(usual: Pair, bonds: dict[Pair, float]) -> dict[Pair, float]:
     """Only the very next column can displace an end, by sharing names. A later pair can raise a doubt."""
     near = usual[1].place + 1
-    points = {
-        pair: 1.25
-        * (min(bond, STRONG) if pair[1].place <= near else _CLEAR * (bond >= STRONG))
-        * (bond >= _CLEAR)
-        for pair, bond in bonds.items()
+    heard = {
+        pair: bond if pair[1].place <= near else _CLEAR * (bond >= STRONG) for pair, bond in bonds.items()
     }
+    points = {pair: 5.0 if bond >= STRONG else bond * (bond >= _CLEAR) for pair, bond in heard.items()}
     return points | {usual: 3 + STRONG * bool(bonds[usual])}
 
 

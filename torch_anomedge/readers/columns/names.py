@@ -123,7 +123,9 @@ def names_ids(parts: Sequence[str]) -> bool:
 
 
 def names_group(parts: Sequence[str]) -> bool:
-    return bool((CODES - {"id", "code", "phone", "tel", "mobile"}).intersection(parts[-1:]))
+    return bool(
+        (CODES - {"id", "code", "phone", "tel", "mobile"}).intersection(stem(" ".join(parts)).split()[-1:])
+    )
 
 
 def names_measure(parts: Sequence[str]) -> bool:
