@@ -69,7 +69,7 @@ class Tables:
         roles: The role of each column, which `read_graph(like=)` follows.
         edge_index: The ends of each row, as places among the rows of `nodes`.
         recipe: The roles, formats and encoders, by which `read_graph(like=)` reads a later file on its own.
-        frame: The data frame that the edges were read from, if it had a row for each.
+        frame: The data frame that the edges were read from, unless it was a matrix.
 
     >>> from torch_anomedge import read_graph
     >>> tables = read_graph({"from": ["Ann", "Bo"], "to": ["Bo", "Cy"], "note": ["lunch", "tennis"]}).tables

@@ -31,7 +31,7 @@ FORMS = {
     "milliseconds": ("created_at", lambda moment: int(moment.timestamp()) * 1000),
     "no header": (None, lambda moment: int(moment.timestamp())),
     "spreadsheet": ("date", lambda moment: moment.timestamp() / 86_400 + 25_569),
-    "spreadsheet, by another name": ("timestamp", lambda moment: moment.timestamp() / 86_400 + 25_569),
+    "spreadsheet, by another name": ("time", lambda moment: moment.timestamp() / 86_400 + 25_569),
     "narrow spaces": ("time", '"{:%m/%d/%Y, %I:%M:%S\u202f%p}"'.format),
     "points in p.m.": ("time", lambda moment: f"{moment:%Y-%m-%d %I:%M} {'ap'[moment.hour > 11]}.m."),
     "ISO week": ("time", "{:%G-W%V-%uT%H:%M}".format),

@@ -125,6 +125,7 @@ def test_whatever_the_csv_module_writes_is_read_back(read, separator, encoding):
         ('source,target,weight\n"a\nb",c,1\nd,e,-1\n', "line 4: the weight"),
         ('source,target\n"a,b\nb,c\n', "line 2: a quote .* is never closed"),
         ("source,target\n", "no edges below its header"),
+        ("ref,date,account,supplier\n", "no edges below its header"),
         ("", "is empty"),
         ("# nothing\n", "holds no rows"),
         (",,\n,,\n", "holds no rows"),

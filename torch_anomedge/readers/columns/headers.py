@@ -10,7 +10,15 @@ import polars as pl
 from torch_anomedge.readers.choices import Choices
 from torch_anomedge.readers.columns.identifiers import tidy_ids
 from torch_anomedge.readers.columns.margins import FIGURES, Row, above_notes, past_the_header, without_repeats
-from torch_anomedge.readers.columns.names import IDS, named_ends, names_ids, names_superior, plain, words
+from torch_anomedge.readers.columns.names import (
+    IDS,
+    named_ends,
+    names_ids,
+    names_measure,
+    names_superior,
+    plain,
+    words,
+)
 from torch_anomedge.readers.quoting import listed, shown, warn
 from torch_anomedge.readers.table import Table, unnamed, without_empty_columns
 from torch_anomedge.readers.text.splitting import split
@@ -133,7 +141,7 @@ def _has_edge_header(table: Table) -> bool:
     first, below = table.frame.row(0), above_notes(table).frame[1:_SAMPLE_ROWS]
     ends = [cell for cell in first[:2] if cell]
     if below.height == 0 or len(first) < 2:
-        return False
+        return len(first) > 2 and any(names_measure(words(cell or "")) for cell in first)
     if first[0] is None:
         return True
     if list(first) == [str(i) for i in range(len(first))] and not _recurs(table, ends):

@@ -96,9 +96,10 @@ def _numeric_unit(numbers: np.ndarray, name: str | None, chosen: bool) -> str | 
     whole = bool((numbers == numbers.round()).all())
     parts = set(words(name or ""))
     dated = any(map(_DATES.search, parts))
-    # A spreadsheet counts days since 1900.
-    if (dated and 20_000 < middle < 60_000 and ("date" in parts or high < 1.5 * low)) or (
-        parts & {"timestamp", "datetime"} and not whole and 20_000 < middle < 60_000
+    # A spreadsheet counts days since 1900. Seconds of that size would not have as many decimals.
+    timed = parts & {"timestamp", "datetime"} or (parts & _WORDS and (numbers != numbers.round(6)).any())
+    if 20_000 < middle < 60_000 and (
+        "date" in parts or (dated and high < 1.5 * low) or (timed and not whole)
     ):
         return "spreadsheet"
     if not (chosen or name is None or parts & _WORDS or plain(name) in _STEPS or "time" in plain(name)):

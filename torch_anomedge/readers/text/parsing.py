@@ -1,5 +1,6 @@
 """Read numbers and booleans as people write them. A cell that is not of the kind becomes null."""
 
+import re
 from collections.abc import Sequence
 from contextlib import suppress
 
@@ -16,6 +17,7 @@ _GAPS = [
     "", "na", "n/a", "n.a.", "#n/a", "<na>", "nan", "nat", "null", "none", "\\n", "-", "--", "–", "—", "?",
     ".",
 ]  # fmt: skip
+_UNTIDY = rf"^[\s'#]|\s$|^(?i:{'|'.join(map(re.escape, _GAPS))})$"
 _BOOLEANS = {
     **dict.fromkeys(["true", "t", "yes", "y", "1", "1.0", "wahr", "vrai", "ja", "oui"], True),
     **dict.fromkeys(["false", "f", "no", "n", "0", "0.0", "falsch", "faux", "nein", "non"], False),
@@ -43,7 +45,10 @@ _SPELLINGS = (
 
 def filled(column: pl.Series) -> pl.Series:
     """The cells as trimmed text, with null for each of the usual ways to mark a gap."""
-    text = as_text(column).str.strip_chars().str.replace(r"^'([-+])", "$1")
+    text = as_text(column)
+    if not text.str.contains(_UNTIDY).any():
+        return text
+    text = text.str.strip_chars().str.replace(r"^'([-+])", "$1")
     gap = text.str.to_lowercase().is_in(_GAPS) | text.str.contains(r"^#[A-Z/0]+[!?]$")
     return text.set(gap.fill_null(False), None)
 
