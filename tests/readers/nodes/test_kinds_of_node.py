@@ -10,6 +10,7 @@ from torch_anomedge.errors import InputError, InputWarning
 FILES = {
     "loans": "member_id,book_id\n1,2\n2,1\n3,2\n4,3\n1,1\n",
     "members": "member_id,name,town\n1,Ann,Ely\n2,Bo,Ely\n3,Cy,Rye\n4,Di,Rye\n",
+    "anyone": "id,town\n1,Ely\n2,Ely\n3,Rye\n4,Rye\n",
     "books": "book_id,title,pages\n1,Emma,474\n2,Kim,368\n3,Ulysses,730\n",
 }
 
@@ -34,7 +35,7 @@ def test_each_kind_has_its_own_ids_and_attributes(read_files, order):
     assert not (data.x[:4].any(0) & data.x[4:].any(0)).any()
 
 
-@pytest.mark.parametrize(("names", "nodes"), [("loans", 7), ("loans members", 4)])
+@pytest.mark.parametrize(("names", "nodes"), [("loans", 7), ("loans members", 7), ("loans anyone", 4)])
 def test_without_a_second_table_a_warning_names_the_remedy(read_files, names, nodes):
     with pytest.warns(InputWarning, match="share 3 ids.* a node table for each kind, or say bipartite=true"):
         assert read_files(names).num_nodes == nodes

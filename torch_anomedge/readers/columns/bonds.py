@@ -77,7 +77,7 @@ def _held(nodes: Table, candidates: list[Contents]) -> dict[Contents, int]:
     header = frame.columns if nodes.named else [str(cell) for cell in frame.row(0)]
     points = dict.fromkeys(candidates, 0)
     for place, name in enumerate(header):
-        if place and not names.names_ids(names.words(name)):
+        if place and not names.names_ids(names.words(name)) and name not in [c.name for c in candidates]:
             continue
         ids = as_text(frame.to_series(place)).str.strip_chars()
         called = {names.plain(names.stem(name)), names.plain(Path(nodes.origin).stem).removesuffix("s")}

@@ -47,6 +47,12 @@ class Contents:
         if whole < 0.95 * len(some):
             numbers = bare_numbers(some).str.contains(_NUMBER).sum()
             signs = some.str.contains(r"[.,%(\p{Sc}]|\d[eE]-|^[A-Z]{3} | [A-Z]{2,3}$").any()
+            # Codes may have a point too, as those of arXiv and of diseases do.
+            signs = signs and not (
+                names.names_ids(self.words[-1:])
+                or self.words[-1:] == ["code"]
+                or some.str.contains(r"^0\d").any()
+            )
             return "amounts" if signs and numbers >= 0.8 * len(some) else "text"
         return "whole numbers"
 

@@ -116,7 +116,12 @@ def _is_rival(pair: Pair, best: Pair, behind: float, bonds: dict[Pair, float]) -
     finer = all(
         len(c.distinct) > 1.5 * len(own.distinct) and not c.is_bare for c, own in zip(pair, best, strict=True)
     )
-    finer = finer and best[0].words and min(c.merit for c in best) < 3 and not any(c.is_remark for c in pair)
+    finer = (
+        finer
+        and bool(best[0].words)
+        and min(c.merit for c in best) < 3
+        and not any(c.is_remark for c in pair)
+    )
     return bool(finer) or (behind < _CLEAR and not all(map(Contents.matches, pair, best)))
 
 
@@ -164,7 +169,7 @@ def _admit_odd_ids(columns: list[Contents]) -> None:
     """Ids may look like decimals or dates, as arXiv's do. They count as text where nothing else could."""
     usual = names.named_ends([column.name for column in columns])
     one, two = [column for column in columns if not usual or column.name in usual][:2]
-    odd = {one.kind, two.kind} & {"amounts", "times", "empty"} and sum(c.merit > 0 for c in columns) < 2
+    odd = {one.kind, two.kind} - {"text", "whole numbers"} and sum(c.merit > 0 for c in columns) < 2
     measured = any(names.names_measure(column.words) for column in (one, two))
     if odd and not measured and (usual or (one.kind == two.kind and one.overlap(two)[1] >= 0.3)):
         one.kind, one.merit, two.kind, two.merit = "text", 2, "text", 2
@@ -184,7 +189,8 @@ def _objection(pair: Pair, bond: float, columns: list[Contents], excused: bool) 
         remark = column.is_remark and (column.is_prose or other.is_remark)
         # Numbers that look like counts are no end merely because a better column was passed over.
         left = column.is_bare and (column.merit < 1 or len(other.distinct) == 1) and not bond
-        left = left and any(c.is_key and c.place < column.place and c not in pair for c in columns)
+        before = [c for c in columns[: column.place] if c not in pair and not names.names_measure(c.words)]
+        left = left and any(c.kind == "amounts" or (c.is_key and c.kind != "times") for c in before)
         if (
             remark
             or left

@@ -4,6 +4,7 @@ from dataclasses import replace
 
 import polars as pl
 
+from torch_anomedge.readers.columns.identifiers import as_text
 from torch_anomedge.readers.quoting import shown
 from torch_anomedge.readers.table import Table
 from torch_anomedge.runtime.phrases import counted
@@ -21,9 +22,9 @@ def item_pattern(column: pl.Series, ids: pl.Series) -> str | None:
     """
     if isinstance(column.dtype, pl.List):
         return _PARTED[-1]
-    if column.dtype != pl.String or not ids.str.contains("[,;|]|@.*@").any():
+    if not ids.str.contains("[,;|]|@.*@").any():
         return None
-    cells = ids.filter(ids.is_in(column.implode()))
+    cells = ids.filter(ids.is_in(as_text(column).implode()))
     if cells.str.contains(r"@[\w-]+\.[^@]*[\s,;|][^@]*@").any():
         return _ADDRESS
     for pattern in _PARTED:
@@ -43,12 +44,9 @@ def item_pattern(column: pl.Series, ids: pl.Series) -> str | None:
 def _items(cells: pl.Series, pattern: str) -> pl.Series:
     if isinstance(cells.dtype, pl.List):
         return cells.cast(pl.List(pl.String))
-    printed = cells.cast(pl.String).str.contains(r"^\[.*\]$").fill_null(False)
-    bare = (
-        cells.cast(pl.String)
-        .str.replace_all(r"""^\[|\]$|['"]""", "")
-        .zip_with(printed, cells.cast(pl.String))
-    )
+    text = as_text(cells)
+    printed = text.str.contains(r"^\[.*\]$").fill_null(False)
+    bare = text.str.replace_all(r"""^\[|\]$|['"]""", "").zip_with(printed, text)
     items = bare.str.extract_all(pattern)
     # Among addresses, a cell without any is still a node.
     whole = pl.select(pl.concat_list(pl.lit(bare))).to_series()

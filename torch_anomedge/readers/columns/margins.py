@@ -119,4 +119,4 @@ def past_the_header(table: Table, header: Row) -> tuple[Table, Row]:
 def _is_in_place(table: Table, long: pl.Series, place: int) -> bool:
     """Whether the long rows have values in this column that other rows have there too."""
     column = table.frame.to_series(place)
-    return column.filter(long).is_in(column.filter(~long).implode()).sum() > 0.7 * long.sum()
+    return column.filter(long).is_in(column.filter(~long).implode()).sum() > 0.7 * int(long.sum())

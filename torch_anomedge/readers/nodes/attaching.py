@@ -49,7 +49,7 @@ def attach_nodes(
         raise InputError("Two node tables give two kinds of node. Drop bipartite=false, or join the tables.")
     two_kinds = network.kinds is not None or len(given) == 2 or bipartite
     if not two_kinds and bipartite is None and not choices.like:
-        two_kinds = are_two_kinds(network, len(given) or len(tables))
+        two_kinds = are_two_kinds(network, tables or given)
 
     if matrices := [x for x in given if isinstance(x, NodeMatrix)]:
         if two_kinds:

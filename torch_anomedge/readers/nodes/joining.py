@@ -111,7 +111,7 @@ def _find_id(table: Table, names: pl.Series) -> str | None:
     if not names.cast(pl.Int64, strict=False).has_nulls():
         # Any column of small numbers shares some with numbered nodes, so it has to lead or to hold most.
         leading = frame.columns[: 1 + len(index)]
-        distinct = [c for c in distinct if c in leading or shared(c) >= max(10, 0.9 * len(names))]
+        distinct = [c for c in distinct if c in leading or shared(c) >= max(5, 0.9 * len(names))]
     # The unnamed index of pandas or R holds the ids only if no other column holds as many.
     found = max([*usual, *distinct], key=lambda c: (shared(c), c not in index), default=None)
     if found in usual or (found is not None and 2 * shared(found) >= min(len(names), frame.height)):

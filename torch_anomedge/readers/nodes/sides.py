@@ -108,7 +108,7 @@ def kind_names(network: Network, tables: Sequence[Table | None]) -> tuple[str, .
     return "source", "target"
 
 
-def are_two_kinds(network: Network, tables: int) -> bool:
+def are_two_kinds(network: Network, tables: Sequence[object]) -> bool:
     """Whether each end is numbered on its own, by the header or the numbers. Warns if that is a guess."""
     ends = network.roles.ends
     if ends is None or not network.roles.header or network.roles.spaces:
@@ -140,8 +140,10 @@ def are_two_kinds(network: Network, tables: int) -> bool:
             or (called and (possible or (apart and len(short) >= 10)))
             or (apart and possible and len(short) > 4)
         )
-    # One node table may be that of both ends.
-    sure = sure and not tables
+    # One node table may be that of both ends, unless it has the name of just one.
+    sure = sure and all(
+        isinstance(t, Table) and sum(end in t.frame.columns for end in ends) == 1 for t in tables
+    )
     if likely:
         shared = (
             f"{listed(ends)} share {counted(len(both), 'id')}, such as {shown(network.names[int(both[0])])}"

@@ -25,7 +25,7 @@ _BOOLEANS = {
 # In threes, or in twos above the thousands as in India.
 _GROUPED = r"^[-+]?[1-9](\d{0,2}(,\d{3})*|\d?(,\d\d)+),\d{3}(\.\d*)?$"
 #: A whole number, also as pandas, NumPy or a spreadsheet writes one.
-WHOLE = r"^[-+]?\d+(\.0)?$|^\d(\.\d+)?[eE]\+\d\d$"
+WHOLE = r"^[-+]?[0-9]+(\.0)?$|^[0-9](\.[0-9]+)?[eE]\+[0-9]{2}$"
 _CURRENCY = (
     r"\s*(?:\b[A-Z]{0,2}\$|\p{Sc}|USD|EUR|GBP|JPY|CHF|CAD|AUD|NZD|CNY|INR|SEK|NOK|DKK|PLN|BRL|MXN|ZAR|BTC"
     r"|(?:kr|Rs|Rp|S?Fr|zł|Kč|Ft|руб)\b\.?|[元円원])\s*"
