@@ -3,8 +3,10 @@
 import pytest
 import torch
 from support import rival_makers as makers
+from support.device_probes import pretend_cuda
 
-from torch_anomedge import fit, load_model
+from torch_anomedge import detect, fit, load_model
+from torch_anomedge.checks import explain_rows
 
 pytestmark = pytest.mark.filterwarnings("ignore::torch_anomedge.errors.ReliabilityWarning")
 
@@ -29,7 +31,10 @@ def placed():
     return data, makers.WRONG
 
 
-@pytest.mark.parametrize("make", [makers.candidates, confident, voted, overfilled, placed])
+each_kind = pytest.mark.parametrize("make", [makers.candidates, confident, voted, overfilled, placed])
+
+
+@each_kind
 def test_new_rows_are_judged_alike_alone_in_a_batch_and_after_saving(make, tmp_path):
     data, wrong = make()
     new = torch.cat([(wrong == side).nonzero()[5::9, 0][:3] for side in (True, False)])
@@ -39,3 +44,12 @@ def test_new_rows_are_judged_alike_alone_in_a_batch_and_after_saving(make, tmp_p
     assert (chance > 0.5).tolist() == wrong[new].tolist()
     alone = load_model(tmp_path / "model.npz").score(data.edge_subgraph(new[:1]))
     assert float(alone.probability) == pytest.approx(float(chance[0]), abs=0.01)
+
+
+@each_kind
+def test_the_measures_stay_on_the_device_of_the_rows(make):
+    data, _ = make()
+    with pretend_cuda():
+        result = detect(data.to("cuda"), "jaccard", use="all")
+        assert result.score.is_cuda
+        assert all(explain_rows(result.rows, result.row_scores, result.score.topk(5).indices))

@@ -74,7 +74,7 @@ def test_new_voters_questions_and_answers_are_judged_and_a_blank_is_not():
     assert fitted.said(new)[2] == "this row's answer for node 300 rests on 1 vote"
 
 
-def test_habits_noise_repeats_and_opinions_are_no_votes():
+def test_habits_noise_repeats_opinions_and_attributes_are_no_votes():
     habit = table(crowd(skills=(0.6, 0.6), turnouts=range(2, 15))[0])
     noise, repeats, stars = (
         table(crowd(skills=(0, 0))[0]),
@@ -83,4 +83,5 @@ def test_habits_noise_repeats_and_opinions_are_no_votes():
     )
     repeats.time = torch.arange(repeats.num_edges)
     del stars.edge_attr_categories
-    assert [Fitted.by(fit_voters, data) for data in (habit, noise, repeats, stars)] == [None] * 4
+    unanimous = table(crowd(skills=(1, 1))[0])
+    assert [Fitted.by(fit_voters, data) for data in (habit, noise, repeats, stars, unanimous)] == [None] * 5

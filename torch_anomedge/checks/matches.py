@@ -7,7 +7,7 @@ import torch
 from torch import Tensor
 from torch.nn.functional import softplus
 
-from torch_anomedge.checks.counting import Groups, Ranks, Table, find, running_total, totals
+from torch_anomedge.checks.counting import Groups, Ranks, Table, find, hashed, running_total, totals
 from torch_anomedge.checks.events import Events
 from torch_anomedge.checks.evidence import Evidence
 from torch_anomedge.checks.rivals import (
@@ -22,7 +22,9 @@ from torch_anomedge.checks.sureness import Confidence, Links
 from torch_anomedge.judging.constants import CONSTANTS
 
 # Rounds of belief propagation. A rival that has a better match elsewhere counts for less after each.
-_ROUNDS = 8
+_ROUNDS = 6
+# The test of a side looks at the nodes of about so many claims.
+_TRIED = 200_000
 # Of draws from an exponential tail, the best leads the second by twice what the second leads the third.
 _LEAD_BY_CHANCE = 2.0
 
@@ -73,12 +75,12 @@ def fit_matches(events: Events, confidence: Confidence, shared: Tensor) -> Match
     if shared.median() > 0:
         return None
     links, nodes = Links.of(events.ends, confidence.of(events)), events.rows.num_nodes
-    keys, edge = links.arcs()
-    node, sureness = claim_parts(keys)[0], links.sureness[edge]
+    node, sureness = links.ends.flatten(), links.sureness.repeat(2)
     top = sureness.new_full((nodes,), -torch.inf).scatter_reduce_(0, node, sureness, "amax")
     single = _paired_off(links, top).expand(nodes).clone()
+    tried = hashed(torch.arange(nodes, device=node.device)) % (1 + len(node) // _TRIED) == 0
     for side in two_sides(events) or [torch.ones_like(single)]:
-        mine = side[node]
+        mine = (side & tried)[node]
         single |= side & _one_stands_out(node[mine], sureness[mine], confidence.ranks)
     wins = ((links.sureness == top[links.ends]) | ~single[links.ends]).all(0)
     best = links.sureness[wins]
@@ -87,11 +89,13 @@ def fit_matches(events: Events, confidence: Confidence, shared: Tensor) -> Match
     # Nearly all winners are right. The odds are even at the foot of their range, and among the losers.
     even = float((best.mean() - 2 * best.std()).minimum(links.sureness[~wins].median()))
     spread = float(best.std()) / CONSTANTS.rival_slope
-    keys, sureness = keys[single[node]], sureness[single[node]]
-    merit, back = (sureness - even) / spread, claim_keys(*reversed(claim_parts(keys)))
+    keys, edge = links.arcs()
+    held = single[claim_parts(keys)[0]]
+    keys, sureness = keys[held], links.sureness[edge[held]]
+    merit, back = (sureness - even) / spread, find(keys, claim_keys(*reversed(claim_parts(keys))))
     claims = Claims.of(keys, merit)
-    for _ in range(_ROUNDS if (find(keys, back) < len(keys)).any() else 0):
-        claims = Claims.of(keys, merit - softplus(claims.rivals(back)))
+    for _ in range(_ROUNDS if (back < len(keys)).any() else 0):
+        claims = Claims.of(keys, merit - Table.of(softplus(claims.own_rivals()))[back])
     return Matches(confidence, claims, Table.of(sureness), even, spread)
 
 

@@ -69,7 +69,13 @@ class Claims:
 
     def rivals(self, keys: Tensor) -> Tensor:
         """log Σ exp(strength) of the rivals of any claims; −∞ for one with none."""
-        slot, place = self._slot(keys), find(self.keys, keys)
+        return self._rivals(self._slot(keys), find(self.keys, keys))
+
+    def own_rivals(self) -> Tensor:
+        """(C,) `rivals` of the claims themselves, with no search."""
+        return self._rivals(self._slot(self.keys), torch.arange(len(self.keys), device=self.keys.device))
+
+    def _rivals(self, slot: Tensor, place: Tensor) -> Tensor:
         leader, trailing = self.leaders[0][slot], self.trailing[slot]
         top = self.strength[leader]
         others = ((trailing - top).exp() - (self.strength[place] - top).exp()).clamp(min=0).log1p() + top

@@ -19,7 +19,7 @@ from torch_anomedge.operators.sparse import Pattern
 # Beside links of strength 0 to 1, staying put is as likely as crossing a median one.
 _STAYING = 0.5
 # The random projection is made in blocks, and rows are compared in chunks, to save memory.
-_BLOCKS, _WIDTH, _CHUNK = 6, 32, 1 << 13
+_BLOCKS, _WIDTH, _CHUNK = 6, 32, 1 << 10
 
 
 @dataclass(frozen=True, eq=False)
@@ -28,11 +28,12 @@ class Walks:
 
     Attributes:
         reach: (N + 1, 192) a random projection of those places. The last row is for a new node.
-        degree: (N + 1,) the strength of each node's links.
+        square, degree: (N + 1,) the squared length of each row of it, and the strength of each node's links.
         edges: The keys of the fitted edges, ascending.
     """
 
     reach: Tensor
+    square: Tensor
     degree: Tensor
     edges: Tensor
 
@@ -48,7 +49,8 @@ class Walks:
             for _ in range(CONSTANTS.walk_steps):
                 signal = (pattern.multiply(strength, signal) + _STAYING * signal) / (degree + _STAYING)
             blocks.append(signal.half())
-        return cls(torch.cat(blocks, dim=1), degree[:, 0], claim_keys(*links.ends))
+        square = torch.stack([block.float().square().sum(1) for block in blocks]).sum(0)
+        return cls(torch.cat(blocks, dim=1), square, degree[:, 0], claim_keys(*links.ends))
 
     def cosine(self, ends: Tensor, strength: Tensor) -> Tensor:
         """Between the places that the two ends reach. A pair that was not fitted is linked first."""
@@ -57,12 +59,13 @@ class Walks:
         # Over its steps a walk has more than one chance to cross the new link, and to come back.
         crossing = 1.5 * added / (self.degree[ends] + _STAYING + added)
         crossing /= crossing.sum(0).clamp(min=1)
-        found = []
-        for pairs, share in zip(ends.split(_CHUNK, 1), crossing.split(_CHUNK, 1), strict=True):
-            first, second = self.reach[pairs].float()
-            first, second = first.lerp(second, share[0, :, None]), second.lerp(first, share[1, :, None])
-            found.append(torch.linalg.vecdot(first, second) / (first.norm(dim=1) * second.norm(dim=1)))
-        return torch.cat(found).nan_to_num(1).clamp(max=1)
+        chunks = (self.reach[pairs].float() for pairs in ends.split(_CHUNK, dim=1))
+        across = torch.cat([torch.linalg.vecdot(*both) for both in chunks])
+        # Each end moves that share of the way to the other, which needs only their three products.
+        square, staying = self.square[ends], 1 - crossing
+        product = (staying * crossing.flip(0) * square).sum(0) + (staying.prod(0) + crossing.prod(0)) * across
+        moved = staying**2 * square + crossing**2 * square.flip(0) + 2 * staying * crossing * across
+        return (product / moved.sqrt().prod(0)).nan_to_num(1).clamp(-1, 1)
 
 
 @dataclass(frozen=True, eq=False)

@@ -202,7 +202,8 @@ def _merit(events: Events, ballot: Ballot) -> tuple[bool, int, float] | None:
     error = float((chance / (1 - chance) * 2 / others.sum()).sqrt())
     # Numbers, such as stars, may be opinions of degree. Those agree a little with no one of them right.
     least = CONSTANTS.least_effect * (3 if ballot.levels is not None else 1 / 3 if planned else 1)
-    if not kappa > max(least, CONSTANTS.clear * error):
+    # A column on which nearly all agree describes the node, and a stray in it is a rare category.
+    if not max(least, CONSTANTS.clear * error) < kappa < 1 - CONSTANTS.least_effect:
         return None
     lead = agreed - questions.each(questions.total(agreed) / questions.size)
     return (planned, contested, kappa) if planned or _differ(voter[others > 1], lead[others > 1]) else None
@@ -230,12 +231,10 @@ def _count(events: Events, ballot: Ballot) -> Votes:
     floor = (1 + unclaimed[slot]).clamp(min=0).log()
     guess = 1 - given.each(given.size) / (turnout[question] + 1)
     for _ in range(_ROUNDS):
-        guessed = Table.of(pairs.total(guess), pairs.keys)
-        habits = Habits(
-            popularity, votes, Table.count(voter, guess), guessed, float(guess.mean()), 1 / len(guess)
-        )
+        guessed, guessing = Table.of(pairs.total(guess), pairs.keys), max(float(guess.mean()), CONSTANTS.rare)
+        habits = Habits(popularity, votes, Table.count(voter, guess), guessed, guessing, 1 / len(guess))
         knowing = habits.knowing(voter, answer)
         claims = Claims.of(given.keys, prior.log() + given.total(knowing.log1p()))
-        right = (claims.strength[:-1] - claims.rivals(given.keys).logaddexp(floor)).sigmoid()
+        right = (claims.strength[:-1] - claims.own_rivals().logaddexp(floor)).sigmoid()
         guess = 1 - given.each(right) * knowing / (1 + knowing)
     return Votes(ballot, habits, claims, unclaimed, Table.of(given.size), turnout)
