@@ -216,3 +216,14 @@ def test_a_gpu_scores_as_the_cpu_does(tmp_path):
     fitted().save(tmp_path / "model.npz")
     found = load_model(tmp_path / "model.npz", device="cuda").score(day().to("cuda")).probability
     assert (found.cpu() - fitted().score(day()).probability).abs().max() < 0.01
+
+
+def test_a_first_payment_of_a_usual_size_to_a_likely_payee_is_not_flagged():
+    past, today = row_makers.payments(wrong=()), day(wrong=())
+    # The next supplier of the same sector.
+    today.edge_index[1] = 60 + (today.edge_index[1] - 56) % 24
+    new = ~torch.isin(
+        84 * today.edge_index[0] + today.edge_index[1], 84 * past.edge_index[0] + past.edge_index[1]
+    )
+    assert new.sum() > 8
+    assert fitted().score(today).probability[new].max() < 0.25

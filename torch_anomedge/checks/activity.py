@@ -157,7 +157,7 @@ class Meetings:
     def judge(self, events: Events) -> list[Evidence]:
         others = self.count[events.pair] - int(events.own)
         surprise = (others == 0) * -torch.full_like(others, self.alone).log()
-        return [Evidence("lone_pair", surprise, excuse=others.log1p())]
+        return [Evidence("lone_pair", surprise, excuse=others.log1p(), weight=1 / 2)]
 
     def say(self, name: str, events: Events) -> list[str]:
         return [f"{source} has no row to {target} at any other time" for source, target in events.names()]

@@ -94,7 +94,9 @@ class Amount:
         for last in reversed(range(_PASSES)):
             (means, usual), company = Means.fit(events, values, weight), Table.count(events.pair, weight)
             others = (company[events.pair] - weight).clamp_(max=_COMPANY).long()
-            errors = _usual_errors((values - usual)[sample].abs(), others[sample])
+            wider = Means(tuple(level for level in means.levels if level.name != "pair"))
+            unpaired = values[sample] - wider(events[sample], values[sample], weight[sample])
+            errors = _usual_errors((values - usual)[sample].abs(), others[sample], unpaired.abs())
             distance = (values - usual).div_(errors.index_select(0, others)).mul_(known)
             if last:
                 size = distance.abs()
@@ -123,9 +125,11 @@ class Amount:
         known, values = ~values.isnan(), values.nan_to_num_(0)
         own = self.kept.index_select(0, events.row).float() if events.own else torch.zeros_like(values)
         others = (self.company[events.pair] - own).clamp_(max=_COMPANY).long()
-        distance = (
-            (values - self.means(events, values, own)).div_(self.errors.index_select(0, others)).mul_(known)
-        )
+        error = self.errors.index_select(0, others)
+        if not events.own:
+            # With each end that is new, the error grows half way to that of the whole graph, which is 1.
+            error = error.maximum(error ** (events.roles < len(events.index.roles)).float().mean(0))
+        distance = (values - self.means(events, values, own)).div_(error).mul_(known)
         return (
             values,
             own,
@@ -189,12 +193,16 @@ def _with_every_value(values: Tensor) -> Tensor:
     return torch.cat([thinned(known), torch.stack(known.aminmax())])
 
 
-def _usual_errors(error: Tensor, company: Tensor) -> Tensor:
-    """(`_COMPANY` + 1,) a robust standard deviation of `error` for each `company`."""
+def _usual_errors(error: Tensor, company: Tensor, unpaired: Tensor) -> Tensor:
+    """(`_COMPANY` + 1,) a robust standard deviation of `error` for each `company`.
+
+    `unpaired` is the error with no help from the pair, which is what a new pair will have.
+    """
     # Fixed amounts say nothing of how far the others vary.
     varied = error >= error.quantile(3 / 4).clamp(max=CONSTANTS.least_spread)
     among = (company == torch.arange(_COMPANY + 1, device=error.device)[:, None]) & varied
     each, overall = error.where(among, torch.nan).nanquantile(2 / 3, dim=1), error[varied].quantile(2 / 3)
+    overall = torch.cat([unpaired.quantile(2 / 3).maximum(overall)[None], overall.expand(_COMPANY)])
     return each.where(among.sum(1) >= CONSTANTS.clear * CONSTANTS.fewest_events, overall).clamp_(
         min=CONSTANTS.least_spread
     )

@@ -36,7 +36,9 @@ class Copies:
         return events.repeats - 1 + (0 if events.own else self.rows[_keys(events)])
 
     def judge(self, events: Events) -> list[Evidence]:
-        return [Evidence("copy", (self._others(events) > 0) * (CONSTANTS.allowance - math.log(self.share)))]
+        surprise = (self._others(events) > 0) * (CONSTANTS.allowance - math.log(self.share))
+        # With no times, the same again may as well be the next month's.
+        return [Evidence("copy", surprise, weight=1 / 2 if events.rows.time is None else 1.0)]
 
     def say(self, name: str, events: Events) -> list[str]:
         return [
