@@ -42,6 +42,7 @@ nav:
       - outputs.md
       - pipelines.md
       - checks.md
+      - model.md
       - review.md
       - pyg.md
       - solvers.md
@@ -53,6 +54,7 @@ nav:
       - results/index.md
       - results/real.md
       - results/review.md
+      - results/model.md
       - results/planted.md
       - results/attacks.md
       - results/recovery.md

@@ -43,7 +43,7 @@ class Learner:
 
     priors: tuple[Prior, ...] = (
         # The label-free probabilities are about right.
-        Prior(0.45, (-0.2, 0.2, 0.0, 1.3), (0.4, 0.2, 0.3, 0.2), 0.4, 0.3, 0.3),
+        Prior(0.45, (-0.2, 0.2, 0.0, 1.3), (0.4, 0.2, 0.3, 0.2), 1.0, 0.5, 0.7),
         # The ranking is good, though not at its very top, but where the bad cases begin is unknown.
         Prior(0.5, (-3.8, 2.8, -2.6, 0.0), (2.1, 0.3, 1.2, 0.0), 1.5, 0.6, 1.5),
         # The ranking is of some use.
