@@ -9,7 +9,6 @@ from paper.protocol import HARDER, PRINTED, TABLE_1, TITLES
 _RANKERS = ("random", "cosine", "lowrank", "als", "admm", "auto")
 _METRICS = {
     "hit_at_10": "Hit@10",
-    "first_hit_reciprocal_rank": "First hit",
     "auc": "AUC",
     "average_precision": "AP",
     "edge_f1": "Edge F1",
@@ -22,13 +21,18 @@ def result_tables(cells: Sequence[Cell]) -> dict[str, str]:
     graphs = [graph for graph in TABLE_1 if any(cell.graph == graph for cell in cells)]
     harder = [graph for graph in HARDER if any(cell.graph == graph for cell in cells)]
     drawn = [graph for graph in graphs if any(c.graph == graph and c.method == "observed" for c in cells)]
-    standard = "first_hit_reciprocal_rank", "auc", "average_precision"
+    standard = "auc", "average_precision"
     untuned = [cell for cell in cells if cell.way != "tuned"]
     return {
         "hits": _table(cells, ["hit_at_10"], _RANKERS, graphs),
         "mrr": _table(cells, ["paper_mrr"], ("lowrank", "als", "admm"), graphs),
         "standard": _table(untuned, standard, _RANKERS[1:], graphs),
-        "harder": _table(cells, ["hit_at_10", "auc"], _RANKERS, harder),
+        "harder": _table(
+            [cell for cell in cells if cell.way != "tuned" or cell.metric != "auc"],
+            ["hit_at_10", "auc"],
+            _RANKERS,
+            harder,
+        ),
         "recovery": _table(cells, ["edge_f1", "relative_error"], ("observed", "admm", "glasso"), drawn),
     }
 

@@ -83,7 +83,7 @@ class LinearSteps(RecoveryPenalties):
     def joined(self, others: Sequence["LinearSteps"]) -> Self:
         if not others:
             return self
-        batches = self, *others
+        batches: list[LinearSteps] = [self, *others]
         edges = replace(self.edges, edges=torch.cat([batch.edges.edges for batch in batches]))
         parts = {name: torch.cat([getattr(batch, name) for batch in batches]) for name in self._tensors()}
         return type(self)(edges, **parts)

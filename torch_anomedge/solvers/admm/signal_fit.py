@@ -27,7 +27,13 @@ from torch_anomedge.solvers.base import Job
 from torch_anomedge.solvers.solution import Solution, Trial
 
 # What all three stages hold to: X as it is, and no term that would only take weight from every edge.
-_PLAIN = {"shrinkage": 0.0, "precision_sparsity": 0.0, "min_trace": 0.0, "hops": 0, "contrast": 0.0}
+_PLAIN: dict[str, Any] = {
+    "shrinkage": 0.0,
+    "precision_sparsity": 0.0,
+    "min_trace": 0.0,
+    "hops": 0,
+    "contrast": 0.0,
+}
 # κ over α, for weights of 1. It keeps s from taking the place of a node's edges.
 _COUPLING = 0.15
 _FIRST_ITERATIONS = 20
@@ -132,7 +138,9 @@ def refit(judged: Judged, settings: Mapping[str, Any], runtime: Runtime) -> Solu
         "coupling": _COUPLING * likelihood / typical.square(),
         "feature_weight": scale,
     }
-    chosen = _PLAIN | dict(zip(numbers, torch.cat(list(numbers.values())).tolist(), strict=True))
+    chosen: dict[str, Any] = _PLAIN | dict(
+        zip(numbers, torch.cat(list(numbers.values())).tolist(), strict=True)
+    )
     chosen |= {"draws": judged.fit.draws, "pairs": PAIRS}
     given = {name: value for name, value in settings.items() if value is not None}
     settings = dict(settings) | chosen | given | {"step": "linear"}

@@ -16,7 +16,8 @@ from torch_anomedge.runtime.context import Random
 _SKETCH_DIMENSIONS = 256
 # Past this many nodes, the stand-ins are narrower, since their time and memory would outweigh the solve's.
 _MANY_NODES = 20_000
-# The most of its distance that an edge is excused for being balanced. The rest still ranks such edges.
+# The most of its distance beyond the mean that an edge is excused for being balanced. The rest still ranks
+# such edges.
 _MOST_EXCUSED = 0.85
 
 
@@ -40,7 +41,8 @@ class Signals(NamedTuple):
         if settings["contrast"]:
             unbalanced = (_strain(edges, nodes) / (distance + 1e-6 * distance.mean() + 1e-30)).clamp(max=1)
             excused = min(2 * settings["contrast"], 1) * _MOST_EXCUSED * (1 - unbalanced.square())
-            distance = (distance - settings["contrast"] * _openness(edges, distance)).relu() * (1 - excused)
+            distance = (distance - settings["contrast"] * _openness(edges, distance)).relu()
+            distance = distance - excused * (distance - distance.mean()).relu()
         return cls(nodes, distance)
 
     def covariance(self, graph: Graph) -> Tensor:
