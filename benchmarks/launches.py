@@ -1,5 +1,7 @@
 """What `detect` would ask of a GPU on a small graph: operations launched, and waits for their results.
 
+The graph has 5,000 edges, or for `admm` is `dataset=sbm`. Uploads of lists count as waits.
+
 Both are counted at torch's dispatcher, on the CPU. Views and bare allocations launch nothing, and are left
 out. A GPU runs at least one kernel for each of the rest, and several for a sort or a factorisation.
 """
@@ -12,6 +14,8 @@ from harness import parse_options, publish
 from labelled_graphs import judge
 from matplotlib.figure import Figure
 from torch.utils._python_dispatch import TorchDispatchMode
+
+from torch_anomedge.datasets import sbm
 
 sys.path.append(str(Path(__file__).parents[1] / "tests"))
 from support.device_probes import host_waits
@@ -27,10 +31,11 @@ class Launches(TorchDispatchMode):
 
 def main() -> None:
     options, rows = parse_options(), []
-    data = large_sbm(5_000)
-    for solver in ["cosine"] if options.quick else options.among(("auto", "als")):
+    large = large_sbm(5_000)
+    graphs = {"auto": large, "als": large, "admm": sbm()}
+    for solver in ["cosine"] if options.quick else options.among(graphs):
         with host_waits() as waits, Launches() as launches:
-            judge(data, solver, 0, "cpu")
+            judge(graphs.get(solver, large), solver, 0, "cpu")
         rows.append({"solver": solver, "operations": launches.count, "host waits": len(waits)})
     figure = Figure(figsize=(4, 2))
     figure.subplots().barh([row["solver"] for row in rows], [row["operations"] for row in rows])

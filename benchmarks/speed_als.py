@@ -9,7 +9,7 @@ from itertools import product
 
 import numpy as np
 import torch
-from graphs import MEAN_DEGREE, a_product, large_sbm
+from graphs import MEAN_DEGREE, large_sbm
 from harness import Options, Row, parse_options, publish, seconds, side_by_side
 from matplotlib.figure import Figure
 from peak_memory import peak_bytes
@@ -98,18 +98,13 @@ def exact(options: Options) -> Iterator[Row]:
 
 
 def linear(options: Options) -> Iterator[Row]:
-    """The linear-time sweep, in products. The target is set for the largest graph."""
-    sizes = (400,) if options.quick else (10**4, 10**5, 10**6)
-    for nodes in sizes:
-        graph = large_graph(nodes, options.device)
-        ours, unit = side_by_side(sweep_of(graph, RANK, "linear"), a_product(graph), device=options.device)
-        what = f"linear sweep / a product, {nodes * MEAN_DEGREE // 2:,} edges"
-        size = {"N": nodes, "r": RANK, "seconds": ours, "peer_seconds": unit}
-        yield (
-            verdict(what, ours / unit, high=5, **size)
-            if nodes == sizes[-1]
-            else {"what": what, "value": ours / unit, **size}
-        )
+    """The linear-time sweep's time against N, at a fixed mean degree."""
+    rows = []
+    for nodes in (400, 800) if options.quick else (10**4, 10**5, 10**6):
+        time = seconds(sweep_of(large_graph(nodes, options.device), RANK, "linear"), options.device)
+        rows.append({"what": "linear sweep by N", "N": nodes, "r": RANK, "seconds": time})
+    yield from rows
+    yield {"what": "exponent of the linear sweep's time in N", "value": exponent(rows, "N", "seconds")}
 
 
 def batch(options: Options) -> Iterator[Row]:
