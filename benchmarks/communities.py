@@ -1,4 +1,4 @@
-"""`communities` beside igraph's Leiden, on graphs with random edges added.
+"""`communities` beside igraph's Leiden, on graphs with half as many random edges added.
 
 Parts: accuracy, parts, time. Name graphs beside a part to run only those, as in only=[accuracy,Cora].
 """
@@ -27,7 +27,7 @@ from torch_anomedge.errors import ReliabilityWarning
 from torch_anomedge.recovery.communities import communities
 
 SEEDS = 5
-SHARES = (0.1, 0.5)
+SHARE = 0.5
 
 
 def _labelled(graph: nx.Graph, labels: list[int]) -> Data:
@@ -93,17 +93,15 @@ METHODS: dict[str, Method] = {
     "count given": lambda data, result, count: communities(data, count, result=result),
 }
 PARTS: dict[str, Method] = {
-    "count given": METHODS["count given"],
     "no smoothing": _unsmoothed,
     "smoothed over all edges": lambda data, result, count: communities(
         data, count, result=replace(result, edge_probability=torch.zeros_like(result.edge_probability))
     ),
-    "count chosen": METHODS["count chosen"],
     "chosen by modularity": _by_modularity,
 }
 
 
-def compare(name: str, methods: dict[str, Method], shares: tuple[float, ...], options: Options) -> None:
+def compare(methods: dict[str, Method], options: Options) -> None:
     """Each cell has the mean NMI in percent, and in brackets the median count of communities."""
     graphs = (
         {"Blocks": datasets.sbm} if options.quick else {key: GRAPHS[key] for key in options.among(GRAPHS)}
@@ -113,21 +111,21 @@ def compare(name: str, methods: dict[str, Method], shares: tuple[float, ...], op
     for title, load in graphs.items():
         clean = load()
         count = len(clean.y.unique())
-        for share in shares:
-            found: dict[str, list[Tensor]] = {method: [] for method in methods}
-            for seed in range(1 if options.quick else SEEDS):
-                data = datasets.plant_anomalies(clean, share=share, seed=seed).to(options.device)
-                result = detect(data, seed=seed)
-                for method, find in methods.items():
-                    found[method].append(find(data, result, count).cpu())
-            rows.append({"graph (classes)": f"{title} ({count})", "edges added": f"{share:.0%}"})
-            for place, (method, runs) in enumerate(found.items()):
-                nmi = 100 * statistics.mean(normalized_mutual_info_score(clean.y, run) for run in runs)
-                rows[-1][method] = f"{nmi:.1f} ({statistics.median_low(int(run.max()) + 1 for run in runs)})"
-                axes.plot(nmi, f"{title}, {share:.0%}", "o", color=f"C{place}")
+        found: dict[str, list[Tensor]] = {method: [] for method in methods}
+        for seed in range(1 if options.quick else SEEDS):
+            data = datasets.plant_anomalies(clean, share=SHARE, seed=seed).to(options.device)
+            result = detect(data, seed=seed)
+            for method, find in methods.items():
+                found[method].append(find(data, result, count).cpu())
+        rows.append({"graph (classes)": f"{title} ({count})"})
+        for place, (method, runs) in enumerate(found.items()):
+            nmi = 100 * statistics.mean(normalized_mutual_info_score(clean.y, run) for run in runs)
+            rows[-1][method] = f"{nmi:.1f} ({statistics.median_low(int(run.max()) + 1 for run in runs)})"
+            axes.plot(nmi, title, "o", color=f"C{place}")
+        print(rows[-1], flush=True)
     axes.set_xlabel("NMI, %")
     axes.legend(list(methods))
-    publish(name, rows, figure, options)
+    publish("communities", rows, figure, options)
 
 
 def timing(options: Options) -> None:
@@ -150,10 +148,8 @@ def timing(options: Options) -> None:
 def main() -> None:
     options = parse_options()
     warnings.simplefilter("ignore", ReliabilityWarning)
-    if options.wants("accuracy"):
-        compare("communities", METHODS, SHARES, options)
-    if options.wants("parts"):
-        compare("communities_parts", PARTS, SHARES[-1:], options)
+    if methods := (METHODS if options.wants("accuracy") else {}) | (PARTS if options.wants("parts") else {}):
+        compare(methods, options)
     if options.wants("time"):
         timing(options)
 

@@ -8,7 +8,7 @@ import warnings
 from collections.abc import Callable, Iterator
 
 import torch
-from graphs import large_sbm
+from graphs import blocks
 from harness import parse_options, publish, seconds
 from matplotlib.figure import Figure
 from torch import Tensor
@@ -24,7 +24,7 @@ from torch_anomedge.runtime.devices import synchronize
 GRAPHS: dict[str, tuple[Callable[[], Data], tuple[int, ...]]] = {
     "Cora": (lambda: datasets.plant_anomalies(datasets.citation("cora"), share=0.1), (10, 30, 100, 200)),
     "Cora_attacked": (lambda: datasets.metattack("cora", 0.25), (10, 30, 100, 200)),
-    "blocks": (lambda: large_sbm(1_000_000), (10, 30)),
+    "blocks": (lambda: blocks(100_000), (10, 30)),
 }
 
 
@@ -77,7 +77,7 @@ def main() -> None:
     options = parse_options()
     warnings.filterwarnings("ignore", "Sparse (CSR|invariant)")
     # This also warms both up.
-    rows = compare("blocks", large_sbm(5000, device=options.device), (2,), options.device)
+    rows = compare("blocks", blocks(1000, device=options.device), (2,), options.device)
     if not options.quick:
         graphs = ((name, *GRAPHS[name]) for name in options.among(GRAPHS))
         rows = [

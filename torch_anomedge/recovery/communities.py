@@ -13,7 +13,6 @@ from torch.nn.functional import normalize
 from torch_anomedge.detection import detect
 from torch_anomedge.errors import InputError, ReliabilityWarning
 from torch_anomedge.features import scale_features
-from torch_anomedge.graph.canonical import as_graph
 from torch_anomedge.graph.conversion import as_data
 from torch_anomedge.graph.undirected import Graph
 from torch_anomedge.operators.kmeans import nearest_centres, spherical_kmeans
@@ -77,24 +76,18 @@ def communities(
     if not isinstance(seed, Integral):
         raise InputError(f"seed is {seed!r}. Give a whole number.")
     if result is None:
-        if count is not None:
-            _check_count(count, data if isinstance(data, Graph) else as_graph(data, x))
-        result = detect(data, seed=int(seed), x=x, **options)
+        # An odd time or amount says nothing of a node's community.
+        result = detect(data, seed=int(seed), x=x, **{"use": (), **options})
     elif options:
         raise InputError(
             f"{min(options)} has no effect on a finished result. Leave it out, or leave result out."
         )
-    else:
-        if not isinstance(data, Graph):
-            columns_of(as_data(data, x), result)
-        _check_count(count or 0, result.graph)
+    elif not isinstance(data, Graph):
+        columns_of(as_data(data, x), result)
+    if count is not None and count > (nodes := result.graph.num_nodes):
+        raise InputError(f"count is {count:,}, but the graph has {nodes:,} nodes. Ask for fewer.")
     labels = _communities(result, count, Runtime(int(seed)))
     return labels.to(result.home or result.graph.device)
-
-
-def _check_count(count: int, graph: Graph) -> None:
-    if count > graph.num_nodes:
-        raise InputError(f"count is {count:,}, but the graph has {graph.num_nodes:,} nodes. Ask for fewer.")
 
 
 def _communities(result: Result, count: int | None, runtime: Runtime) -> Tensor:
