@@ -20,8 +20,8 @@ from torch_anomedge.solvers.solution import Solution, Trial
 _GIVEN_AWAY = 0.99
 # Over the root of the number of edges, this bounds the standard error that they bring to an AUC.
 _LUCK = 0.3
-# An earlier candidate is kept unless the best one beats it by this many standard errors, or by this much AUC.
-_CLEAR, _CLEAR_AUC = 2.0, 0.01
+# An earlier candidate is kept unless a later one beats it by this many standard errors, or by this much AUC.
+_CLEAR, _CLEAR_AUC = 3.0, 0.01
 
 
 @dataclass(frozen=True)
@@ -35,8 +35,8 @@ class Choice:
 def choose(solver: Solver, graph: Graph, runtime: Runtime) -> Choice:
     """The candidate of `solver` that ranks planted decoys highest, judged on a bounded sample of `graph`.
 
-    Candidates come safest first, and the first that the decoys cannot tell from the best is taken. Two that
-    tie on random decoys can be far apart on an attack, so the luck of the draw must not choose between them.
+    Candidates come safest first, and a later one wins only if it is clearly better. Two that tie on random
+    decoys can be far apart on an attack, so the luck of the draw must not choose between them.
     """
     solver = solver.sized(graph)
     if None not in solver.settings().values() and len(only := solver.candidates(graph)) == 1:
@@ -52,9 +52,10 @@ def choose(solver: Solver, graph: Graph, runtime: Runtime) -> Choice:
     hops = [int(tried[place].settings().get("hops") or 0) for place in places]
     handicaps = _handicaps(hops, sample.num_edges, whole=sample is graph)
     merits = [plantings.merit(score) - handicap for score, handicap in zip(scores, handicaps, strict=True)]
-    top = merits.index(max(merits))
-    margins = (min(_CLEAR_AUC, _CLEAR * plantings.error(scores[top], score)) for score in scores[: top + 1])
-    best = next(place for place, margin in enumerate(margins) if merits[place] + margin >= merits[top])
+    best = 0
+    for place, (score, merit) in enumerate(zip(scores, merits, strict=True)):
+        if merit > merits[best] + min(_CLEAR_AUC, _CLEAR * plantings.error(score, scores[best])):
+            best = place
     if plantings.merit(plantings.lowness()) >= _GIVEN_AWAY:
         # In a star, any setting that sees the degrees finds every decoy, even one that gives all the real
         # edges one score. So merit says nothing, and the setting that best tells those edges apart is kept.

@@ -70,7 +70,7 @@ def _warn_if_unlike(data: Data) -> None:
         warnings.warn(
             "Linked nodes in this graph have unlike features, and Purify suits graphs where they are alike. "
             "If the features tell the classes, a model that ignores the edges may beat a GNN. Compare with "
-            "an MLP, or let layers.EncoderLayer learn from the labels how much the edges count.",
+            "an MLP.",
             ReliabilityWarning,
             stacklevel=4,
         )
