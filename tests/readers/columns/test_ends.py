@@ -107,6 +107,11 @@ def test_two_leading_ids_are_the_ends_but_a_third_is_pointed_out(read):
         assert read(text).tables.ends == ("drug_id", "gene_id")
 
 
+def test_without_a_header_a_likelier_column_is_pointed_out(read):
+    with pytest.warns(InputWarning, match="by their places, though 'column_3' could be one too"):
+        read("".join(f"{i // 2},c{i % 13},m{i % 11}\n" for i in range(40)))
+
+
 @pytest.mark.parametrize("named", [True, False], ids=["by their names", "by their values"])
 def test_node_tables_name_the_ends(named):
     loans = {

@@ -85,7 +85,7 @@ def _by_evidence(table: Table, columns: list[Contents], choices: Choices) -> tup
     _admit_odd_ids(columns)
     # Columns that only give other names to the nodes of a pair such as `from_id` and `to_id` add no reading.
     paired = names.named_ends([column.name for column in columns if column.merit >= 0]) or ()
-    named = [column for column in columns if column.name in paired and not column.is_few]
+    named = [column for column in columns if column.name in paired]
     own = [c for c in columns if c in named or c.is_key or not any(map(c.matches, named))]
     likeliest = sorted(own, key=lambda column: -column.merit)[:_MOST_CANDIDATES]
     candidates = [c for c in columns if c in likeliest and (c.merit > BARRED or c in likeliest[:2])]
@@ -100,13 +100,24 @@ def _by_evidence(table: Table, columns: list[Contents], choices: Choices) -> tup
     opens = best == (*columns[:2],) and all(names.names_ids(c.words) and c.merit > 1 for c in best)
     if rivals and not (opens and all(bonds[pair] <= bonds[best] for pair in rivals)):
         raise _refusal(table, columns, ranked, "")
-    if rivals:
-        other = listed([column.name for column in rivals[0] if column not in best])
+    passed = [column for pair in rivals[:1] for column in pair if column not in best]
+    passed = passed if table.named else _passed_over(best, bonds[best], candidates)
+    if passed:
         warn(
-            f"{table.origin}: the first two columns, {listed(_in_order(best))}, were taken for the ends, "
-            f"though {other} could be one too. Name them with source= and target=."
+            f"{table.origin}: {listed(_in_order(best))} were taken for the ends by their places, though "
+            f"{listed([c.name for c in passed])} could be one too. Name them with source= and target=."
         )
     return _in_order(best)
+
+
+def _passed_over(best: Pair, bond: float, candidates: list[Contents]) -> list[Contents]:
+    """Without a header, the columns that look more like nodes than one of the ends does."""
+    least = min((column.merit, len(column.distinct)) for column in best)
+    keyed = best[0].is_key and len(best[0].cells) > ENOUGH
+    outside = [c for c in candidates if not best[0].place <= c.place <= best[1].place]
+    likely = [c for c in outside if c.merit > 1 - keyed and not c.distinct.str.starts_with("{").all()]
+    passed = [column for column in likely if (column.merit, len(column.distinct)) > least]
+    return passed if len(passed) > (bond >= 1) else []
 
 
 def _is_rival(pair: Pair, best: Pair, behind: float, bonds: dict[Pair, float]) -> bool:
