@@ -13,7 +13,7 @@ from torch_anomedge import detect, recover
 from torch_anomedge.datasets import voters
 from torch_anomedge.errors import InputError
 from torch_anomedge.report import render_report
-from torch_anomedge.storage import check_out, write_outputs
+from torch_anomedge.storage import check_out, findings_of, write_outputs
 
 RESULT = scripted_result(named_path("abcde"))
 
@@ -104,7 +104,8 @@ def test_a_result_on_a_gpu_is_brought_to_the_host(tmp_path):
         # The command leaves the graph on the host; a Python caller has it on the device.
         for data in (voters(), voters().to(device)):
             page = render_report(result, data, recovered=recovered)
-            write_outputs(out, result, data, recovered=recovered, report_html=page)
+            findings = findings_of(result, data)
+            write_outputs(out, result, data, recovered=recovered, report_html=page, findings=findings)
         return pl.read_csv(out / "edges.csv").sort("source", "target")
 
     expected = run(tmp_path / "cpu", "cpu")

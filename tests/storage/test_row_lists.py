@@ -12,7 +12,7 @@ from torch_anomedge import detect, load_result, recover
 from torch_anomedge.errors import InputError
 from torch_anomedge.readers import read_graph, read_verdicts
 from torch_anomedge.report import render_report
-from torch_anomedge.storage import check_out, row_lists, write_outputs
+from torch_anomedge.storage import check_out, findings_of, row_lists, write_outputs
 
 pytestmark = pytest.mark.filterwarnings("ignore::torch_anomedge.errors.AnomedgeWarning")
 
@@ -171,7 +171,9 @@ def only_loops():
 def test_every_kind_of_graph_is_written_and_shown_with_or_without_it(make, tmp_path):
     data, options = make()
     result = detect(data, "jaccard", use="all", count=2, **options)
-    write_outputs(tmp_path, result, data, recovered=(recovered := recover(data, result=result)))
+    recovered, findings = recover(data, result=result), findings_of(result, data)
+    write_outputs(tmp_path, result, data, recovered=recovered, findings=findings)
+    assert pl.read_csv(tmp_path / "suspect_nodes.csv").height == len(findings.suspects)
     rows = pl.read_csv(tmp_path / "rows.csv")
     assert rows.sort("column")["flagged"].to_list() == result.flagged.tolist()
     assert nx.read_graphml(tmp_path / "recovered.graphml").number_of_nodes() == result.graph.num_nodes
