@@ -1,7 +1,7 @@
 """Measure the suspect nodes and the missing links beside what a group-by or a count would find.
 
 Parts: `access` (made-up rights, of which 20 were removed and nine kept by one person from another team) and
-`accounts` (AMLSim's labelled accounts). The constants were chosen on seeds 0 to 2 of the first, and on the
+`accounts` (AMLSim's labelled accounts). The constants were chosen on other seeds of the first, and on the
 second.
 """
 
@@ -134,7 +134,7 @@ def main() -> None:
     options = parse_options()
     warnings.simplefilter("ignore")
     if options.wants("access"):
-        seeds, names = (range(1), ["teams of 12"]) if options.quick else (range(10, 15), list(COMPANIES))
+        seeds, names = (range(1), ["teams of 12"]) if options.quick else (range(20, 25), list(COMPANIES))
         rows = list(access_rows(seeds, names, options.device))
         publish("findings_access", rows, chart(rows, "graph", "found: missing.csv"), options)
     if options.wants("accounts") and not options.quick:

@@ -31,6 +31,8 @@ _FEWEST_HOLDERS = 4
 _RARE = 0.05
 # The Beta prior on the share of a group that links to a target: near 0 or near 1, seldom between.
 _LACKING = 0.3
+# The log prior odds against each further column. A finer grouping must do more than set one stray apart.
+_COLUMN_COST = 5
 # The assumed m counts as this many pairs.
 _PRIOR_PAIRS = 20
 _EM_STEPS = 50
@@ -250,7 +252,8 @@ def _evidence(grouping: Grouping, cells: np.ndarray, targets: int) -> np.ndarray
         return _log_gamma(held + having) + _log_gamma(total - held + _LACKING) - both
 
     nobody = log_beta(0 * sizes, sizes) - log_beta(0 * sizes, 0 * sizes)
-    return nobody.sum() + np.bincount(target, log_beta(holders, size) - log_beta(0 * size, size), targets)
+    held = np.bincount(target, log_beta(holders, size) - log_beta(0 * size, size), targets)
+    return nobody.sum() + held - _COLUMN_COST * len(grouping.attributes)
 
 
 def _due(holders: np.ndarray, size: np.ndarray, most: float) -> tuple[np.ndarray, float]:
