@@ -134,7 +134,7 @@ def main() -> None:
     options = parse_options()
     warnings.simplefilter("ignore")
     if options.wants("access"):
-        seeds, names = (range(1), ["teams of 12"]) if options.quick else (range(20, 25), list(COMPANIES))
+        seeds, names = (range(1), ["teams of 12"]) if options.quick else (range(30, 35), list(COMPANIES))
         rows = list(access_rows(seeds, names, options.device))
         publish("findings_access", rows, chart(rows, "graph", "found: missing.csv"), options)
     if options.wants("accounts") and not options.quick:

@@ -43,6 +43,12 @@ def test_a_node_whose_many_rows_are_all_likely_bad_comes_first():
     assert suspect_nodes(scored(SINGLES | NINE, hub=(0.9, 1))[0]).node[0] == HUB
 
 
+def test_ranks_alone_make_no_node_stand_out():
+    result, data = scored(NINE)
+    found = suspect_nodes(scripted_result(data, result.score / 20))
+    assert (found.node[0], found.stands_out.any(), found.groups) == (7, False, ())
+
+
 def test_the_reason_counts_what_is_there():
     result, data = scored(SINGLES | NINE)
     first = next(iter(suspect_nodes(result, data, count=1)))

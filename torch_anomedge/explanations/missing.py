@@ -13,7 +13,7 @@ from torch_anomedge.explanations.groups import some_names
 from torch_anomedge.explanations.links import facts_of
 from torch_anomedge.explanations.neighbours import Neighbours, among
 from torch_anomedge.explanations.nodes import Nodes, nodes_of
-from torch_anomedge.explanations.peers import Lack, ends_differ, habits_of
+from torch_anomedge.explanations.peers import SUREST, Lack, ends_differ, habits_of
 from torch_anomedge.explanations.sentences import edge_index_of
 from torch_anomedge.explanations.suspects import check_count
 from torch_anomedge.graph.conversion import as_data
@@ -22,6 +22,8 @@ from torch_anomedge.result import Result
 
 # Under this, a pair is not worth a reader's time.
 _LEAST_PROBABILITY = 0.01
+# So many pairs of each source are weighed, so that a short list is the start of a longer one.
+_FEWEST_WEIGHED = 100
 
 
 class MissingLink(NamedTuple):
@@ -86,24 +88,25 @@ def missing_links(result: Result, data: Any, count: int = 100) -> MissingLinks:
     sends, gets = (np.bincount(end, minlength=size) for end in index)
     one_way, habits = ends_differ(result, index), habits_of(result, data, nodes)
     near = facts_of(result, data, nodes).near
-    found: dict[tuple[int, int], tuple[float, Lack | None]] = {}
-    for each in habits.lacks(near, count):
-        found.setdefault(_ordered(each.node, each.habit.target), (each.probability, each))
+    wanted, lacks = max(count, _FEWEST_WEIGHED), dict[tuple[int, int], Lack | None]()
     likely = missing_pairs(
-        data, count, result.seed, result=result, missing_share=habits.share, above=_LEAST_PROBABILITY
+        data, wanted, result.seed, result=result, missing_share=habits.share, above=_LEAST_PROBABILITY
     )
-    for (first, second), probability in zip(
-        likely.edge_index.T.tolist(), likely.probability.tolist(), strict=True
-    ):
-        # The links alone cannot tell what is due from what is merely popular.
-        lack = habits.lack(first, second)
-        found.setdefault(_ordered(first, second), (probability if lack is None else lack.probability, lack))
-    ranked = sorted(found, key=lambda pair: -found[pair][0])[:count]
-    ranked = [pair for pair in ranked if found[pair][0] >= _LEAST_PROBABILITY]
+    chance = dict(zip(map(_ordered, *likely.edge_index.tolist()), likely.probability.tolist(), strict=True))
+    for each in habits.lacks(near, wanted):
+        lacks.setdefault(_ordered(each.node, each.habit.target), each)
+    lacks |= {pair: habits.lack(*pair) for pair in chance if pair not in lacks}
+    # Each source overlooks pairs that the other sees, so either may vouch for one.
+    for pair, lack in lacks.items():
+        chance[pair] = 1 - (1 - chance.get(pair, 0)) * (1 - (lack.probability if lack else 0))
+    ranked = [
+        pair for pair in sorted(chance, key=lambda pair: -chance[pair]) if chance[pair] >= _LEAST_PROBABILITY
+    ]
+    ranked = ranked[:count]
 
     ends, reasons, sending = [], [], sends / (sends + gets).clip(min=1)
     for pair in ranked:
-        if (lack := found[pair][1]) is not None:
+        if (lack := lacks[pair]) is not None:
             ends.append((lack.node, lack.habit.target)[:: -1 if lack.habit.end else 1])
             reasons.append(_by_peers(lack, nodes))
         else:
@@ -111,7 +114,7 @@ def missing_links(result: Result, data: Any, count: int = 100) -> MissingLinks:
             reasons.append(_by_neighbours(*pair, near, nodes))
     return MissingLinks(
         torch.tensor(ends, dtype=torch.long).reshape(-1, 2).T.contiguous(),
-        torch.tensor([found[pair][0] for pair in ranked], dtype=torch.float32),
+        torch.tensor([chance[pair] for pair in ranked], dtype=torch.float32).clamp(max=SUREST),
         reasons,
         graph.node_names,
     )

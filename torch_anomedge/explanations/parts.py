@@ -11,6 +11,8 @@ LINK = "link"
 NOTABLE_SHARE = 0.1
 _ALWAYS_NOTABLE = 10
 _WORST_LINKS = 0.02
+# With checks, a part of the score under this is as good as none.
+_LEAST_PART = 0.01
 _ENOUGH = 1000
 _MEDIAN_OF = 100_000
 
@@ -30,12 +32,14 @@ def excess(result: Result, columns: Tensor) -> dict[str, Tensor]:
     """How far each check's part in the score of each of `columns` is above that of a typical row."""
     parts = {LINK: result.score} if result.row_scores is None else result.reasons
     # A check's part is near 0 for an ordinary row.
-    alone = result.row_scores is not None and is_batch(result)
-    return {
-        name: part[columns] - (0 if alone else typical(part))
-        for name, part in parts.items()
-        if name != "baseline"
-    }
+    scores, found = result.row_scores, {}
+    alone = scores is not None and is_batch(result)
+    least = _LEAST_PART if scores is not None and scores.idle != result.use else -torch.inf
+    for name, part in parts.items():
+        if name != "baseline":
+            own = part[columns]
+            found[name] = (own - (0 if alone else typical(part))).where(own >= least, 0)
+    return found
 
 
 def among_worst_links(result: Result, columns: Tensor) -> Tensor:

@@ -36,7 +36,7 @@ _COLUMN_COST = 5
 # The assumed m counts as this many pairs.
 _PRIOR_PAIRS = 20
 _EM_STEPS = 50
-_SUREST = 0.99
+SUREST = 0.99
 # On more arcs than this, a grouping must first show a habit on some of the targets.
 _SCREENED = 100_000
 
@@ -107,7 +107,7 @@ class Habits:
         parts, self._due = [ends == end for end in np.unique(ends)], np.zeros(len(ends))
         self.share = min((_due(holders[part], size[part], share)[1] for part in parts), default=share)
         for part in parts:
-            self._due[part] = _SUREST * _due(holders[part], size[part], self.share)[0]
+            self._due[part] = SUREST * _due(holders[part], size[part], self.share)[0]
 
     def lacks(self, near: Neighbours, count: int) -> list[Lack]:
         """The likeliest `count` pairs that a habit calls for, and that are not `near` in either direction."""

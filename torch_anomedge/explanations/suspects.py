@@ -40,6 +40,7 @@ _SHAPE = 16
 _JOINS, _JOINS_FLAGS = math.log(100), math.log(10)
 # A node stands out if chance would give such a score in about one graph of twenty.
 _GRAPHS = 20
+_LEAST_PROBABILITY = 0.1
 
 
 class SuspectNode(NamedTuple):
@@ -60,7 +61,8 @@ class SuspectNodes:
     Attributes:
         node: (K,) node numbers.
         score: How unlikely such rows are by chance, as a log: 7 is about once in a thousand nodes.
-        stands_out: Whether several of its edges are suspect, beyond what chance gives among so many nodes.
+        stands_out: Whether several of its edges are suspect, beyond what chance gives among so many nodes;
+            and one has a probability of a tenth or more, or they are rare among peers.
         rows: How many rows it has; without checks, how many edges.
         suspect_rows: How many of those count against it.
         group: Its place in `groups`, counted from 1; 0 for none.
@@ -139,7 +141,10 @@ def suspect_nodes(result: Result, data: Any = None, count: int = 100) -> Suspect
         [other for other in dict.fromkeys(cases.ends[:, rows].T.ravel().tolist()) if other != node]
         for node, rows in zip(listed, against, strict=True)
     ]
-    several = np.array([len(others) > 1 for others in partners], bool)
+    rarities = np.bincount(counted.node, counted.rare, len(score)).astype(int)[listed]
+    # Even a clean graph has worst rows, so a rank alone is no finding.
+    likely = result.probability[worst.to(result.probability.device)].numpy(force=True) >= _LEAST_PROBABILITY
+    several = np.array([len(others) > 1 for others in partners], bool) & (likely | (rarities > 1))
     least = np.array([_JOINS_FLAGS if cases.flagged[rows].sum() > 1 else _JOINS for rows in against])
     joints = {int(listed[at]): against[at] for at in np.flatnonzero(several & (score[listed] >= least))}
     noun = "row" if result.use else "edge"
@@ -147,7 +152,6 @@ def suspect_nodes(result: Result, data: Any = None, count: int = 100) -> Suspect
     number = {node: place for place, group in enumerate(groups, 1) for node in group.nodes}
 
     shares = _shares_as_bad(cases.score, cases.score[[rows[-1] for rows in against]])
-    rarities = np.bincount(counted.node, counted.rare, len(score)).astype(int)[listed]
     reasons = [
         _reason(len(rows), total, share, rare, noun, some_names(nodes, others), sentence)
         for rows, total, share, rare, others, sentence in zip(
