@@ -227,3 +227,41 @@ def test_a_first_payment_of_a_usual_size_to_a_likely_payee_is_not_flagged():
     )
     assert new.sum() > 8
     assert fitted().score(today).probability[new].max() < 0.25
+
+
+def test_a_pardon_is_for_amounts_of_about_that_size():
+    today = day()
+    row = faults(today, "amount").nonzero()
+    model = fitted().update(fitted().score(some(today, row)).review(fine=0))
+    later = [some(today, row, 1) for _ in range(2)]
+    later[0].edge_attr, later[1].edge_attr = 1.2 * later[0].edge_attr, 10 * later[1].edge_attr
+    assert [bool(model.score(rows).flagged) for rows in later] == [False, True]
+
+
+def test_a_row_like_a_bad_one_is_flagged_though_nothing_else_is_against_it():
+    today = day(wrong=())
+    model = fitted().update(fitted().score(today).review(bad=[4]))
+    again = model.score(some(today, torch.arange(today.num_edges), later=1))
+    assert again.flagged.nonzero()[:, 0].tolist() == [4]
+
+
+def test_rows_that_the_model_knows_are_no_copies_of_themselves():
+    first = fitted().score(today := day())
+    model = fitted().update(first.review(fine=faults(today, "amount")))
+    assert model.score(today).flagged.equal(faults(today, "reversed", "payee"))
+    assert fitted().score(row_makers.payments(wrong=())).score.equal(fitted().result.score)
+
+
+def test_a_first_negative_amount_comes_first():
+    today = day(wrong=())
+    today.edge_attr[5] *= -1
+    result = fitted().score(today)
+    assert result.score.argmax() == 5
+    assert "amount is negative, unlike all" in result.explain([5])[0]
+
+
+def test_sparse_features_are_explained_for_a_solver_that_solves_again():
+    data = sbm(nodes=100, degree=8)
+    data.x = (data.x > 0.5).float().to_sparse()
+    batch = Data(x=data.x, edge_index=torch.tensor([[0, 1], [99, 98]]))
+    assert len(fit(data, "jaccard").score(batch).explain([0, 1])) == 2

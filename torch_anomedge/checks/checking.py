@@ -11,7 +11,7 @@ from torch_anomedge.checks.counting import Ranks, thinned
 from torch_anomedge.checks.events import Events
 from torch_anomedge.checks.evidence import Evidence
 from torch_anomedge.checks.mixture import LINK, FalseLinks, Mixture, probability
-from torch_anomedge.checks.pardons import Pardons, pardon_keys
+from torch_anomedge.checks.pardons import Marks, Pardons
 from torch_anomedge.checks.registry import Found, Measures
 from torch_anomedge.checks.rewiring import as_events, rewire
 from torch_anomedge.checks.scores import RowScores
@@ -129,8 +129,8 @@ class Checks:
         }
         genuine = None
         if pardons is not None:
-            keys = pardon_keys(events.rows, events.row)
-            found, genuine = pardons.lessened(found, keys), pardons.pairs[keys] > 0
+            marks = Marks.of(events.rows, events.row)
+            found, genuine = pardons.lessened(found, marks), pardons.fine.same_pair(marks)
         parts = self.mixture.parts(events.link, link.probability[events.row].float(), found, genuine)
         reasons = {
             name: parts[name].to(nothing).index_select(0, of_row) if name in parts else nothing

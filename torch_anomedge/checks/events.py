@@ -203,7 +203,7 @@ class Events:
         if not relation or self.rows.edge_type is None:
             return ""
         if relation == self.index.relations - 1:
-            return "new type"
+            return "the new relation"
         name = (self.rows.edge_type.categories or ())[relation - 1]
         return f"type {name}" if name.isdigit() else name
 

@@ -72,9 +72,10 @@ class Found:
         surprise, tail = self.evidence.surprise, self.source.tails[self.evidence.name]
         if self.evidence.widespread:
             return surprise.clone()
+        faded = (surprise - CONSTANTS.allowance).mul_(2).sigmoid_().mul_(surprise)
         if tail.found[1] > -math.log(CONSTANTS.rare):
-            return surprise.square() / (surprise + CONSTANTS.allowance)
-        return (surprise - CONSTANTS.allowance).mul_(2).sigmoid_().mul_(surprise)
+            return faded.maximum(surprise.square() / (surprise + CONSTANTS.allowance))
+        return faded
 
 
 @dataclass(frozen=True, eq=False)

@@ -7,6 +7,7 @@ import torch
 from torch import Tensor
 
 from torch_anomedge.checks.amounts import Amount
+from torch_anomedge.checks.counting import Table
 from torch_anomedge.checks.events import Events
 from torch_anomedge.checks.evidence import Evidence, Measure
 from torch_anomedge.checks.usual import Frequencies
@@ -31,7 +32,7 @@ def _fit_column(place: int, events: Events) -> list[Measure]:
     if lows + highs == len(known) and (min(lows, highs) > 1 or low == 0):
         # A column of two values is a flag, with no spread to measure a distance in.
         return [Category.fit(place, events, (float(low), float(high)))]
-    return [Amount.fit(place, events)] if low or high else []
+    return [Amount.fit(place, events), Sign.fit(place, events)] if low or high else []
 
 
 @dataclass(frozen=True, eq=False)
@@ -67,6 +68,42 @@ def _codes(column: int, events: Events, numbers: tuple[float, float] | None) -> 
     if numbers is None:
         return values
     return ((values != numbers[0]) * (1 + (values != numbers[1]))).masked_fill_(values.isnan(), -1)
+
+
+@dataclass(frozen=True, eq=False)
+class Sign:
+    """A zero or a sign that is rare in its column. It is often a refund or a blank, so it counts half."""
+
+    column: int
+    counts: Table
+
+    @classmethod
+    def fit(cls, column: int, events: Events) -> "Sign":
+        return cls(column, Table.of(_signs(column, events).bincount(minlength=4)[:3].float()))
+
+    def _others(self, events: Events) -> tuple[Tensor, Tensor]:
+        signs, own = _signs(self.column, events), int(events.own)
+        total = self.counts.values.sum() - own
+        return torch.where(signs < 3, self.counts[signs] - own, total), total
+
+    def judge(self, events: Events) -> list[Evidence]:
+        same, total = self._others(events)
+        name = f"sign of {events.rows.values[self.column].name}"
+        return [Evidence(name, ((total + 1) / (same + 1)).log(), weight=1 / 2)]
+
+    def say(self, name: str, events: Events) -> list[str]:
+        (same, total), column = self._others(events), events.rows.values[self.column].name
+        return [
+            f"the {column} is {('negative', 'zero', 'positive', 'missing')[sign]}, "
+            f"{f'like only {count:,} of the' if count else 'unlike all'} {int(total):,} others"
+            for sign, count in zip(_signs(self.column, events).tolist(), same.long().tolist(), strict=True)
+        ]
+
+
+def _signs(column: int, events: Events) -> Tensor:
+    """0, 1 and 2 for a negative, a zero and a positive value, and 3 for none."""
+    values = events.rows.values[column].values.index_select(0, events.row)
+    return (values.sign() + 1).long().masked_fill_(values.isnan(), 3)
 
 
 @dataclass(frozen=True, eq=False)

@@ -99,6 +99,8 @@ class Constants:
 
     #: A value so many standard deviations out does not count towards what is usual for the others.
     outlying: float = 4.0
+    #: A row is like a judged one if its numbers are within this factor of that one's.
+    like_factor: float = 3.0
     #: How many rows the wider group's spread is worth in a narrower one's.
     spread_strength: float = 8.0
     #: No error is taken for smaller than this share of the column's spread, or a fixed fee could not change.

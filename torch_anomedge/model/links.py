@@ -87,7 +87,7 @@ class LinkCheck:
         assert self.scorer is not None
         found = self.scorer.score(number[graph.edges])
         found = replace(found, parameters=self.solver.settings(), convergence=self.convergence)
-        graph = graph.with_features(None if self.x is None else self.x.index_select(0, number))
+        graph = graph.with_features(_rows_of(self.x, number))
         return self.result(graph, found, self.curve(found.score))
 
     def result(self, graph: Graph, solution: Solution, probability: Tensor) -> Result:
@@ -162,7 +162,7 @@ def narrowed(whole: Result, graph: Graph, number: Tensor) -> Result:
     """`whole` for the edges of `graph` alone, each of whose nodes has this `number` there."""
     edge = torch.searchsorted(whole.graph.keys, pair_keys(number[graph.edges], whole.graph.num_nodes))
     found, x = whole.solution, whole.graph.x
-    graph = graph.with_features(None if x is None else x.index_select(0, number))
+    graph = graph.with_features(_rows_of(x, number))
     solution = Solution(
         score=found.score[edge],
         parameters=found.parameters,
@@ -214,3 +214,8 @@ def with_rows(links: Result, scores: RowScores) -> Result:
         warnings=tuple(doubt.message for doubt in scores.doubts),
         doubts=scores.doubts,
     )
+
+
+def _rows_of(x: Tensor | None, nodes: Tensor) -> Tensor | None:
+    chosen = None if x is None else x.index_select(0, nodes)
+    return chosen.coalesce() if chosen is not None and chosen.is_sparse else chosen

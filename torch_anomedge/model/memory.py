@@ -1,13 +1,13 @@
 """What a model remembers of verdicts, and how it applies to later rows."""
 
-from dataclasses import dataclass, replace
+import math
+from dataclasses import dataclass
 from statistics import NormalDist
 
 import torch
 from torch import Tensor
 
-from torch_anomedge.checks.pardons import Pardons, pardon_keys
-from torch_anomedge.graph.rows import Rows
+from torch_anomedge.checks.pardons import Marks, Pardons, Precedents
 from torch_anomedge.judging.constants import CONSTANTS
 from torch_anomedge.judging.review import Cases
 from torch_anomedge.judging.review.evidence import FIRST, Reference
@@ -24,19 +24,21 @@ class Memory:
         reference: The fitted rows' evidence, which sets the scale of any other's.
         row: (m,) each judged row's place among the model's.
         examples: What the learner was told of them.
-        keys: (m,) their `pardon_keys`.
+        marks: What makes other rows like them.
         surprises: (m,) their evidence, by name.
         lesson: What was learnt from them all.
         pardons: What the fine ones showed to be in order.
+        convicted: The bad ones, but for those that were suspect mainly for their time.
     """
 
     reference: Reference
     row: Tensor
     examples: Examples
-    keys: Tensor
+    marks: Marks
     surprises: dict[str, Tensor]
     lesson: Lesson
     pardons: Pardons
+    convicted: Precedents
 
 
 def remembered(old: Memory | None, cases: Cases, judged: Tensor, bad: Tensor, start: int) -> Memory:
@@ -44,7 +46,7 @@ def remembered(old: Memory | None, cases: Cases, judged: Tensor, bad: Tensor, st
     known = cases.known
     assert known is not None
     column = cases.column[judged]
-    row, keys = start + column, _keys(known.rows, column)
+    row, marks = start + column, Marks.of(known.rows, column)
     examples = Examples.of(cases.evidence, judged, bad)
     surprises = {name: values[judged].float() for name, values in cases.against.items()}
     if old is not None:
@@ -54,7 +56,7 @@ def remembered(old: Memory | None, cases: Cases, judged: Tensor, bad: Tensor, st
             name: torch.cat([old.surprises.get(name, 0.0 * old.row)[kept], surprises.get(name, 0.0 * row)])
             for name in old.surprises | surprises
         }
-        row, keys = torch.cat([old.row[kept], row]), torch.cat([old.keys[kept], keys])
+        row, marks = torch.cat([old.row[kept], row]), old.marks[kept].followed_by(marks)
         examples = old.examples[kept].followed_by(examples)
     fine = ~examples.bad
     lesson = learn(cases.evidence, examples, cases.learner)
@@ -62,18 +64,30 @@ def remembered(old: Memory | None, cases: Cases, judged: Tensor, bad: Tensor, st
     held = surprises | {
         _LESSON: _tempered(lesson.held_out, examples.x, len(row)) - NormalDist().inv_cdf(1 / 4)
     }
-    pardons = Pardons.of(keys[fine], {name: values[fine] for name, values in held.items()})
-    return Memory(known.scale(), row, examples, keys, surprises, lesson, pardons)
+    pardons = Pardons.of(marks[fine], {name: values[fine] for name, values in held.items()})
+    # A pair's other rows are no worse for one that came at a wrong time.
+    untimely = surprises.get("time check", 0.0 * row) > math.log(2)
+    convicted = Precedents.of(marks[examples.bad & ~untimely])
+    return Memory(known.scale(), row, examples, marks, surprises, lesson, pardons, convicted)
 
 
-def applied(memory: Memory, cases: Cases) -> tuple[Tensor, Tensor]:
-    """The score and the probability of new `cases`, in the light of the verdicts."""
+def applied(memory: Memory, cases: Cases, start: int | None) -> tuple[Tensor, Tensor]:
+    """The score and the probability of `cases`, in the light of the verdicts.
+
+    If the model has taken their rows in, from `start` on, its verdicts on those very rows stand.
+    """
     assert cases.known is not None
+    marks, sure = Marks.of(cases.known.rows, cases.column), NormalDist().inv_cdf(CONSTANTS.surest)
     probit = _tempered(memory.lesson.probit(cases.evidence), cases.evidence.first, len(memory.row))
-    pardon = memory.pardons.surprises[_LESSON][_keys(cases.known.rows, cases.column)]
+    like_fine = memory.pardons.fine.alike(marks)
     # A row that is suspect even after the pardons is unlike its pair's fine rows, which then do not help it.
     unlike = (cases.probability > 1 / 2) & cases.by_hazard
+    pardon = memory.pardons.surprises[_LESSON][marks.keys] * like_fine
     probit -= torch.where(unlike, memory.lesson.effect(cases.evidence, -1).clamp(max=0), pardon)
+    probit = probit.where(like_fine | ~memory.convicted.alike(marks), probit.clamp(min=1))
+    if start is not None:
+        for bad, value in ((memory.examples.bad, sure), (~memory.examples.bad, -sure)):
+            probit.masked_fill_(torch.isin(start + cases.column, memory.row[bad]), value)
     probability = torch.special.ndtr(probit).clamp_(max=CONSTANTS.surest).to(cases.score.dtype)
     return cases.score_at(probit, memory.lesson), probability
 
@@ -81,8 +95,3 @@ def applied(memory: Memory, cases: Cases) -> tuple[Tensor, Tensor]:
 def _tempered(probit: Tensor, evidence: Tensor, verdicts: int) -> Tensor:
     """After few verdicts a lesson is mostly its priors, which must not set the level of every later day."""
     return evidence[FIRST.index("belief")].lerp(probit, verdicts / (verdicts + CONSTANTS.fewest_events))
-
-
-def _keys(rows: Rows, column: Tensor) -> Tensor:
-    """Without checks, a verdict is on both directions of a pair."""
-    return pardon_keys(rows if rows.use else replace(rows, index=rows.index.sort(0).values), column)

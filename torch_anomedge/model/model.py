@@ -11,7 +11,7 @@ from typing import Any
 import torch
 from torch import Tensor
 
-from torch_anomedge.checks import Checks
+from torch_anomedge.checks import Checks, RowScores
 from torch_anomedge.checks.counting import hashed
 from torch_anomedge.checks.events import fingerprints
 from torch_anomedge.errors import InputError, ReliabilityWarning
@@ -104,7 +104,7 @@ class Model:
     ) -> Result:
         """The result for new rows, each of which is judged against what the model knows.
 
-        Only counts over a span of time (bursts, copies, activity and answers) also see the other new rows.
+        Only counts over a span of time (bursts, copies, activity and replies) also see the other new rows.
         New nodes, types and categories are scored like any others. With a solver other than `auto`, the
         links are solved again.
 
@@ -190,7 +190,7 @@ class Model:
 
     def _judge(self, given: Prepared) -> Result:
         """`score` for rows that have been checked, with the default flags."""
-        start, graph, number = time.perf_counter(), given.graph, self._roll.number(given.rows)
+        began, graph, number = time.perf_counter(), given.graph, self._roll.number(given.rows)
         rows, (new,) = (
             aligned(given.rows, number, self.rows),
             (number >= self.rows.num_nodes).nonzero(as_tuple=True),
@@ -202,14 +202,13 @@ class Model:
             weight = given.row_weight if given.weighted else None
             result = narrowed(self._solved_again(link, rows.index, weight, rows.num_nodes), graph, number)
         result = changed(result, share=float(result.edge_probability.mean().nan_to_num()))
+        start = self.batches.get(digest(rows)) if len(rows) else None
         if self.checks is not None:
-            result = with_rows(
-                result, self.checks.score(rows, by_row(result), self.memory.pardons if self.memory else None)
-            )
+            result = with_rows(result, self._row_scores(rows, by_row(result), start))
         cases = replace(result._cases_of(given.rows), known=Known(partial(_reference, self), number, rows))
         if self.memory is not None and len(cases):
             cases = replace(cases, earlier=self.memory.examples)
-            result = _taught(result, *applied(self.memory, cases))
+            result = _taught(result, *applied(self.memory, cases, start))
         # That the fitted rows had no false links to count is no doubt of a clear link check.
         clear = result.separation >= CONSTANTS.clear_separation
         doubts = tuple(doubt for doubt in result.doubts if not (clear and doubt.kind == "no_ground"))
@@ -223,8 +222,16 @@ class Model:
             first_cases=cases,
             doubts=doubts,
             warnings=tuple(doubt.message for doubt in doubts),
-            times={"score": time.perf_counter() - start},
+            times={"score": time.perf_counter() - began},
         )
+
+    def _row_scores(self, rows: Rows, link: RowScores, start: int | None) -> RowScores:
+        """Rows that the model has taken in, from `start` on, must not be judged as copies of themselves."""
+        if start is not None and start < self.fitted_rows and self.result.row_scores is not None:
+            return self.result.row_scores
+        checks = self.checks if start is None else self._recounted(slice(start, start + len(rows))).checks
+        assert checks is not None
+        return checks.score(rows, link, self.memory.pardons if self.memory else None)
 
     @property
     def _device(self) -> torch.device:
@@ -303,10 +310,11 @@ class Model:
             batches=self.batches | {digest(rows): len(self.rows)},
         )
 
-    def _recounted(self) -> "Model":
+    def _recounted(self, without: slice = slice(0)) -> "Model":
         if self.checks is None or self.link_score is None:
             return self
         counted = torch.ones_like(self.link_score, dtype=torch.bool)
+        counted[without] = False
         if self.memory is not None:
             counted[self.memory.row[self.memory.examples.bad]] = False
         return changed(
