@@ -1,6 +1,5 @@
 """The measures of each check, and the evidence of them all."""
 
-import math
 from collections.abc import Iterable
 from dataclasses import dataclass, replace
 
@@ -72,10 +71,9 @@ class Found:
         surprise, tail = self.evidence.surprise, self.source.tails[self.evidence.name]
         if self.evidence.widespread:
             return surprise.clone()
-        faded = (surprise - CONSTANTS.allowance).mul_(2).sigmoid_().mul_(surprise)
-        if tail.found[1] > -math.log(CONSTANTS.rare):
-            return faded.maximum(surprise.square() / (surprise + CONSTANTS.allowance))
-        return faded
+        if tail.found[1] > 2 * tail.due[1]:
+            return surprise.square() / (surprise + CONSTANTS.allowance)
+        return (surprise - CONSTANTS.allowance).mul_(2).sigmoid_().mul_(surprise)
 
 
 @dataclass(frozen=True, eq=False)
