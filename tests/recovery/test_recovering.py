@@ -2,12 +2,13 @@ from dataclasses import replace
 
 import networkx as nx
 import numpy as np
+import polars as pl
 import pytest
 import torch
 from support.graph_makers import from_pairs, generator, noisy_blocks, pair_set
 from torch_geometric.utils import to_dense_adj
 
-from torch_anomedge import as_graph, detect, recover
+from torch_anomedge import as_graph, detect, read_graph, recover
 from torch_anomedge.datasets import sbm
 from torch_anomedge.errors import InputError, InputWarning
 from torch_anomedge.solvers import ADMM
@@ -157,3 +158,10 @@ def test_added_edges_have_a_weight_where_most_edges_have_none():
 def test_a_graph_that_lost_its_attributes_is_refused_with_the_remedy():
     with pytest.raises(InputError, match="Leave as_graph out"):
         recover(as_graph(sbm(4, 4)))
+
+
+def test_a_data_frame_is_recovered_as_the_graph_that_it_holds(data):
+    frame = pl.DataFrame(dict(zip(("source", "target"), data.edge_index.numpy(), strict=True)))
+    result, expected = detect(frame, "jaccard"), recover(read_graph(frame), "jaccard").edge_index
+    for given in None, result, replace(result, source=None):
+        assert recover(frame, "jaccard", result=given).edge_index.equal(expected)

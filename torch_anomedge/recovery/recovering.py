@@ -14,6 +14,7 @@ from torch_anomedge.graph.conversion import as_data, is_networkx
 from torch_anomedge.graph.heterogeneous import node_counts, relation_sizes
 from torch_anomedge.graph.networks import with_row_attributes
 from torch_anomedge.graph.undirected import Graph
+from torch_anomedge.model.frames import is_frame, read_frame
 from torch_anomedge.recovery.batches import each_graph
 from torch_anomedge.recovery.edits import Edits, Policy, columns_of, rows_kept
 from torch_anomedge.recovery.rewriting import pruned_events, pruned_relations, rewritten
@@ -103,6 +104,9 @@ def recover(
         )
     elif options:
         result = result.flag(**options)
+    if is_frame(data):
+        # A loaded result has no source.
+        data = read_frame(data, None, {}) if result.source is None else result.source
     if typed:
         return _pruned(data, result, policy, edge_keys)
     data, index, edits = _decided(data, x, result, policy)
