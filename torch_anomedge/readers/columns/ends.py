@@ -121,6 +121,10 @@ def _passed_over(best: Pair, bond: float, candidates: list[Contents]) -> list[Co
 
 
 def _is_rival(pair: Pair, best: Pair, behind: float, bonds: dict[Pair, float]) -> bool:
+    # Two categories share their few values as readily as two ends do.
+    sorts = best[1].place > 1 and all(c.is_few and c.merit < 2 for c in best) and bonds[best] < STRONG
+    if sorts and all(c.merit > 0 and not c.is_few for c in pair):
+        return True
     if min(bonds[pair], bonds[best]) < STRONG:
         return behind < _CLEAR and (bonds[best] < STRONG or not all(map(Contents.matches, pair, best)))
     # Of two mirrored pairs, one may give the same nodes other names, or be finer, as accounts are than banks.
