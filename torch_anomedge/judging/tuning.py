@@ -20,7 +20,7 @@ from torch_anomedge.solvers.solution import Solution, Trial
 _GIVEN_AWAY = 0.99
 # Over the root of the number of edges, this bounds the standard error that they bring to an AUC.
 _LUCK = 0.3
-# An earlier candidate is kept unless a later one beats it by this many standard errors, or by this much AUC.
+# A later candidate must beat an earlier one twice by this many standard errors, or once by this AUC.
 _CLEAR, _CLEAR_AUC = 3.0, 0.01
 
 
@@ -54,7 +54,9 @@ def choose(solver: Solver, graph: Graph, runtime: Runtime) -> Choice:
     merits = [plantings.merit(score) - handicap for score, handicap in zip(scores, handicaps, strict=True)]
     best = 0
     for place, (score, merit) in enumerate(zip(scores, merits, strict=True)):
-        if merit > merits[best] + min(_CLEAR_AUC, _CLEAR * plantings.error(score, scores[best])):
+        gain, pair = round(merit - merits[best], 6), [tried[places[place]], tried[places[best]]]
+        clear = gain > _CLEAR * plantings.error(score, scores[best])
+        if gain > _CLEAR_AUC or (clear and _wins_again(pair, sample, runtime)):
             best = place
     if plantings.merit(plantings.lowness()) >= _GIVEN_AWAY:
         # In a star, any setting that sees the degrees finds every decoy, even one that gives all the real
@@ -82,6 +84,16 @@ def try_decoys(solver: Solver, graph: Graph, solution: Solution, runtime: Runtim
         plantings = _Plantings.of(_sample(solver, graph, runtime), runtime)
         (score,) = plantings.scores([solver], runtime)
     return plantings.trial(score)
+
+
+def _wins_again(pair: list[Solver], graph: Graph, runtime: Runtime) -> bool:
+    """Whether the first solver clearly beats the second on fresh decoys too.
+
+    A few decoys make most of a narrow gap, so one draw can understate its standard error.
+    """
+    fresh = _Plantings.of(graph, runtime.fork("again"))
+    first, second = runtime.spread(fresh.scores, pair, graph.device)
+    return fresh.merit(first) - fresh.merit(second) > _CLEAR * fresh.error(first, second)
 
 
 def _handicaps(hops: list[int], edges: int, *, whole: bool) -> list[float]:
