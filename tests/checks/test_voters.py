@@ -68,7 +68,7 @@ def test_a_new_vote_is_judged_as_if_it_had_been_cast():
 
 def test_new_voters_questions_and_answers_are_judged_and_a_blank_is_not():
     fitted = Fitted.by(fit_voters, table(crowd()[0]))
-    new = table([(30, 1, 1), (30, 2, 6), (0, 300, 1), (1, 300, 1), (2, 1, -1)], 301, (*ANSWERS, "new"))
+    new = table([(30, 1, 1), (30, 2, 6), (0, 300, 1), (1, 301, 1), (2, 1, -1)], 302, (*ANSWERS, "new"))
     agrees, novel, skilled, guessing, blank = fitted.chance(new).tolist()
     assert (agrees < 0.1, novel > 0.9, skilled < 0.5 < guessing, blank) == (True, True, True, 0)
     assert fitted.said(new)[2] == "this row's answer for node 300 rests on 1 vote"
@@ -85,3 +85,10 @@ def test_habits_noise_repeats_opinions_and_attributes_are_no_votes():
     del stars.edge_attr_categories
     unanimous = table(crowd(skills=(1, 1))[0])
     assert [Fitted.by(fit_voters, data) for data in (habit, noise, repeats, stars, unanimous)] == [None] * 5
+
+
+def test_the_votes_of_a_batch_on_a_new_question_are_rivals():
+    fitted = Fitted.by(fit_voters, table(crowd()[0]))
+    new = table([(voter, 300, int(voter == 0)) for voter in range(VOTERS)], 301)
+    assert (fitted.chance(new) > 0.5).tolist() == [True] + [False] * 19
+    assert fitted.said(new)[0].startswith("the answer a has 19 of the 20 votes on node 300")

@@ -6,7 +6,7 @@ maximisation find how often each voter knows, from how often they agree with the
 
 import math
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import torch
 from torch import Tensor
@@ -113,6 +113,34 @@ class Votes:
     turnout: Table
 
     def judge(self, events: Events) -> list[Evidence]:
+        log_odds = self._log_odds(events)
+        if opened := self._opened(events):
+            log_odds = log_odds.where(~opened[1], opened[0]._log_odds(replace(events, own=True)))
+        return [wrong_with("outvoted", log_odds, covers_links=True)]
+
+    def say(self, name: str, events: Events) -> list[str]:
+        said = self._sentences(events)
+        if opened := self._opened(events):
+            both = zip(said, opened[0]._sentences(replace(events, own=True)), opened[1].tolist(), strict=True)
+            return [later if new else text for text, later, new in both]
+        return said
+
+    def _opened(self, events: Events) -> tuple["Votes", Tensor] | None:
+        """The batch's own count of the questions that no fitted vote is on, and the mask of their events."""
+        if events.own or events.batch is None:
+            return None
+        *parts, cast = self.ballot.read(events.batch)
+        if not (new := cast & (self.turnout[parts[0]] == 0)).any():
+            return None
+        question, voter, answer = (part[new] for part in parts)
+        given = Groups.by(claim_keys(question, answer))
+        slot, choice = claim_parts(given.keys)
+        prior = self.habits.prior(choice)
+        claims = Claims.of(given.keys, prior.log() + given.total(self.habits.knowing(voter, answer).log1p()))
+        counts = Table.count(slot, -prior), Table.of(given.size), Table.count(question)
+        return Votes(self.ballot, self.habits, claims, *counts), counts[2][self.ballot.read(events)[0]] > 0
+
+    def _log_odds(self, events: Events) -> Tensor:
         question, voter, answer, cast = self.ballot.read(events)
         keys, prior = claim_keys(question, answer), self.habits.prior(answer)
         strength = self.claims.strength_of(keys)
@@ -122,10 +150,9 @@ class Votes:
         against = self.claims.rivals(keys).logaddexp(unclaimed.clamp(min=0).log())
         # Voters err together on a hard question, so its votes are worth fewer independent ones.
         worth = 1 / (1 + CONSTANTS.least_effect * (self.turnout[question] - int(events.own)))
-        log_odds = ((against - strength) * worth).where(cast, -torch.inf)
-        return [wrong_with("outvoted", log_odds, covers_links=True)]
+        return ((against - strength) * worth).where(cast, -torch.inf)
 
-    def say(self, name: str, events: Events) -> list[str]:
+    def _sentences(self, events: Events) -> list[str]:
         question, _, answer, _ = self.ballot.read(events)
         keys, new = claim_keys(question, answer), int(not events.own)
         rival = self.claims.best_rival(keys)
