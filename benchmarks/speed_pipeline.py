@@ -219,11 +219,11 @@ def scorer(options: Options) -> None:
         rows.append({"edges": f"{edges:,}", "fit, s": time.perf_counter() - start})
         for count in (1, 1_000):
             pairs = torch.randint(graph.num_nodes, (2, count), device=graph.device)
-            rows[-1][f"{count:,} pairs, ms"] = 1000 * seconds(
+            rows[-1][f"ms for {count:,}"] = 1000 * seconds(
                 partial(found.score, pairs), options.device, repeats=9
             )
     figure = Figure(figsize=(5, 2))
-    figure.subplots().barh([row["edges"] for row in rows], [row["1,000 pairs, ms"] for row in rows])
+    figure.subplots().barh([row["edges"] for row in rows], [row["ms for 1,000"] for row in rows])
     figure.axes[0].set_xlabel("milliseconds for 1,000 pairs")
     publish("speed_scorer", rows, figure, options)
 

@@ -19,6 +19,7 @@ from torch_anomedge.solvers.auto.pairs import LateRows, Measured, Pairs, Site, r
 
 #: Is shown measures, to keep those that it wants. It is sent to other processes, but used only in the first.
 Keep = Callable[[Measure], None]
+_KEPT_BLOCKS = 16
 
 
 class WholeSite(Site):
@@ -35,7 +36,9 @@ class WholeSite(Site):
         self._links, self._whole, self._lists = links, whole, lists
         self.degree, self.slack, self.fitted_nodes = whole.degree, whole.slack[0, 0, 0], whole.nodes
         # The blocks of a large graph are made anew at each use, which spares a copy of its pairs.
-        self._few = list(self._cut()) if sum(len(self._parts(own[1])) for own in lists) <= 8 else None
+        self._few = (
+            list(self._cut()) if sum(len(self._parts(own[1])) for own in lists) <= _KEPT_BLOCKS else None
+        )
 
     def blocks(self) -> Iterator[Pairs]:
         return self._cut() if self._few is None else iter(self._few)
