@@ -62,6 +62,7 @@ nav:
       - results/gcn.md
       - results/algorithms.md
       - results/speed.md
+      - results/command.md
       - paper.md
   - Reference:
       - settings.md

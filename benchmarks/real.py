@@ -37,7 +37,7 @@ from torch_anomedge.runtime.context import Random
 SEED = 11
 PARTS = "accuracy", "faults", "defaults", "speed", "growth"
 #: The constants that weigh one fault against another.
-VARIED = "floor", "ridge", "link_weight", "allowance", "even", "slope", "lean"
+VARIED = "floor", "ridge", "link_weight", "allowance", "even", "slope"
 METRICS: dict[str, Callable[[Tensor, Tensor], float]] = {
     "AP": average_precision,
     "AUC": auc,

@@ -31,8 +31,7 @@ def score(pieces, chance=0.0, link=89.5, trusted=True):
     return float(sum(mixture.parts(torch.tensor([link]), torch.tensor([chance]), pieces).values()))
 
 
-@pytest.mark.parametrize("trusted", [True, False])
-def test_the_score_is_the_formula_of_the_manual(trusted):
+def test_the_score_is_the_formula_of_the_manual():
     pieces = [
         found("time", 6.0),
         found("time", 3.0, far=9.0, weight=0.5),
@@ -43,9 +42,9 @@ def test_the_score_is_the_formula_of_the_manual(trusted):
     rank = NormalDist().inv_cdf(0.895)
     summed = math.hypot(6 / (1 + math.exp(-2 * (6 - 4.5))), 0.5 * 3**2 / (3 + 4.5)) + 2
     false_link = (0.2 / 0.8 + 0.001 * math.exp(rank)) / 3
-    extreme = math.expm1(0.5 * summed) / math.expm1(0.5 * 8.5) * math.exp(0.4 * rank * trusted)
+    extreme = math.expm1(0.5 * summed) / math.expm1(0.5 * 8.5)
     expected = sum(map(math.log1p, (false_link, extreme, 0.7)))
-    assert score(pieces, 0.2, trusted=trusted) == pytest.approx(expected, rel=1e-4)
+    assert score(pieces, 0.2) == pytest.approx(expected, rel=1e-4)
 
 
 def test_a_fault_that_covers_the_links_silences_only_a_doubtful_link_check():

@@ -5,7 +5,7 @@ A row can be wrong in several ways, the *faults*. Each has its odds, and
     score = Σ log(1 + odds of the fault),        probability = surest · (1 − e^−score).
 
     a false link:    odds = (p / (1 − p) + floor · e^rank) · e^−excuses
-    an extreme row:  odds = (e^(slope · S) − 1) / (e^(slope · even) − 1) · e^(lean · rank)
+    an extreme row:  odds = (e^(slope · S) − 1) / (e^(slope · even) − 1)
     a counted one:   the odds that a measure gives, as that of rivals does
 
 Here p is the calibration curve at a weighted sum of the link check's score and the measures' signs, where
@@ -102,7 +102,7 @@ class Mixture:
     Attributes:
         false_links: None if no measure has signs.
         order: The weighted sums, or the link scores, of the usual rows.
-        trusted: Whether the link check could tell edges from decoys, so that its rank bears on other faults.
+        trusted: Whether the link check could tell edges from decoys, so that it counts beside any fault.
     """
 
     false_links: FalseLinks | None
@@ -122,7 +122,7 @@ class Mixture:
             chance = self.false_links.curve(total)
         rank = self.order.normal(total)
         if genuine is not None:
-            chance, rank = chance * ~genuine, rank.where(~genuine, rank.clamp(max=0))
+            chance = chance * ~genuine
         parts = {LINK: torch.zeros_like(link)} | {each.check: torch.zeros_like(link) for each in found}
 
         def share_out(odds: Tensor, shares: dict[str, Tensor]) -> None:
@@ -144,7 +144,7 @@ class Mixture:
             sum(surprises.values(), torch.zeros_like(link)).double().mul_(CONSTANTS.slope).clamp_(max=500)
         )
         odds = summed.expm1_().div_(math.expm1(CONSTANTS.slope * CONSTANTS.even))
-        share_out(odds * (CONSTANTS.lean * rank).exp() if self.trusted else odds, surprises)
+        share_out(odds, surprises)
         for each in found:
             if each.evidence.odds is not None:
                 parts[each.check] += each.evidence.odds.log1p()

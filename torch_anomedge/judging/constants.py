@@ -45,8 +45,6 @@ class Constants:
     even: float = 8.5
     #: How fast its log-odds grow with the surprise: at half the rate, as faults are surprising too.
     slope: float = 0.5
-    #: How much they grow for each standard deviation of the link's rank. Faults come together.
-    lean: float = 0.4
     #: The shares of the rows whose surprise shows how heavy its tail is. What is commoner is no fault.
     tails: tuple[float, float] = 0.1, 0.02
 
