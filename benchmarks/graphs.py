@@ -1,19 +1,14 @@
 """The large graphs of the speed benchmarks."""
 
-import warnings
-from collections.abc import Callable
-
 import torch
 from omegaconf import OmegaConf
 from torch_geometric.data import Data
 
 from torch_anomedge.cli.catalogue import CONF
 from torch_anomedge.datasets import sbm
-from torch_anomedge.graph.undirected import Graph
 
 MEAN_DEGREE = 20
 FEATURES = 32
-PRODUCT_COLUMNS = 16
 _COMMUNITIES = 16
 _ANOMALY_SHARE = 0.02
 
@@ -51,20 +46,3 @@ def shuffled(data: Data, seed: int) -> Data:
     order = torch.randperm(data.num_nodes, generator=torch.Generator().manual_seed(seed))
     data.edge_index, data.x, data.y = order.argsort()[data.edge_index], data.x[order], data.y[order]
     return data
-
-
-def a_product(graph: Graph) -> Callable[[], object]:
-    """The unit of time: torch's CSR multiplication of the adjacency by an N × 16 matrix."""
-    # From a copy, so that the sorted arcs are not left cached for the work that is timed next.
-    pattern, edge = Graph(graph.edges, graph.weight, graph.num_nodes).arcs
-    with warnings.catch_warnings():
-        warnings.filterwarnings("ignore", "Sparse CSR tensor support is in beta")
-        adjacency = torch.sparse_csr_tensor(
-            pattern.offsets,
-            pattern.columns,
-            graph.weight[edge],
-            (graph.num_nodes,) * 2,
-            check_invariants=False,
-        )
-    dense = graph.weight.new_ones(graph.num_nodes, PRODUCT_COLUMNS)
-    return lambda: adjacency @ dense

@@ -21,7 +21,7 @@ from graphs import large_sbm, shuffled
 from harness import Options, parse_options, publish, seconds
 from labelled_graphs import judge
 from matplotlib.figure import Figure
-from releases import CHECKOUT, beside_release, run_under
+from releases import beside_release
 from torch_geometric.data import Data
 
 from torch_anomedge import as_graph, detect, recover
@@ -151,11 +151,10 @@ def growth(options: Options) -> None:
     publish("speed_pipeline", rows, figure, options)
 
 
-def link_check(edges: int, device: str, epochs: int | None) -> Callable[[], tuple[float, float]]:
-    """The work of `detect`, or with `epochs` of PyG's graph autoencoder. It gives the AUC and AP."""
+def link_check(edges: int, device: str) -> Callable[[], tuple[float, float]]:
+    """The work of `detect`. It gives the AUC and AP."""
     import torch
     from graphs import large_sbm
-    from torch_geometric.nn import GAE, GCN
 
     from torch_anomedge import detect
     from torch_anomedge.metrics import auc, average_precision
@@ -165,18 +164,8 @@ def link_check(edges: int, device: str, epochs: int | None) -> Callable[[], tupl
     # Judging every column would add a good part to the time.
     some = torch.randperm(data.num_edges, generator=torch.Generator().manual_seed(0))[:100_000].to(device)
 
-    def autoencoder() -> torch.Tensor:
-        torch.manual_seed(0)
-        model = GAE(GCN(data.x.shape[1], 32, 2, 16, cached=True)).to(device)
-        optimiser = torch.optim.Adam(model.parameters(), lr=0.01)
-        for _ in range(epochs or 0):
-            optimiser.zero_grad()
-            model.recon_loss(model.encode(data.x, data.edge_index), data.edge_index).backward()
-            optimiser.step()
-        return -model.decode(model.encode(data.x, data.edge_index), data.edge_index, sigmoid=False).detach()
-
     def work() -> tuple[float, float]:
-        score = (detect(data).score if epochs is None else autoencoder())[some]
+        score = detect(data).score[some]
         return 100 * auc(score, data.edge_anomalous[some]), 100 * average_precision(
             score, data.edge_anomalous[some]
         )
@@ -185,14 +174,10 @@ def link_check(edges: int, device: str, epochs: int | None) -> Callable[[], tupl
 
 
 def peers(options: Options) -> None:
-    """`auto` beside the last release, and beside a graph autoencoder unless only=[peers,release]."""
-    edges, epochs = (5_000, 2) if options.quick else (1_000_000, 30)
-    released, today = beside_release(
-        link_check, edges, options.device, None, rounds=1 if options.quick else 2
-    )
+    """`auto` beside the last release. `gae.py` has it beside a graph autoencoder."""
+    edges = 5_000 if options.quick else 1_000_000
+    released, today = beside_release(link_check, edges, options.device, rounds=1 if options.quick else 2)
     runs = {"auto": today, "auto, last release": released}
-    if "release" not in options.only:
-        runs[f"GAE, {epochs} epochs"] = run_under(CHECKOUT, link_check, edges, options.device, epochs)
     rows = [
         {"method": name, "seconds": run.seconds, "CPU seconds": run.cpu_seconds}
         | {

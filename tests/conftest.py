@@ -1,5 +1,6 @@
 import gc
 import os
+import signal
 from pathlib import Path
 
 import pytest
@@ -17,6 +18,12 @@ def public_data():
     with pytest.MonkeyPatch.context() as patch:
         patch.setenv("ANOMEDGE_DATA", str(folder))
         yield folder
+
+
+def pytest_configure():
+    # A shell starts a background job with Ctrl-C ignored, and the tests that send one would wait for ever.
+    if signal.getsignal(signal.SIGINT) is signal.SIG_IGN:
+        signal.signal(signal.SIGINT, signal.default_int_handler)
 
 
 def pytest_collection_finish():

@@ -12,6 +12,7 @@ from torch.testing import assert_close
 from torch_anomedge import detect
 from torch_anomedge.datasets import sbm
 from torch_anomedge.errors import AnomedgeError, InputError
+from torch_anomedge.judging.likelihood import Distances
 from torch_anomedge.runtime.team import Team, assist, set_aside
 from torch_anomedge.solvers import ADMM, ALS, Auto
 from torch_anomedge.solvers.als.problem import Problem
@@ -44,13 +45,13 @@ def test_results_equal_those_of_one_process(tmp_path, monkeypatch, count):
 
 def test_the_settings_tried_and_the_folds_are_dealt_out(tmp_path):
     def work(group):
-        tried, folds, fit, site = set(), [], ADMM.fit, Round._site
+        tried, folds, fit, site = set(), [], Distances.fit, Round._site
 
         def watch(jobs, runtime):
-            tried.update(j.solver.feature_weight for j in jobs if 2 * j.graph.num_edges > DATA.num_edges)
+            tried.update(j.solver.hops for j in jobs if 2 * j.graph.num_edges > DATA.num_edges)
             return fit(jobs, runtime)
 
-        ADMM.fit = staticmethod(watch)
+        Distances.fit = staticmethod(watch)
         Round._site = lambda self, held, whole: folds.extend(held) or site(self, held, whole)
         outcome(ADMM(), group), outcome(Auto(folds=5, rounds=2), group)
         return tried, len(folds)
