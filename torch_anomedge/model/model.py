@@ -110,8 +110,8 @@ class Model:
 
         Args:
             data: The new rows, as `fit` takes them. Nodes are matched by name, or if neither graph has
-                names by number. The features of a known node are not read again.
-            x, count, share, fdr, nodes, keys: As for `fit`.
+                names by number. The features of a known node are not read again. The other arguments are as
+                for `fit`.
         """
         count, share, fdr = map(plain, (count, share, fdr))
         check_rule(count, share, fdr)

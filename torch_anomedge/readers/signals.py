@@ -61,7 +61,10 @@ def read_signals(
         observed: A graph from `read_graph`, whose nodes the signals are matched to by name.
         nodes_in: "rows" or "columns". Unset, the labels show it, or failing them the numbers.
         header: Whether the first row holds labels.
-        separator, decimal, encoding, sheet: As for `read_graph`.
+        separator: As for `read_graph`.
+        decimal: As for `read_graph`.
+        encoding: As for `read_graph`.
+        sheet: As for `read_graph`.
 
     Returns:
         A `Data` with a row of `x` for each node, `node_names`, and a few lines on what was read in
