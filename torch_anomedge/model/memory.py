@@ -10,7 +10,7 @@ from torch import Tensor
 from torch_anomedge.checks.pardons import Marks, Pardons, Precedents
 from torch_anomedge.judging.constants import CONSTANTS
 from torch_anomedge.judging.review import Cases
-from torch_anomedge.judging.review.evidence import FIRST, Reference
+from torch_anomedge.judging.review.evidence import Reference
 from torch_anomedge.judging.review.learner import Examples, Lesson, learn
 
 _LESSON = "verdicts"
@@ -61,9 +61,7 @@ def remembered(old: Memory | None, cases: Cases, judged: Tensor, bad: Tensor, st
     fine = ~examples.bad
     lesson = learn(cases.evidence, examples, cases.learner)
     # What the other verdicts would hold against a fine row is pardoned like any surprise.
-    held = surprises | {
-        _LESSON: _tempered(lesson.held_out, examples.x, len(row)) - NormalDist().inv_cdf(1 / 4)
-    }
+    held = surprises | {_LESSON: lesson.held_out - NormalDist().inv_cdf(1 / 4)}
     pardons = Pardons.of(marks[fine], {name: values[fine] for name, values in held.items()})
     # A pair's other rows are no worse for one that came at a wrong time.
     untimely = surprises.get("time check", 0.0 * row) > math.log(2)
@@ -78,7 +76,7 @@ def applied(memory: Memory, cases: Cases, start: int | None) -> tuple[Tensor, Te
     """
     assert cases.known is not None
     marks, sure = Marks.of(cases.known.rows, cases.column), NormalDist().inv_cdf(CONSTANTS.surest)
-    probit = _tempered(memory.lesson.probit(cases.evidence), cases.evidence.first, len(memory.row))
+    probit = memory.lesson.probit(cases.evidence)
     like_fine = memory.pardons.fine.alike(marks)
     # A row that is suspect even after the pardons is unlike its pair's fine rows, which then do not help it.
     unlike = (cases.probability > 1 / 2) & cases.by_hazard
@@ -90,8 +88,3 @@ def applied(memory: Memory, cases: Cases, start: int | None) -> tuple[Tensor, Te
             probit.masked_fill_(torch.isin(start + cases.column, memory.row[bad]), value)
     probability = torch.special.ndtr(probit).clamp_(max=CONSTANTS.surest).to(cases.score.dtype)
     return cases.score_at(probit, memory.lesson), probability
-
-
-def _tempered(probit: Tensor, evidence: Tensor, verdicts: int) -> Tensor:
-    """After few verdicts a lesson is mostly its priors, which must not set the level of every later day."""
-    return evidence[FIRST.index("belief")].lerp(probit, verdicts / (verdicts + CONSTANTS.fewest_events))

@@ -5,7 +5,7 @@ import torch
 from scipy.stats import spearmanr
 from support.graph_makers import generator
 from support.reviews import answer, blocks, ledger, open_rows
-from support.row_makers import ratings
+from support.row_makers import payments, ratings
 
 from torch_anomedge import detect, recover
 from torch_anomedge.datasets import metattack
@@ -132,3 +132,9 @@ def test_a_hundred_verdicts_correct_the_share_under_an_attack(public_data):
     data = metattack("cora", 0.25)
     learnt = answer(detect(data), data.edge_anomalous, 10)
     assert learnt.share == pytest.approx(float(data.edge_anomalous.float().mean()), abs=0.05)
+
+
+def test_two_verdicts_that_agree_do_not_multiply_the_expected_count():
+    result = detect(payments(), use="all")
+    learnt = result.review(bad=result.score.topk(2).indices)
+    assert learnt.probability.sum() < 1.5 * result.probability.sum()

@@ -15,6 +15,9 @@ from torch.nn.functional import pad
 from torch_anomedge.judging.review.evidence import FIRST, Evidence
 from torch_anomedge.judging.review.posterior import fit_posterior
 
+# So many verdicts count as much as the label-free probabilities.
+_FEW = 4
+
 
 @dataclass(frozen=True)
 class Prior:
@@ -43,7 +46,7 @@ class Learner:
 
     priors: tuple[Prior, ...] = (
         # The label-free probabilities are about right.
-        Prior(0.45, (-0.2, 0.2, 0.0, 1.3), (0.4, 0.2, 0.3, 0.2), 1.0, 0.5, 0.7),
+        Prior(0.45, (-0.2, 0.2, 0.0, 1.3), (0.4, 0.2, 0.3, 0.2), 0.4, 0.3, 0.7),
         # The ranking is good, though not at its very top, but where the bad cases begin is unknown.
         Prior(0.5, (-3.8, 2.8, -2.6, 0.0), (2.1, 0.3, 1.2, 0.0), 1.5, 0.6, 1.5),
         # The ranking is of some use.
@@ -81,7 +84,7 @@ class Lesson:
         total = evidence.weighed(self.weight)
         for place in range(len(evidence.groupings)):
             total += self.effect(evidence, place)
-        return total
+        return _tempered(total, evidence.first, len(self.held_out))
 
     def effect(self, evidence: Evidence, place: int) -> Tensor:
         """(n,) the part of `probit` that is due to one of the groupings."""
@@ -155,5 +158,10 @@ def learn(evidence: Evidence, examples: Examples, learner: Learner) -> Lesson:
         groups=groups,
         effects=effect.split(sizes),
         clarity=(effect / (second @ fitted.spread).sqrt()).split(sizes),
-        held_out=first @ fitted.held_out,
+        held_out=_tempered(first @ fitted.held_out, x, len(bad)),
     )
+
+
+def _tempered(probit: Tensor, evidence: Tensor, verdicts: int) -> Tensor:
+    """After a verdict or two a lesson is mostly its priors, which must not set the level of every row."""
+    return evidence[FIRST.index("belief")].lerp(probit, verdicts**2 / (verdicts**2 + _FEW**2))
