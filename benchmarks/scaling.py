@@ -16,7 +16,6 @@ from torch_anomedge.graph.undirected import Graph
 from torch_anomedge.solvers.admm import dense_loop
 from torch_anomedge.solvers.admm.dense_step import RecoverySteps
 from torch_anomedge.solvers.admm.linear_fit import linear_steps
-from torch_anomedge.solvers.admm.linear_loop import SOLVE_STEPS
 from torch_anomedge.solvers.admm.prox_choice import LogdetProx
 from torch_anomedge.solvers.admm.settings import PENALTIES
 from torch_anomedge.solvers.stopping import CHECK_EVERY
@@ -50,7 +49,7 @@ def admm_linear(graph: Graph) -> Work:
     start, rho = steps.cold_start(solver.probes), torch.ones_like(steps.sparsity)
 
     def work() -> None:
-        point = steps.resample(start, SOLVE_STEPS)
+        point = steps.resample(start, steps.solve_steps)
         model = steps.model(point)
         for _ in range(CHECK_EVERY):
             point = steps.update(point, model, rho)
