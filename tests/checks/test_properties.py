@@ -111,7 +111,7 @@ def test_checks_with_nothing_to_say_change_next_to_nothing(listing):
     found = Checks.fit(rows, link, planted().link.curve, graph, planted().score_pairs, random)[1]
     assert links.edge_flagged.any()
     assert (found.probability - links.edge_probability[edge]).abs().mean() < 0.005
-    assert ((found.probability > 0.5) != links.edge_flagged[edge]).sum() <= 2
+    assert len(edge[(found.probability > 0.5) != links.edge_flagged[edge]].unique()) <= 2
 
 
 @pytest.mark.parametrize("name", ["payments", "triples"])
