@@ -1,4 +1,4 @@
-"""From evidence to a probability. There is no other way in the package.
+"""From the checks' evidence to a row's probability, before any verdict.
 
 A row can be wrong in several ways, the *faults*. Each has its odds, and
 

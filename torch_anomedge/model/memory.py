@@ -28,7 +28,7 @@ class Memory:
         surprises: (m,) their evidence, by name.
         lesson: What was learnt from them all.
         pardons: What the fine ones showed to be in order.
-        convicted: The bad ones, but for those that were suspect mainly for their time.
+        convicted: The bad ones, but for those whose time alone would have flagged them.
     """
 
     reference: Reference
